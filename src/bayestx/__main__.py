@@ -1,0 +1,5 @@
+import sys
+
+from bayestx.cli.main import main
+
+sys.exit(main())

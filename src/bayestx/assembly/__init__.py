@@ -1,0 +1,1 @@
+"""Posterior inference over candidate transcripts."""

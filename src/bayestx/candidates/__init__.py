@@ -1,0 +1,1 @@
+"""Candidate transcripts and their evidence."""

@@ -1,0 +1,67 @@
+"""Options that several commands share. Importing this loads neither numpy nor numba."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+Number = TypeVar("Number", int, float)
+
+
+def bounded(kind: type[Number], low: float, high: float = math.inf) -> Callable[[str], Number]:
+    """An argparse type for a finite number from `low` to `high`."""
+
+    def parse(text: str) -> Number:
+        try:
+            value = kind(text)
+            if low <= value <= high and math.isfinite(value):
+                return value
+        except ValueError:
+            pass
+        noun = "a whole number" if kind is int else "a number"
+        limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not {noun} {limits}")
+
+    return parse
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
+
+
+def add_reads(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reads (FASTQ or FASTA, plain or compressed)")
+    for flag, name, metavar, text in (
+        ("-1", "first", "R1", "first mates; several files are lanes of one sample"),
+        ("-2", "second", "R2", "second mates, in the same order"),
+        ("-U", "unpaired", "R", "single-end reads, or interleaved pairs"),
+    ):
+        group.add_argument(
+            flag, dest=name, type=Path, nargs="+", action="extend", metavar=metavar, help=text
+        )
+    group.add_argument("--samples", type=Path, metavar="SHEET", help="a sample sheet, CSV or TSV")
+
+
+def add_strandedness(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--strandedness",
+        choices=("auto", "rf", "fr", "none"),
+        default="auto",
+        help="rf: read 1 is antisense (dUTP); fr: read 1 is sense (default: auto)",
+    )
+
+
+def add_common(parser: argparse.ArgumentParser, threads: bool = True, seed: bool = False) -> None:
+    """--quiet and --debug, which every command must add, and the two that most need."""
+    group = parser.add_argument_group("general")
+    if threads:
+        group.add_argument(
+            "--threads", type=bounded(int, 1), metavar="N", help="default: all usable CPUs"
+        )
+    if seed:
+        group.add_argument(
+            "--seed", type=bounded(int, 0), default=1, metavar="N", help="default: %(default)s"
+        )
+    group.add_argument("--quiet", action="store_true", help="log only warnings and errors")
+    group.add_argument("--debug", action="store_true", help="show a traceback on an error")

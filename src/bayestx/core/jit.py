@@ -1,0 +1,52 @@
+"""The one decorator that compiles kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+from bayestx.core.kernel_cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Lets sums vectorise, and unlike full fast-math keeps infinities and NaN meaningful.
+REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+
+
+@overload
+def jit(function: Function, /) -> Function: ...
+@overload
+def jit(
+    *, inline: bool = False, fast: bool = False, internal: bool = False
+) -> Callable[[Function], Function]: ...
+def jit(
+    function: Any = None, /, *, inline: bool = False, fast: bool = False, internal: bool = False
+) -> Any:
+    """Compile on first use, without the GIL, and cache the result on disk.
+
+    `fast` lets floating-point sums be reordered. `internal` marks a kernel that only other kernels
+    call, which halves its compile time. `inline` has LLVM copy it into its callers.
+    """
+
+    def decorate(function: Function) -> Function:
+        kernel = numba.njit(
+            nogil=True,
+            error_model="numpy",
+            fastmath=REORDERING if fast else False,
+            forceinline=inline,
+            no_cpython_wrapper=internal,
+            no_cfunc_wrapper=True,
+        )(function)
+        if internal and not numba.config.DISABLE_JIT:
+            kernel.__class__ = _InternalKernel
+        elif not numba.config.DISABLE_JIT:
+            kernel._cache = KernelCache(function)
+        return cast(Function, kernel)
+
+    return decorate(function) if function else decorate
+
+
+class _InternalKernel(numba.core.registry.CPUDispatcher):
+    def __call__(self, *args: Any) -> None:
+        # With no Python wrapper compiled, the call would crash the interpreter.
+        raise TypeError(f"{self.py_func.__name__} can be called only from another kernel")

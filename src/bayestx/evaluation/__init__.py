@@ -1,0 +1,1 @@
+"""Scoring results against a truth or against each other."""

@@ -1,0 +1,1 @@
+"""One module per file format. Nothing else opens a user's file."""

@@ -1,0 +1,148 @@
+"""The container behind .kmers, .graphs, .candidates and the index.
+
+A file is a magic string, a kind, a format version, a header, records, a trailer, and the trailer's
+offset. Each of these parts is a checksummed frame that holds a JSON object and named arrays, so a
+file is read a record at a time, and damage is found before any array is used.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from isal import isal_zlib
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+
+MAGIC = b"\x89bayestx"
+PREAMBLE = struct.Struct("<8s12sI")  # magic, kind, format version
+FRAME = struct.Struct("<QQI")  # stored size, plain size, CRC-32 of the stored bytes
+FOOTER = struct.Struct("<Q8s")  # offset of the trailer, magic
+ALIGNMENT = 8
+MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is damaged
+
+
+@dataclass
+class Record:
+    facts: dict[str, Any]
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+
+def pack_record(record: Record, compress: bool = True) -> bytes:
+    """One frame. Safe to call on worker threads."""
+    layout = [(name, a.dtype.str, a.shape) for name, a in record.arrays.items()]
+    text = json.dumps([record.facts, layout], separators=(",", ":")).encode()
+    parts = [struct.pack("<Q", len(text))]
+    for part in (text, *(array.tobytes() for array in record.arrays.values())):
+        parts += [part, bytes(-len(part) % ALIGNMENT)]
+    plain = b"".join(parts)
+    stored = isal_zlib.compress(plain, 1, wbits=-15) if compress else plain
+    stored = stored if len(stored) < len(plain) else plain
+    return FRAME.pack(len(stored), len(plain), isal_zlib.crc32(stored)) + stored
+
+
+def _unpack(plain: bytearray) -> Record:
+    (size,) = struct.unpack_from("<Q", plain)
+    facts, layout = json.loads(plain[8 : 8 + size])
+    at, arrays = 8 + size, {}
+    for name, kind, shape in layout:
+        at += -at % ALIGNMENT
+        if np.dtype(kind).kind not in "biuf" or min(shape, default=0) < 0:
+            raise ValueError(name)
+        arrays[name] = np.frombuffer(plain, kind, math.prod(shape), at).reshape(shape)
+        at += arrays[name].nbytes
+    return Record(dict(facts), arrays)
+
+
+class RecordWriter:
+    """Writes to an open file: the header now, then records, then `finish` with the trailer."""
+
+    def __init__(self, out: BinaryIO, kind: str, version: int, header: Mapping[str, Any]) -> None:
+        self._out = out
+        self.count = 0
+        out.write(PREAMBLE.pack(MAGIC, kind.encode(), version))
+        out.write(pack_record(Record(dict(header))))
+
+    def write(self, packed: bytes) -> None:
+        self._out.write(packed)
+        self.count += 1
+
+    def finish(self, trailer: Record) -> None:
+        offset = self._out.tell()
+        self._out.write(pack_record(trailer) + FOOTER.pack(offset, MAGIC))
+
+
+class RecordReader:
+    """Checks the kind and version, reads `header` and `trailer`, and iterates over records."""
+
+    def __init__(self, path: Path, kind: str, newest_version: int, made_by: str) -> None:
+        self.path, self._made_by = path, made_by
+        self._file = open(path, "rb")
+        try:
+            self._read_ends(kind, newest_version)
+        except BaseException:
+            self._file.close()
+            raise
+
+    def _read_ends(self, kind: str, newest_version: int) -> None:
+        if not self._file.seekable():
+            raise DataError(f"{self.path} is a pipe; save the {kind} file and give its path")
+        preamble = self._file.read(PREAMBLE.size)
+        magic, found, self.version = PREAMBLE.unpack(preamble.ljust(PREAMBLE.size, b"\0"))
+        found = found.rstrip(b"\0").decode(errors="replace")
+        if magic != MAGIC or found != kind:
+            what = f"a bayestx {found!r} file, not" if magic == MAGIC else "not"
+            raise DataError(
+                f"{self.path} is {what} a bayestx {kind} file; make one with {self._made_by}"
+            )
+        if self.version > newest_version:
+            raise DataError(
+                f"{self.path} has format version {self.version}, and this bayestx reads up to "
+                f"{newest_version}; upgrade bayestx"
+            )
+        footer_offset = self._file.seek(-FOOTER.size, 2)
+        self._end, magic = FOOTER.unpack(self._file.read(FOOTER.size))
+        if magic != MAGIC or self._end >= footer_offset or self.version == 0:
+            raise self.damaged("it is cut short")
+        header, self._first = self._frame_at(PREAMBLE.size, self._end)
+        self.header = header.facts
+        self.trailer, _ = self._frame_at(self._end, footer_offset)
+
+    def damaged(self, detail: str) -> DataError:
+        return DataError(f"{self.path} is damaged: {detail}; make it again with {self._made_by}")
+
+    def _frame_at(self, offset: int, limit: int) -> tuple[Record, int]:
+        try:
+            self._file.seek(offset)
+            stored_size, plain_size, checksum = FRAME.unpack(self._file.read(FRAME.size))
+            end = offset + FRAME.size + stored_size
+            if end > limit or plain_size > stored_size * MAX_DEFLATE_RATIO:
+                raise ValueError("size")
+            data = bytearray(stored_size)
+            self._file.readinto(data)
+            if isal_zlib.crc32(data) != checksum:
+                raise ValueError("checksum")
+            if stored_size != plain_size:
+                data = bytearray(isal_zlib.decompress(data, wbits=-15, bufsize=plain_size))
+            if len(data) != plain_size:
+                raise ValueError("size")
+            return _unpack(data), end
+        except (ValueError, TypeError, OverflowError, struct.error, isal_zlib.error):
+            raise self.damaged(f"the record at byte {offset} is unreadable") from None
+
+    def __iter__(self) -> Iterator[Record]:
+        offset = self._first
+        while offset < self._end:
+            record, offset = self._frame_at(offset, self._end)
+            yield record
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()

@@ -1,0 +1,1 @@
+"""Splicing graphs, built de novo or from genome alignments."""

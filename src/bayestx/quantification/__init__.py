@@ -1,0 +1,1 @@
+"""Transcript abundances and their posterior."""
