@@ -1,0 +1,358 @@
+"""SAM, BAM and CRAM, told apart by content and read as batches of column arrays."""
+
+import re
+import shutil
+import struct
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.errors import DataError
+from bayestx.formats import bam_kernels as bam
+from bayestx.formats import bgzf
+from bayestx.formats.bgzf import BrokenStream
+from bayestx.formats.reference_names import check_same_genome, examples
+
+BATCH_BYTES = 1 << 21  # inflated; about 8,000 short reads, which stay in the processor's cache
+SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[!-?A-~]+\t\d+\t\S+\t\d+\t\d+\t")
+CRAM_END = bytes.fromhex("e0454f46")  # in the container that closes every CRAM file
+CRAM_END_BYTES = 38
+
+Region = tuple[str, int, int]
+
+
+class Alignments(NamedTuple):
+    """n records in file order. Coordinates are 0-based and half-open.
+
+    A record without the UNMAPPED flag has at least one block, its blocks run from `start` to `end`,
+    and they lie inside its reference. A record that cannot meet this is given the flag.
+    """
+
+    flag: Array  # uint16
+    reference: Array  # int32, -1 if none
+    start: Array  # int64
+    end: Array  # int64
+    mapq: Array  # uint8
+    mate_reference: Array  # int32
+    mate_start: Array  # int64
+    template_length: Array  # int64
+    name_hash: Array  # uint64, equal for mates
+    hits: Array  # int32: NH, 0 if absent
+    hit_index: Array  # int32: HI, 0 if absent
+    mismatches: Array  # int32: NM, or else nM; -1 if absent
+    strand: Array  # int8: the transcript's strand on the reference (XS:A, ts:A), 0 if unknown
+    clips: Array  # int32[n, 2]: soft clips, left and right
+    block_offsets: Array  # int64[n + 1]
+    blocks: Array  # int64[b, 2]: reference intervals, split only at N
+    # The rest are empty unless sequences were asked for.
+    cigar_offsets: Array  # int64[n + 1]
+    cigar: Array  # uint32: length << 4 | index in MIDNSHP=X
+    base_offsets: Array  # int64[n + 1]; a record that stores no sequence has no bases
+    bases: Array  # uint8 codes, on the reference's strand, soft clips included
+    qualities: Array  # uint8 Phred, at most 93; 30 where the record stores none
+
+
+class _Records(NamedTuple):
+    """Whole, undecoded records, and how many came before them."""
+
+    data: Array
+    starts: Array
+    before: int
+
+    def label(self, row: int) -> str:
+        at = self.starts[row] + bam.NAME_AT
+        name = self.data[at : at + 255].tobytes().partition(b"\0")[0].decode(errors="replace")
+        return f"record {self.before + row + 1:,} ({name!r})"
+
+
+class _Header(NamedTuple):
+    text: str
+    references: tuple[str, ...]
+    lengths: tuple[int, ...]
+
+
+def _split_header(chunks: Iterator[bytes]) -> tuple[_Header, Iterator[bytes]]:
+    data, at = bytearray(), 0
+
+    def take(size: int) -> bytearray:
+        nonlocal at
+        while len(data) < at + size and (chunk := next(chunks, None)) is not None:
+            data.extend(chunk)
+        if size < 0 or len(data) < at + size:
+            raise BrokenStream("its header is unreadable")
+        at += size
+        return data[at - size : at]
+
+    def number() -> int:
+        (value,) = struct.unpack("<i", take(4))
+        if value < 0:
+            raise BrokenStream("its header is unreadable")
+        return int(value)
+
+    take(4)
+    text = take(number()).decode(errors="replace")
+    lengths = {}
+    for _ in range(number()):
+        name = take(number()).partition(b"\0")[0].decode(errors="replace")
+        if name in lengths:
+            raise BrokenStream(f"its header lists the sequence {name!r} twice")
+        lengths[name] = number()
+    return _Header(text, tuple(lengths), tuple(lengths.values())), chain([bytes(data[at:])], chunks)
+
+
+def _whole_records(chunks: Iterable[bytes]) -> Iterator[_Records]:
+    rest, before = b"", 0
+    for chunk in chunks:
+        data = np.frombuffer(rest + chunk, np.uint8)
+        starts = np.empty(len(data) // bam.NAME_AT, np.int64)
+        count, end = bam.locate_records(data, starts)
+        if end < 0:
+            raise BrokenStream(f"record {before + count + 1:,} has an impossible size")
+        if count:
+            yield _Records(data, starts[:count], before)
+        rest, before = data[end:].tobytes(), before + count
+    if rest:
+        raise BrokenStream(f"it is cut short in record {before + 1:,}")
+
+
+def _decode(records: _Records, lengths: Array, sequences: bool) -> Alignments:
+    data, starts, _ = records
+    table = np.empty((bam.COLUMNS, len(starts)), np.int64)
+    hashes = np.empty(len(starts), np.uint64)
+    blocks = np.empty((len(data) // 8 + 1, 2), np.int64)  # a further block takes two operations
+    damaged = bam.decode_records(data, starts, lengths, table, hashes, blocks)
+    if damaged >= 0:
+        raise BrokenStream(f"{records.label(damaged)} contradicts itself")
+    block_offsets = np.concatenate([[0], table[bam.BLOCKS_END]])
+    cigar_offsets = offsets_of(table[bam.OPERATIONS] if sequences else [])
+    base_offsets = offsets_of(table[bam.BASES] if sequences else [])
+    cigar = np.empty(cigar_offsets[-1], np.uint32)
+    bases, qualities = np.empty(base_offsets[-1], np.uint8), np.empty(base_offsets[-1], np.uint8)
+    if sequences:
+        bam.decode_sequences(data, starts, table, cigar, bases, qualities)
+    return Alignments(
+        flag=table[bam.FLAG].astype(np.uint16),
+        reference=table[bam.REFERENCE].astype(np.int32),
+        start=table[bam.START].copy(),
+        end=table[bam.END].copy(),
+        mapq=table[bam.MAPQ].astype(np.uint8),
+        mate_reference=table[bam.MATE_REFERENCE].astype(np.int32),
+        mate_start=table[bam.MATE_START].copy(),
+        template_length=table[bam.TEMPLATE_LENGTH].copy(),
+        name_hash=hashes,
+        hits=table[bam.HITS].astype(np.int32),
+        hit_index=table[bam.HIT_INDEX].astype(np.int32),
+        mismatches=table[bam.MISMATCHES].astype(np.int32),
+        strand=table[bam.STRAND].astype(np.int8),
+        clips=table[bam.LEFT_CLIP : bam.RIGHT_CLIP + 1].T.astype(np.int32, order="C"),
+        block_offsets=block_offsets,
+        blocks=blocks[: block_offsets[-1]].copy(),
+        cigar_offsets=cigar_offsets,
+        cigar=cigar,
+        base_offsets=base_offsets,
+        bases=bases,
+        qualities=qualities,
+    )
+
+
+def _sort_keys(batch: Alignments) -> Array:
+    """Ascending in a coordinate-sorted file, where records without a reference come last."""
+    placed = (batch.reference.astype(np.int64) << 32) + batch.start
+    return np.where(batch.reference < 0, np.iinfo(np.int64).max, placed)
+
+
+class AlignmentFile:
+    """An open SAM, BAM or CRAM file. CRAM needs `genome`. A pipe is copied to a temporary file.
+
+    `references` and `lengths` are tuples in the header's order; `sort_order` is what @HD claims.
+    """
+
+    def __init__(self, path: Path, genome: Path | None = None, threads: int = 1) -> None:
+        self.path = self._source = Path(path)
+        self._threads = threads
+        self._reference: Path | None = None
+        self._cleanup = ExitStack()
+        try:
+            with self._reporting():
+                header = self._open(genome)
+        except BaseException:
+            self.close()
+            raise
+        self.references, self.lengths = header.references, header.lengths
+        claim = re.match(r"@HD.*\tSO:(\w+)", header.text)
+        self.sort_order = claim[1] if claim else "unknown"
+
+    def _scratch(self) -> Path:
+        return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bayestx-")))
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenStream as fault:
+            raise DataError(f"{self.path} is damaged: {fault}; copy or make it again") from None
+
+    def _open(self, genome: Path | None) -> _Header:
+        try:
+            file = open(self.path, "rb")
+        except OSError as error:
+            raise DataError(f"{self.path}: {error.strerror}; check the path") from None
+        with file:
+            if not file.seekable():
+                self._source = self._scratch() / "piped"
+                with open(self._source, "wb") as copy:
+                    shutil.copyfileobj(file, copy)
+        with open(self._source, "rb") as file:
+            head = plain = file.read(bgzf.MAX_BLOCK_BYTES)
+            file.seek(max(0, file.seek(0, 2) - CRAM_END_BYTES))
+            tail = file.read()
+        if head.startswith(b"\x1f\x8b"):
+            try:
+                plain = zlib.decompressobj(31).decompress(head, 1024)
+            except zlib.error:
+                raise BrokenStream("its first block cannot be inflated") from None
+        is_bam, is_cram = plain.startswith(b"BAM\1"), head.startswith(b"CRAM") and head[4:5] < b"\t"
+        if (bgzf.is_bgzf(head) and tail[-28:] != bgzf.END_MARKER) or (
+            is_cram and CRAM_END not in tail
+        ):
+            raise BrokenStream("it is cut short (its end marker is missing)")
+        if not (is_bam or is_cram or SAM_START.match(plain)):
+            what = "not SAM, BAM or CRAM" if plain else "empty"
+            raise DataError(f"{self.path} is {what}; give the file that the aligner wrote")
+        self._native = is_bam and bgzf.is_bgzf(head)
+        if self._native:
+            return _split_header(bgzf.inflate(bgzf.file_pieces(self._source), 1))[0]
+        return self._converted_header(genome, is_cram)
+
+    def _converted_header(self, genome: Path | None, is_cram: bool) -> _Header:
+        from bayestx.formats import htslib
+
+        with htslib.opened(self._source) as file:
+            header = _split_header(bgzf.inflate(htslib.as_bam(file, []), 1))[0]
+        if is_cram and header.references:
+            if genome is None:
+                raise DataError(
+                    f"{self.path} is CRAM, which is read with the genome that it was compressed "
+                    "against; give that FASTA file with --genome"
+                )
+            self._reference, in_genome = htslib.local_reference(Path(genome), self._scratch())
+            # With every sequence at hand, htslib has no cause to follow a URL in the header.
+            in_file = dict(zip(header.references, header.lengths, strict=True))
+            check_same_genome(self.path, in_file, genome, in_genome, complete=True)
+        return header
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        def after_header(pieces: Iterable[bytes]) -> Iterator[bytes]:
+            return _split_header(bgzf.inflate(pieces, size, self._threads))[1]
+
+        if not self._native:
+            from bayestx.formats import htslib
+
+            with htslib.opened(self._source, self._reference) as file:
+                yield from after_header(htslib.as_bam(file, htslib.every_record(file)))
+        else:
+            yield from after_header(bgzf.file_pieces(self._source))
+
+    def _indexed_chunks(self, region: Region, size: int) -> Iterator[bytes] | None:
+        """Records from the first that overlaps `region` onwards, or None without an index."""
+        from bayestx.formats import htslib
+
+        with htslib.opened(self._source, self._reference) as file:
+            if not htslib.has_current_index(file, self._source):
+                return None
+
+        def chunks() -> Iterator[bytes]:
+            with htslib.opened(self._source, self._reference) as file:
+                found = htslib.overlapping(file, region, 1 if self._native else None)
+                converted = _split_header(bgzf.inflate(htslib.as_bam(file, found), size))[1]
+                empty = True
+                for chunk in converted:
+                    empty = empty and not chunk
+                    yield chunk
+                if empty or not self._native:
+                    return
+                # pysam does not tell where a region begins, only where its first record ended.
+                block, within = divmod(file.tell(), bgzf.MAX_BLOCK_BYTES)
+            rest = bgzf.inflate(bgzf.file_pieces(self._source, block), size, self._threads)
+            yield next(rest, b"")[within:]
+            yield from rest
+
+        return chunks()
+
+    def batches(
+        self,
+        sequences: bool = False,
+        region: Region | None = None,
+        batch_bytes: int = BATCH_BYTES,
+        require_sorted: bool = False,
+    ) -> Iterator[Alignments]:
+        """Every record, or the mapped ones that overlap `region`. Each call starts afresh.
+
+        No batch is empty, and threads do not change where batches end. With `require_sorted`, the
+        first record out of coordinate order is an error.
+        """
+        lengths = np.array(self.lengths, np.int64)
+        reference = self._reference_index(region[0]) if region else -1
+
+        def decode(records: _Records) -> tuple[_Records, Alignments]:
+            return records, _decode(records, lengths, sequences)
+
+        with self._reporting():
+            indexed = self._indexed_chunks(region, batch_bytes) if region else None
+            whole = _whole_records(indexed or self._chunks(batch_bytes))
+            last_key = -1
+            for records, batch in bgzf.on_threads(decode, whole, self._threads):
+                if require_sorted or indexed:
+                    last_key = self._check_order(records, batch, last_key)
+                if region is None:
+                    yield batch
+                    continue
+                inside = (batch.reference == reference) & (batch.flag & bam.UNMAPPED == 0)
+                inside &= (batch.start < region[2]) & (batch.end > region[1])
+                if inside.all():
+                    yield batch
+                elif inside.any():
+                    yield decode(records._replace(starts=records.starts[inside]))[1]
+                if indexed and last_key >= (reference << 32) + min(region[2], lengths[reference]):
+                    return
+
+    def _reference_index(self, name: str) -> int:
+        if name not in self.references:
+            raise DataError(
+                f"{self.path} has no sequence {name!r}; use one of its names, such as "
+                f"{examples(self.references)}"
+            )
+        return self.references.index(name)
+
+    def _check_order(self, records: _Records, batch: Alignments, last_key: int) -> int:
+        keys = _sort_keys(batch)
+        previous = np.concatenate([[last_key], keys[:-1]])
+        for row in np.flatnonzero(keys < previous)[:1]:
+            raise DataError(
+                f"{self.path} is not sorted by coordinate: {records.label(row)} at "
+                f"{self._place(keys[row])} follows {self._place(previous[row])}; "
+                "sort it with samtools sort"
+            )
+        return int(keys[-1])
+
+    def _place(self, key: int) -> str:
+        reference, position = divmod(int(key) + 1, 1 << 32)
+        if reference >= len(self.references):
+            return "an unmapped record"
+        return f"{self.references[reference]}:{position}"
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
