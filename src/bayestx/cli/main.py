@@ -22,6 +22,7 @@ COMMANDS = {
     "diffexpr": "test for differential expression",
     "evaluate": "score an assembly, a quantification or differential-expression calls",
     "simulate": "simulate an experiment with a known truth",
+    "report": "write the HTML report of a run's folder",
 }
 INTERRUPTED = 130
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")

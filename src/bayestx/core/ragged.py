@@ -1,0 +1,39 @@
+"""Rows of unequal length in one array."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array, offsets_of
+
+
+class Paths(NamedTuple):
+    """Paths through a graph: path i is `segments[offsets[i] : offsets[i + 1]]`, ascending."""
+
+    offsets: Array  # int64[paths + 1]
+    segments: Array  # int32
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    def row(self, index: int) -> Array:
+        return self.segments[self.offsets[index] : self.offsets[index + 1]]
+
+    def take(self, rows: Array) -> "Paths":
+        offsets, positions = gather_rows(self.offsets, rows)
+        return Paths(offsets, self.segments[positions])
+
+
+def paths_from(rows: Sequence[Array | Sequence[int]]) -> Paths:
+    segments = np.concatenate([np.empty(0, np.int32), *rows]).astype(np.int32)
+    return Paths(offsets_of([len(row) for row in rows]), segments)
+
+
+def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """The offsets that these rows have once put together, and where their values are now."""
+    first = offsets[rows]
+    lengths = offsets[rows + 1] - first
+    gathered = offsets_of(lengths)
+    return gathered, np.repeat(first - gathered[:-1], lengths) + np.arange(gathered[-1])
