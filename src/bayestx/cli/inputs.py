@@ -1,0 +1,32 @@
+"""Turns the options of `options.add_reads` into samples."""
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from bayestx.core.errors import UsageError
+
+if TYPE_CHECKING:
+    from bayestx.formats.sheet import Sample
+
+UNNAMED_SAMPLE = "sample"
+
+
+def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
+    """A sheet's samples, or the one of -1, -2 and -U. --strandedness fills the sheet's gaps."""
+    from bayestx.formats.sheet import Lane, Sample, read_sheet
+
+    first, second, unpaired = args.first or [], args.second or [], args.unpaired or []
+    if bool(first or second) + bool(unpaired) + bool(args.samples) != 1:
+        raise UsageError("give the reads in one way: -1 with -2, or -U, or --samples")
+    if len(first) != len(second):
+        raise UsageError(
+            f"-1 has {len(first)} files and -2 has {len(second)}; give each file its mate, "
+            "or use -U for single-end reads and interleaved pairs"
+        )
+    if args.samples:
+        samples = read_sheet(args.samples)
+    else:
+        samples = [Sample(UNNAMED_SAMPLE, (*map(Lane, first, second), *map(Lane, unpaired)))]
+    stated = getattr(args, "strandedness", "auto")
+    return [replace(s, strandedness=stated) if s.strandedness == "auto" else s for s in samples]
