@@ -1,0 +1,184 @@
+"""The default model: a generalised linear model with learned priors on dispersion and effect."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.threads import ordered_map
+from bayestx.expression import glm
+from bayestx.expression.design import Design
+from bayestx.expression.levels import Level
+from bayestx.expression.mixtures import learn_weights
+from bayestx.expression.results import INTERVAL, Estimates
+
+Result = TypeVar("Result")
+
+CHUNK = 1000
+# Added to each condition, so that one with no fragments has a finite estimate.
+PSEUDO_FRAGMENTS = 0.1
+
+DISPERSION_RANGE = (1e-3, 8.0)  # biological variation from 3% to 280%
+WIDEST_DISPERSION_STEP = 0.75  # in logarithms
+# Components of the dispersion prior are Student's t in logarithms, so that a feature with an
+# outlier can take a dispersion far above the others'.
+DISPERSION_SPREAD, DISPERSION_FREEDOM = 0.5, 4.0
+# With few features, the prior falls back on the variation usual between animals or donors.
+USUAL_DISPERSION, USUAL_SPREAD, USUAL_FEATURES = 0.05, 1.5, 3.0
+
+NODES = 64
+NODE_SCALE = 0.1  # nodes are even in asinh(effect / NODE_SCALE), so densest near zero
+REACH = 6.0  # standard errors that the nodes cover
+LIKELY_DISPERSION = 1e-3  # the weight, beside the best, of one that the nodes must cover
+LARGEST_EFFECT = 12.0
+# Components of the effect prior are log-normal in size, on each side of zero. Effects below two
+# standard errors cannot be told from none, and a component there would pass nulls off as changes.
+RESOLUTION, SMALLEST_COMPONENT_RANGE = 2.0, (0.05, 0.7)
+COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.25
+# Before the data, the prior has seen this many unchanged features and one changed.
+NULL_FEATURES = 10.0
+# The reported fold change has a Cauchy prior of this scale, which only tames empty conditions.
+WEAK_PRIOR_SCALE = 2.5
+
+
+def estimate(level: Level, design: Design, threshold: float, threads: int) -> Estimates:
+    """`threshold` is the log fold change that a call must exceed."""
+
+    def by_chunk(function: Callable[[slice], Result]) -> list[Result]:
+        chunks = [slice(at, at + CHUNK) for at in range(0, len(level.counts), CHUNK)]
+        return list(ordered_map(function, chunks, threads))
+
+    grid = dispersion_grid(design)
+    fits = np.concatenate(by_chunk(lambda rows: fit(level.select(rows), design, grid)))
+    expression = level.information()
+    dispersion = _dispersion_posterior(fits[:, :, glm.EVIDENCE], grid, expression)
+    sizes = _component_sizes(fits, dispersion)
+    parts = by_chunk(lambda rows: _integrate(fits[rows], dispersion[rows], sizes, threshold))
+    quantiles, likelihood, beyond, moment = map(np.concatenate, zip(*parts, strict=True))
+
+    pseudo_counts = np.full(likelihood.shape[1], 0.5 / len(sizes))
+    pseudo_counts[0] = NULL_FEATURES
+    prior = learn_weights(likelihood, expression, pseudo_counts)
+    prior /= (prior * likelihood).sum(axis=1, keepdims=True)
+    up, down = slice(1, 1 + len(sizes)), slice(1 + len(sizes), None)
+    posterior, called = prior * likelihood, prior * beyond
+    missed = posterior - called
+    # Summing the ways to be wrong keeps the digits that 1 - P(right) would lose.
+    error = missed.sum(axis=1) + np.where(
+        quantiles[:, 1] > 0, called[:, down].sum(axis=1), called[:, up].sum(axis=1)
+    )
+    return Estimates(
+        effect=quantiles[:, 1],
+        low=quantiles[:, 0],
+        high=quantiles[:, 2],
+        shrunk=(prior * moment).sum(axis=1),
+        pplr=posterior[:, up].sum(axis=1) + posterior[:, 0] / 2,
+        error=error.clip(0, 1),
+    )
+
+
+def dispersion_grid(design: Design) -> Array:
+    """Finer with more samples, as the likelihood of a dispersion narrows."""
+    step = min(WIDEST_DISPERSION_STEP, 1.5 * np.sqrt(2 / design.residual_freedom))
+    return np.exp(np.arange(*np.log(DISPERSION_RANGE), step))
+
+
+def fit(level: Level, design: Design, grid: Array) -> Array:
+    """[features, dispersions, glm.FIELDS], with counts divided by their inflation."""
+    pseudo = PSEUDO_FRAGMENTS / np.bincount(design.group)[design.group]
+    counts = level.counts / level.inflation[:, None]
+    if level.totals is None:
+        exposure = np.exp(level.offsets)
+        exposure /= exposure.mean(axis=1, keepdims=True)
+        counts += pseudo * exposure
+        totals = np.zeros_like(counts)
+        starts = np.log(counts.mean(axis=1, keepdims=True) * exposure)
+    else:
+        counts += pseudo
+        totals = np.maximum(level.totals / level.inflation[:, None] + 2 * pseudo, counts + pseudo)
+        odds = counts.sum(axis=1) / (totals - counts).sum(axis=1)
+        starts = np.log(odds)[:, None] + level.offsets - level.offsets.mean(axis=1, keepdims=True)
+    fits = np.empty((len(counts), len(grid), glm.FIELDS))
+    counts, totals, starts, matrix = map(
+        np.ascontiguousarray, (counts, totals, starts, design.matrix)
+    )
+    glm.fit_features(counts, totals, starts, matrix, grid, fits)
+    return fits
+
+
+def _dispersion_posterior(evidence: Array, grid: Array, expression: Array) -> Array:
+    """[features, dispersions], scaled so that each feature's best is 1."""
+    logs = np.log(grid)
+    distance = (logs[:, None] - logs) / DISPERSION_SPREAD
+    components = (1 + distance**2 / DISPERSION_FREEDOM) ** (-(DISPERSION_FREEDOM + 1) / 2)
+    components /= components.sum(axis=1, keepdims=True)
+    usual = np.exp(-0.5 * ((logs - np.log(USUAL_DISPERSION)) / USUAL_SPREAD) ** 2)
+    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    pseudo_counts = USUAL_FEATURES * usual / usual.sum()
+    weights = learn_weights(likelihood @ components.T, expression, pseudo_counts)
+    posterior = likelihood * (weights @ components)
+    return posterior / posterior.max(axis=1, keepdims=True)
+
+
+def _component_sizes(fits: Array, dispersion: Array) -> Array:
+    variance = fits[np.arange(len(fits)), dispersion.argmax(axis=1), glm.VARIANCE]
+    smallest = np.clip(RESOLUTION * np.sqrt(np.quantile(variance, 0.25)), *SMALLEST_COMPONENT_RANGE)
+    return np.exp(np.arange(np.log(smallest), np.log(LARGEST_EFFECT), COMPONENT_STEP))
+
+
+def _cell_edges(fits: Array, dispersion: Array) -> Array:
+    """[features, NODES + 1]: cells that cover each feature's likelihood."""
+    effect = fits[:, :, glm.EFFECT].clip(-LARGEST_EFFECT, LARGEST_EFFECT)
+    reach = REACH * np.sqrt(fits[:, :, glm.VARIANCE])
+    likely = dispersion > LIKELY_DISPERSION
+    ends = np.array(
+        [
+            np.where(likely, effect - reach, np.inf).min(axis=1),
+            np.where(likely, effect + reach, -np.inf).max(axis=1),
+        ]
+    ).clip(-2 * LARGEST_EFFECT, 2 * LARGEST_EFFECT)
+    low, high = np.arcsinh(ends / NODE_SCALE)
+    return NODE_SCALE * np.sinh(np.linspace(low, high, NODES + 1, axis=1))
+
+
+def _integrate(
+    fits: Array, dispersion: Array, sizes: Array, threshold: float
+) -> tuple[Array, Array, Array, Array]:
+    """Quantiles of the effect under the weak prior, and three integrals for each component.
+
+    The components are the null, then `sizes` upward, then downward. The integrals are of the
+    likelihood, of its part beyond the threshold, and of the effect times the likelihood.
+    """
+    edges = _cell_edges(fits, dispersion)
+    nodes, width = np.ascontiguousarray((edges[:, 1:] + edges[:, :-1]) / 2), np.diff(edges)
+    curve, null = np.zeros(nodes.shape), np.zeros(len(fits))
+    glm.effect_likelihood(fits, np.ascontiguousarray(dispersion), nodes, curve, null)
+    mass = curve * width + np.finfo(np.float32).tiny
+
+    size = np.maximum(np.abs(nodes), 1e-9)
+    distance = (np.log(size)[:, :, None] - np.log(sizes)) / COMPONENT_SPREAD
+    # The clip keeps far tails above zero, and clear of slow subnormal numbers.
+    density = np.exp(-0.5 * np.minimum(distance**2, 200.0))
+    weighted = mass / (size * COMPONENT_SPREAD * np.sqrt(2 * np.pi))
+    outside = ((size - threshold) / width + 0.5).clip(0, 1) if threshold else 1.0
+    factors = np.stack([weighted, weighted * outside, weighted * nodes], axis=1)
+    integrals = np.concatenate(
+        [np.zeros((len(fits), 3, 1))]
+        + [(factors * side[:, None, :]) @ density for side in (nodes > 0, nodes <= 0)],
+        axis=2,
+    )
+    integrals[:, 0, 0] = null
+    weak = mass / (1 + (nodes / WEAK_PRIOR_SCALE) ** 2)
+    return _quantiles(edges, weak), integrals[:, 0], integrals[:, 1], integrals[:, 2]
+
+
+def _quantiles(edges: Array, mass: Array) -> Array:
+    """[features, 3]: the interval's lower end, the median and the upper end."""
+    mass = mass / mass.sum(axis=1, keepdims=True)
+    cumulative, rows, columns = mass.cumsum(axis=1), np.arange(len(mass)), []
+    for level in (INTERVAL[0], 0.5, INTERVAL[1]):
+        cell = (cumulative < level).sum(axis=1)
+        overshoot = (cumulative[rows, cell] - level) / mass[rows, cell]
+        columns.append(edges[rows, cell + 1] * (1 - overshoot) + edges[rows, cell] * overshoot)
+    return np.column_stack(columns)

@@ -1,0 +1,179 @@
+"""The samples' quantifications, read one at a time and reduced to what the models need."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+from bayestx.core.progress import progress
+from bayestx.core.threads import ordered_map
+from bayestx.formats.names import match_names
+from bayestx.formats.quant_folder import Quantification, read_quantification
+from bayestx.formats.tables import read_tx2gene
+
+log = logging.getLogger("bayestx")
+
+MOST_READERS = 2  # each holds a whole sample's draws
+# The steadiest well-covered features have no ambiguity, so their draws show sampling noise alone.
+STEADY_QUANTILE, WELL_COVERED = 0.05, 20
+TOO_MANY_TO_COINCIDE = 10  # transcripts with fragments; two tiny libraries can be equal by chance
+
+
+@dataclass(frozen=True)
+class Genes:
+    """`index` gives each transcript's place in `names`."""
+
+    names: list[str]
+    index: Array
+
+    @classmethod
+    def read(cls, source: Path, transcripts: Sequence[str]) -> Self:
+        gene_of = read_tx2gene(source)
+        rows, genes = match_names(transcripts, list(gene_of)), list(gene_of.values())
+        missing = [name for name, row in zip(transcripts, rows, strict=True) if row < 0]
+        if len(missing) > len(transcripts) / 2:
+            raise DataError(
+                f"{source} lacks {len(missing):,} of the {len(transcripts):,} quantified "
+                f"transcripts, such as {missing[0]!r} (it has {next(iter(gene_of), '')!r}); give "
+                "a table with the names of quant.sf"
+            )
+        if missing:
+            log.warning(
+                f"{source} lacks {len(missing):,} transcripts, such as {missing[0]!r}; "
+                "each counts as a gene of its own"
+            )
+        places: dict[str, int] = {}
+        index = [
+            places.setdefault(genes[row] if row >= 0 else name, len(places))
+            for name, row in zip(transcripts, rows, strict=True)
+        ]
+        return cls(list(places), np.array(index))
+
+    def sum(self, rows: Array) -> Array:
+        """[rows, transcripts] to [rows, genes]."""
+        return np.array([np.bincount(self.index, row, len(self.names)) for row in rows])
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`counts` and `effective_lengths` are [transcripts, samples].
+
+    `inflation` holds, for each level, how many times ambiguous reads multiply each feature's
+    sampling variance. `draws` holds float32[draws, transcripts] for each sample, if they were kept.
+    """
+
+    transcripts: list[str]
+    genes: Genes | None
+    counts: Array
+    effective_lengths: Array
+    inflation: dict[str, Array]
+    draw_counts: list[int]
+    draws: list[Array]
+
+
+def read_experiment(
+    folders: Sequence[Path], tx2gene: Path | None, keep_draws: bool, threads: int
+) -> Experiment:
+    """Transcripts keep the order of the first folder."""
+    for folder in folders:
+        if not folder.is_dir():
+            raise DataError(
+                f"sample {folder.name!r} has no folder in {folder.parent}; --quant must hold one "
+                "for each sample of the sheet, under the sample's name"
+            )
+    first = read_quantification(folders[0], draws=False)
+    genes = Genes.read(Path(tx2gene), first.names) if tx2gene else None
+
+    def digest(folder: Path) -> tuple[Array, Array, int, Array, dict[str, Array]]:
+        sample = _in_order(read_quantification(folder), folder, first, folders[0])
+        if not sample.counts.any():
+            raise DataError(f"{folder} has no assigned fragment; drop the sample from the sheet")
+        kept = (sample.draws if keep_draws else sample.draws[:0]).astype(np.float32)
+        spread = _ambiguity(sample.draws, genes) if len(sample.draws) > 1 else {}
+        return sample.counts, sample.effective_lengths, len(sample.draws), kept, spread
+
+    digests = ordered_map(digest, folders, min(threads, MOST_READERS), ahead=1)
+    counts, lengths, draw_counts, draws, spreads = zip(
+        *progress(digests, "samples", len(folders)), strict=True
+    )
+    _refuse_copies(folders, counts)
+    measured = [spread for spread in spreads if spread]
+    inflation = {}
+    for level in measured[0] if measured else ():
+        ambiguous, sampling = sum(spread[level] for spread in measured)
+        inflation[level] = 1 + np.maximum(ambiguous, 0) / np.maximum(sampling, 1.0)
+    return Experiment(
+        first.names,
+        genes,
+        np.column_stack(counts),
+        np.column_stack(lengths),
+        inflation,
+        list(draw_counts),
+        list(draws),
+    )
+
+
+def _refuse_copies(folders: Sequence[Path], counts: Sequence[Array]) -> None:
+    """A sample entered twice would pass for replicates that agree perfectly."""
+    seen: dict[int, Path] = {}
+    for folder, column in zip(folders, counts, strict=True):
+        twin = seen.setdefault(hash(column.tobytes()), folder)
+        if twin != folder and np.count_nonzero(column) >= TOO_MANY_TO_COINCIDE:
+            raise DataError(
+                f"{twin} and {folder} hold the very same counts, so they are not replicates; "
+                "list each library once"
+            )
+
+
+def _in_order(
+    sample: Quantification, folder: Path, first: Quantification, first_folder: Path
+) -> Quantification:
+    remedy = "quantify every sample against the same transcripts"
+    if sample.names != first.names:
+        if odd := set(sample.names) ^ set(first.names):
+            raise DataError(
+                f"{folder} and {first_folder} were made from different transcripts: "
+                f"{len(odd):,} are in only one, such as {min(odd)!r}; {remedy}"
+            )
+        place = {name: at for at, name in enumerate(sample.names)}
+        order = np.array([place[name] for name in first.names])
+        columns = (sample.lengths, sample.effective_lengths, sample.counts, sample.draws)
+        sample = Quantification(first.names, *(column[..., order] for column in columns))
+    if (differs := sample.lengths != first.lengths).any():
+        at = int(differs.argmax())
+        raise DataError(
+            f"{folder} and {first_folder} were made from different transcripts: "
+            f"{first.names[at]!r} has {sample.lengths[at]} bases in one and {first.lengths[at]} "
+            f"in the other; {remedy}"
+        )
+    return sample
+
+
+def _ambiguity(draws: Array, genes: Genes | None) -> dict[str, Array]:
+    """For each level, [2, features]: the variance from ambiguous reads, and that from sampling."""
+    mean = draws.mean(axis=0)
+    variance = sum((draw - mean) ** 2 for draw in draws) / (len(draws) - 1)
+    # Bootstraps and Salmon's Gibbs draws include sampling noise; draws of assignments do not.
+    covered = mean >= WELL_COVERED
+    ratios = variance[covered] / mean[covered]
+    included = min(np.quantile(ratios, STEADY_QUANTILE), 1.0) if covered.any() else 0.0
+    levels = {"transcripts": (variance, mean)}
+    if genes:
+        sums = genes.sum(draws)
+        gene_mean = sums.mean(axis=0)
+        share = mean / np.maximum(gene_mean[genes.index], 1e-9)
+        off_share = sum(
+            (draw - share * total[genes.index]) ** 2
+            for draw, total in zip(draws, sums, strict=True)
+        )
+        levels["genes"] = (sums.var(axis=0, ddof=1), gene_mean)
+        levels["usage"] = (off_share / (len(draws) - 1), mean * (1 - share))
+    return {
+        level: np.array([total - included * sampling, sampling])
+        for level, (total, sampling) in levels.items()
+    }

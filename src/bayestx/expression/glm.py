@@ -1,0 +1,215 @@
+"""Kernels of the default model: each feature's likelihood over dispersions and effects.
+
+Counts are negative binomial with a log link or, when they have totals, beta-binomial with a logit
+link. Either way the dispersion is the biological variance on the scale of the link.
+"""
+
+import math
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+
+# What `fit_features` keeps for each feature and dispersion.
+EVIDENCE, EFFECT, VARIANCE, SKEW, NULL_DROP = range(5)
+FIELDS = 5
+
+MAX_STEPS = 60
+CONVERGED = 1e-3  # twice the log likelihood that another step would gain
+LONGEST_STEP = 2.0  # on the link scale; scoring overshoots when it starts far away
+RIDGE = 1e-9  # keeps the information invertible when a sample has no weight
+MOST_SKEW = 0.9999  # at 1, a shape parameter is infinite
+NEGLIGIBLE = 1e-12  # a dispersion's weight, beside the best one's
+
+
+@jit(internal=True)
+def _factor(matrix: Array, size: int) -> None:
+    """Cholesky, in place in the lower triangle."""
+    for i in range(size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = math.sqrt(max(total, RIDGE)) if i == j else total / matrix[j, j]
+
+
+@jit(internal=True)
+def _solve(factor: Array, vector: Array, size: int) -> float:
+    """Solve in place, and return vector' matrix^-1 vector."""
+    square = 0.0
+    for i in range(size):
+        for k in range(i):
+            vector[i] -= factor[i, k] * vector[k]
+        vector[i] /= factor[i, i]
+        square += vector[i] * vector[i]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            vector[i] -= factor[k, i] * vector[k]
+        vector[i] /= factor[i, i]
+    return square
+
+
+@jit(internal=True)
+def _moments(eta: float, total: float) -> tuple[float, float, float]:
+    """The mean, the sampling variance, and the share of the total (0 when there is none)."""
+    if total == 0.0:
+        mean = math.exp(eta)
+        return mean, mean, 0.0
+    share = 1.0 / (1.0 + math.exp(-max(min(eta, 30.0), -30.0)))
+    return total * share, total * share * (1.0 - share), share
+
+
+@jit(internal=True)
+def _information(design: Array, terms: int, weight: Array, out: Array) -> None:
+    for a in range(terms):
+        for b in range(a + 1):
+            total = 0.0
+            for s in range(len(weight)):
+                total += weight[s] * design[s, a] * design[s, b]
+            out[a, b] = total
+    _factor(out, terms)
+
+
+@jit(internal=True)
+def _maximise(
+    y: Array, totals: Array, design: Array, terms: int, phi: float, eta: Array, work: tuple
+) -> float:
+    """Damped Fisher scoring of the first `terms` from `eta`. Returns how far the last one moved."""
+    matrix, step, weight, change = work
+    moved = 0.0
+    for _ in range(MAX_STEPS):
+        for a in range(terms):
+            step[a] = 0.0
+        for s in range(len(y)):
+            mean, variance, share = _moments(eta[s], totals[s])
+            spread = 1.0 / (1.0 + phi * variance)
+            # The observed curvature, where it is above the expected, stops oscillation.
+            excess = max((y[s] - mean) * (1.0 - 2.0 * share), 0.0)
+            weight[s] = variance * spread * (1.0 + phi * excess * spread)
+            for a in range(terms):
+                step[a] += (y[s] - mean) * spread * design[s, a]
+        _information(design, terms, weight, matrix)
+        gain = _solve(matrix, step, terms)
+        longest = LONGEST_STEP
+        for s in range(len(y)):
+            change[s] = 0.0
+            for a in range(terms):
+                change[s] += design[s, a] * step[a]
+            longest = max(longest, abs(change[s]))
+        for s in range(len(y)):
+            eta[s] += change[s] * LONGEST_STEP / longest
+        moved += step[terms - 1] * LONGEST_STEP / longest
+        if gain < CONVERGED:
+            break
+    return moved
+
+
+@jit(internal=True)
+def _log_likelihood(y: Array, totals: Array, phi: float, eta: Array) -> float:
+    """Up to a term of the counts alone."""
+    size, result = 1.0 / phi, 0.0
+    constant, log_phi = math.lgamma(size), math.log(phi)
+    for s in range(len(y)):
+        mean, _, share = _moments(eta[s], totals[s])
+        if totals[s] == 0.0:
+            result += y[s] * eta[s] - (y[s] + size) * math.log(1.0 + phi * mean)
+            result += math.lgamma(y[s] + size) - constant + y[s] * log_phi
+        else:
+            a, b = size / (1.0 - share), size / share
+            result += _log_rising(a, y[s]) + _log_rising(b, totals[s] - y[s])
+            result -= _log_rising(a + b, totals[s])
+    return result
+
+
+@jit(internal=True)
+def _log_rising(base: float, count: float) -> float:
+    """log Γ(base + count) / Γ(base), where a huge base would cancel every digit."""
+    if base < 1e3:
+        return math.lgamma(base + count) - math.lgamma(base)
+    return (base + count - 0.5) * math.log1p(count / base) + count * (math.log(base) - 1.0)
+
+
+@jit(internal=True)
+def _curvature(
+    totals: Array, design: Array, phi: float, eta: Array, work: tuple
+) -> tuple[float, float, float]:
+    """Half the log determinant of the information, and the effect's variance and skew."""
+    matrix, column, weight, lean = work
+    terms = design.shape[1]
+    for s in range(len(eta)):
+        _, variance, share = _moments(eta[s], totals[s])
+        weight[s], lean[s] = variance / (1.0 + phi * variance), 1.0 - 2.0 * share
+    _information(design, terms, weight, matrix)
+    half_determinant = 0.0
+    for a in range(terms):
+        half_determinant += math.log(matrix[a, a])
+        column[a] = 0.0
+    column[terms - 1] = 1.0
+    variance = _solve(matrix, column, terms)
+    third = 0.0
+    for s in range(len(eta)):
+        influence = 0.0
+        for a in range(terms):
+            influence += design[s, a] * column[a]
+        third -= weight[s] * lean[s] * influence * influence * influence
+    skew = max(min(third / (variance * variance), MOST_SKEW), -MOST_SKEW)
+    return half_determinant, variance, skew
+
+
+@jit
+def fit_features(
+    counts: Array, totals: Array, starts: Array, design: Array, dispersions: Array, fits: Array
+) -> None:
+    """Fill fits[features, dispersions, FIELDS]. The first three arguments are [features, samples].
+
+    `starts` is each sample's offset plus a first guess at the intercept. EVIDENCE is the likelihood
+    with every coefficient integrated out by Laplace's method; NULL_DROP is how far the log
+    likelihood falls when the effect is held at zero.
+    """
+    samples, terms = design.shape
+    work = (np.empty((terms, terms)), np.empty(terms), np.empty(samples), np.empty(samples))
+    free, null = np.empty(samples), np.empty(samples)
+    for f in range(len(counts)):
+        y, n, effect = counts[f], totals[f], 0.0
+        for s in range(samples):
+            free[s] = null[s] = starts[f, s]
+        for d in range(len(dispersions)):
+            phi = dispersions[d]
+            effect += _maximise(y, n, design, terms, phi, free, work)
+            _maximise(y, n, design, terms - 1, phi, null, work)
+            half_determinant, variance, skew = _curvature(n, design, phi, free, work)
+            best = _log_likelihood(y, n, phi, free)
+            drop = best - _log_likelihood(y, n, phi, null)
+            fits[f, d, EVIDENCE], fits[f, d, EFFECT] = best - half_determinant, effect
+            fits[f, d, VARIANCE], fits[f, d, SKEW] = variance, skew
+            fits[f, d, NULL_DROP] = max(drop, 0.0)
+
+
+@jit(internal=True)
+def _drop(distance: float, variance: float, skew: float) -> float:
+    """The fall in a log likelihood shaped like the logit of a beta variate, off its peak."""
+    share = 0.5 * (1.0 + skew)
+    size = 1.0 / (variance * share * (1.0 - share))
+    return size * (math.log(1.0 + share * (math.exp(distance) - 1.0)) - share * distance)
+
+
+@jit
+def effect_likelihood(fits: Array, weights: Array, nodes: Array, curve: Array, null: Array) -> None:
+    """Fill curve[features, nodes] and null[features]: the likelihood at each effect, and at zero.
+
+    weights[features, dispersions] is the posterior over dispersions, with the best at 1.
+    """
+    for f in range(len(fits)):
+        for d in range(fits.shape[1]):
+            effect, variance, skew = fits[f, d, EFFECT], fits[f, d, VARIANCE], fits[f, d, SKEW]
+            height = weights[f, d] / math.sqrt(variance)
+            null[f] += height * math.exp(-fits[f, d, NULL_DROP])
+            if weights[f, d] < NEGLIGIBLE:
+                continue
+            # Toward zero, the shape is stretched to meet the exact fit that was made there.
+            stretch = (fits[f, d, NULL_DROP] + 1.0) / (_drop(-effect, variance, skew) + 1.0)
+            for k in range(nodes.shape[1]):
+                distance = nodes[f, k] - effect
+                drop = _drop(distance, variance, skew)
+                curve[f, k] += height * math.exp(-drop * (stretch if distance * effect < 0 else 1))

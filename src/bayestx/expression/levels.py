@@ -1,0 +1,106 @@
+"""The three things that are tested: transcripts, genes, and each isoform's share of its gene."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.expression.design import Design
+from bayestx.expression.experiment import Experiment, Genes
+from bayestx.expression.normalisation import log_size_factors
+
+FEWEST_FRAGMENTS = 5  # in the two conditions together; fewer can show nothing
+FEWEST_GENE_FRAGMENTS = 10  # in each condition, for an isoform's share to mean something
+# Lengths of a gene's isoforms are averaged with this many fragments spread as in all samples.
+POOLED_FRAGMENTS = 10.0
+
+
+@dataclass(frozen=True)
+class Level:
+    """`counts`, `offsets` and `totals` are [features, samples].
+
+    An offset is the logarithm of what depth and length multiply a count by. Usage has `totals`, the
+    gene's counts, and its offsets shift the log odds. `inflation` multiplies sampling variance.
+    """
+
+    counts: Array
+    offsets: Array
+    inflation: Array
+    totals: Array | None = None
+
+    def select(self, rows: Array | slice) -> Self:
+        totals = None if self.totals is None else self.totals[rows]
+        return type(self)(self.counts[rows], self.offsets[rows], self.inflation[rows], totals)
+
+    def information(self) -> Array:
+        """The number of unambiguous fragments that each feature is worth."""
+        fragments = self.counts.sum(axis=1)
+        if self.totals is not None:
+            fragments = fragments * (1 - fragments / self.totals.sum(axis=1))
+        return fragments / self.inflation
+
+    def testable(self, design: Design) -> Array:
+        enough = self.counts[:, design.compared].sum(axis=1) >= FEWEST_FRAGMENTS
+        if self.totals is not None:
+            rest = (self.totals - self.counts)[:, design.compared]
+            enough &= rest.sum(axis=1) >= FEWEST_FRAGMENTS
+            for condition in (design.test, design.reference):
+                in_gene = self.totals[:, design.group == condition].sum(axis=1)
+                enough &= in_gene >= FEWEST_GENE_FRAGMENTS
+        return enough
+
+    def means(self, design: Design) -> Array:
+        """[features, conditions]: normalised fragments or, for usage, the share of molecules."""
+        normalised = design.condition_means(self.counts / np.exp(self.offsets))
+        if self.totals is None:
+            return normalised
+        whole = normalised + design.condition_means(self.totals - self.counts)
+        return normalised / np.where(whole > 0, whole, np.nan)
+
+
+def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Level], Array]:
+    """The levels by name, and each sample's log size factor."""
+    counts, lengths, genes = experiment.counts, experiment.effective_lengths, experiment.genes
+    length_offsets = _centred(np.log(lengths))
+
+    def inflation(level: str, features: int) -> Array:
+        return experiment.inflation.get(level, np.ones(features))
+
+    uncertain = inflation("transcripts", len(counts))
+    factors = log_size_factors(counts, length_offsets, uncertain, design)
+    levels = {"transcripts": Level(counts, length_offsets + factors, uncertain)}
+    if genes:
+        totals = genes.sum(counts.T).T
+        gene_lengths, other_lengths = _mean_lengths(counts, lengths, genes)
+        levels["genes"] = Level(
+            totals, _centred(np.log(gene_lengths)) + factors, inflation("genes", len(totals))
+        )
+        levels["usage"] = Level(
+            counts,
+            np.log(lengths / other_lengths),
+            inflation("usage", len(counts)),
+            totals[genes.index],
+        )
+    return levels, factors
+
+
+def _centred(logs: Array) -> Array:
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def _mean_lengths(counts: Array, lengths: Array, genes: Genes) -> tuple[Array, Array]:
+    """The mean effective length of a gene's molecules, and of those of a transcript's siblings.
+
+    A switch to a longer isoform brings more fragments, and is no change in the gene's expression.
+    """
+    pooled = counts.sum(axis=1) + 1e-3
+    pooled /= np.bincount(genes.index, pooled)[genes.index]
+    fragments = counts + POOLED_FRAGMENTS * pooled[:, None]
+    molecules = fragments / lengths
+    gene_fragments, gene_molecules = genes.sum(fragments.T).T, genes.sum(molecules.T).T
+    other_fragments = gene_fragments[genes.index] - fragments
+    other_molecules = gene_molecules[genes.index] - molecules
+    has_others = other_molecules > 1e-9 * molecules
+    others = np.divide(other_fragments, other_molecules, out=lengths.copy(), where=has_others)
+    return gene_fragments / gene_molecules, others

@@ -1,0 +1,41 @@
+"""Mixture priors whose weights are learned from all features, and vary with expression."""
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+
+MOST_FEATURES = 20_000  # a few dozen weights are known well enough from this many
+FEATURES_PER_KNOT = 250
+MOST_KNOTS = 8
+# Each knot starts from this many features' worth of the overall weights.
+POOLED_FEATURES = 30.0
+STEPS = 300
+
+
+def learn_weights(likelihood: Array, expression: Array, pseudo_counts: Array) -> Array:
+    """Each feature's prior weights, given likelihood[features, components].
+
+    The weights are fitted at knots along the ranks of `expression`, and interpolated.
+    """
+    count = len(expression)
+    order = np.argsort(expression, kind="stable")
+    knots = np.linspace(0, count - 1, np.clip(count // FEATURES_PER_KNOT, 1, MOST_KNOTS))
+    nearness = np.empty((count, len(knots)))
+    for k, unit in enumerate(np.eye(len(knots))):
+        nearness[order, k] = np.interp(np.arange(count), knots, unit)
+    used = order[:: -(-count // MOST_FEATURES)]
+    scaled = likelihood[used] / likelihood[used].max(axis=1, keepdims=True)
+    overall = _maximise(scaled, np.ones((len(used), 1)), pseudo_counts)[0]
+    if len(knots) == 1:
+        return nearness * overall
+    return nearness @ _maximise(scaled, nearness[used], POOLED_FEATURES * overall)
+
+
+def _maximise(likelihood: Array, nearness: Array, pseudo_counts: Array) -> Array:
+    """weights[knots, components] by expectation maximisation."""
+    weights = np.tile(pseudo_counts / pseudo_counts.sum(), (nearness.shape[1], 1))
+    for _ in range(STEPS):
+        marginal = np.einsum("fk,fk->f", likelihood @ weights.T, nearness)
+        weights = weights * ((nearness / marginal[:, None]).T @ likelihood) + pseudo_counts
+        weights /= weights.sum(axis=1, keepdims=True)
+    return weights
