@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+
+from bayestx.cli.main import main
+
+
+@pytest.fixture(scope="session")
+def experiment(tmp_path_factory) -> Path:
+    """A folder from `bayestx simulate`: 30 genes, and A1 to B3 with 10,000 dUTP pairs each.
+
+    Every test shares it, so none may write there.
+    """
+    folder = tmp_path_factory.mktemp("experiment")
+    options = ["--genes", "30", "--pairs", "10000", "--changed", "0.3", "--quiet"]
+    assert main(["simulate", "-o", str(folder), *options]) == 0
+    return folder
