@@ -226,7 +226,9 @@ class AlignmentFile:
         if not (is_bam or is_cram or SAM_START.match(plain)):
             what = "not SAM, BAM or CRAM" if plain else "empty"
             raise DataError(f"{self.path} is {what}; give the file that the aligner wrote")
-        self._native = is_bam and bgzf.is_bgzf(head)
+        if is_bam and not bgzf.is_bgzf(head):
+            raise BrokenStream("it is BAM that has lost its block compression")
+        self._native = is_bam
         if self._native:
             return _split_header(bgzf.inflate(bgzf.file_pieces(self._source), 1))[0]
         return self._converted_header(genome, is_cram)

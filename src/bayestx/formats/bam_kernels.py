@@ -96,7 +96,7 @@ def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
     while at + 3 < end:
         tag, kind = _u16(data, at), _u8(data, at + 2)
         at += 3
-        size = np.int64(VALUE_BYTES[kind])
+        size = int(np.int64(VALUE_BYTES[kind]))
         if kind == TEXT or kind == HEX:
             while at + size < end and _u8(data, at + size):
                 size += 1
@@ -216,3 +216,27 @@ def decode_sequences(
             quality = _u8(data, qualities_at + i)
             qualities[np.uint64(used + i)] = ABSENT_QUALITY if quality == 255 else min(quality, 93)
         used += size
+
+
+@jit
+def copy_reads(
+    bases: Array,
+    qualities: Array,
+    starts: Array,
+    flipped: Array,
+    new_offsets: Array,
+    new_bases: Array,
+    new_qualities: Array,
+) -> None:
+    """Copy read i from `starts[i]` to `new_offsets[i]`, reverse-complemented where `flipped`."""
+    for row in range(len(starts)):
+        at, to, size = starts[row], new_offsets[row], new_offsets[row + 1] - new_offsets[row]
+        if flipped[row]:
+            for i in range(size):
+                code = _u8(bases, at + size - 1 - i)
+                new_bases[np.uint64(to + i)] = 3 - code if code < 4 else code
+                new_qualities[np.uint64(to + i)] = _u8(qualities, at + size - 1 - i)
+        else:
+            for i in range(size):
+                new_bases[np.uint64(to + i)] = _u8(bases, at + i)
+                new_qualities[np.uint64(to + i)] = _u8(qualities, at + i)
