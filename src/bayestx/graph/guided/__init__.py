@@ -1,0 +1,1 @@
+"""Graphs from genome alignments."""

@@ -1,0 +1,124 @@
+"""The guided front end: sorted genome alignments in, graphs out."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayestx.core.errors import DataError
+from bayestx.core.threads import ordered_map
+from bayestx.formats.alignments import AlignmentFile
+from bayestx.formats.fasta import Genome
+from bayestx.formats.graphs import Graph
+from bayestx.formats.reference_names import check_same_genome, examples
+from bayestx.formats.sheet import Sample, check_files
+from bayestx.graph.guided import pairing
+from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
+from bayestx.graph.guided.guide import place_guide, spans_of
+from bayestx.graph.guided.junctions import Reference
+from bayestx.graph.guided.library import infer_strandedness
+from bayestx.graph.guided.loci import Setting, graphs_of
+
+log = logging.getLogger("bayestx")
+
+POLARITY = {"fr": 1, "rf": -1, "none": 0}
+# Fragments kept in each window of `pairing.WINDOW` bases: over 10,000-fold depth between the files.
+PILE_UP_CAP = 2000
+MIN_PILE_UP_CAP = 200
+BATCH_BYTES_IN_ALL = 1 << 23
+MIN_BATCH_BYTES = 1 << 20
+
+
+def _open_files(
+    samples: Sequence[Sample], genome: Path | None, threads: int, stack: ExitStack
+) -> list[list[AlignmentFile]]:
+    for sample in samples:
+        if not sample.bams:
+            raise DataError(f"sample {sample.name!r} has no bam; give one for every sample")
+        check_files(sample, sample.bams)
+    # With several files, threads take a file each instead.
+    each = threads if sum(len(sample.bams) for sample in samples) < 4 else 1
+    files = [[stack.enter_context(AlignmentFile(b, genome, each)) for b in s.bams] for s in samples]
+    first = files[0][0]
+    for file in (file for own in files for file in own):
+        if (file.references, file.lengths) != (first.references, first.lengths):
+            raise DataError(
+                f"{first.path} ({examples(first.references)}) and {file.path} "
+                f"({examples(file.references)}) differ in their sequences' names, lengths or "
+                "order; align every sample to the same genome"
+            )
+    return files
+
+
+def guided_graphs(
+    samples: Sequence[Sample],
+    *,
+    genome: Path | None,
+    guide: Path | None,
+    threads: int,
+    tally: dict[str, Any],
+) -> Iterator[Graph]:
+    """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
+    with ExitStack() as stack:
+        files = _open_files(samples, genome, threads, stack)
+        first = files[0][0]
+        reference = Reference(first.references, Genome(genome) if genome else None)
+        if reference.genome and genome:
+            lengths = dict(zip(first.references, first.lengths, strict=True))
+            check_same_genome(first.path, lengths, genome, reference.genome.lengths)
+        known = place_guide(guide, first) if guide else []
+        reference.introns = {intron: k.strand for k in known for intron in k.introns}
+        libraries = [
+            infer_strandedness(own[0], reference, sample.strandedness)
+            for sample, own in zip(samples, files, strict=True)
+        ]
+        polarity = np.array([POLARITY[library.strandedness] for library in libraries], np.int8)
+        setting = Setting(reference, polarity, all(each.motifs_known for each in libraries))
+        if polarity.any() and not setting.stranded:
+            log.warning("some samples are unstranded, so all are assembled as unstranded")
+
+        count = sum(map(len, files))
+        size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
+        cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
+        streams = [
+            FragmentStream(file.batches(batch_bytes=size, require_sorted=True), index, cap)
+            for index, own in enumerate(files)
+            for file in own
+        ]
+        spans = spans_of(known)
+        placed, severed = np.zeros(len(samples)), 0
+
+        def build(chunk: Chunk) -> tuple[Chunk, list[Graph]]:
+            inside = known[slice(*spans[:, 0].searchsorted((chunk.start, chunk.end)))]
+            return chunk, graphs_of(chunk.fragments, inside, setting)
+
+        for chunk, graphs in ordered_map(build, chunks(streams, spans, threads), threads, ahead=1):
+            placed += np.bincount(chunk.fragments.sample, chunk.fragments.weight, len(samples))
+            severed += chunk.severed
+            yield from graphs
+
+    tally["samples"] = []
+    for index, (sample, library) in enumerate(zip(samples, libraries, strict=True)):
+        fates = sum(stream.fates for stream in streams if stream.sample == index)
+        tally["samples"].append(
+            {
+                "name": sample.name,
+                "strandedness": library.strandedness,
+                "reads": int(np.sum(fates)),
+                "used": int(np.take(fates, pairing.USED)),
+                "dropped": dict(zip(pairing.FATES[1:], np.ravel(fates)[1:].tolist(), strict=True)),
+                "fragments": round(placed[index]),
+            }
+        )
+    thinned = sum(stream.thinned for stream in streams)
+    tally["capped"] = {
+        "fragments_thinned_in_pile_ups": thinned,
+        "fragments_cut_in_huge_loci": severed,
+    }
+    if thinned:
+        log.info("%s fragments in pile-ups are represented by weights on the rest", f"{thinned:,}")
+    if severed:
+        log.warning("a locus too large to hold was cut, losing %s fragments", f"{severed:,}")

@@ -1,0 +1,158 @@
+"""Fragments from many sorted alignment files, in chunks that no fragment crosses."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.ragged import gather_rows
+from bayestx.core.threads import ordered_map
+from bayestx.formats.alignments import Alignments
+from bayestx.graph.guided import pairing
+from bayestx.graph.guided.line import END_OF_GENOME
+
+CHUNK_FRAGMENTS = 60_000  # large enough to hide Python's overhead, small enough for the cache
+# Past this many held fragments (about 0.5 GB), cut where the fewest cross.
+MAX_HELD_FRAGMENTS = 4_000_000
+LOCUS_GAP = 400  # more than any gap that the graph builder fills, so cuts change nothing
+
+
+class Fragments(NamedTuple):
+    """`Placements` on the genome's line, with `pairing.emit_fragments`'s evidence."""
+
+    offsets: Array
+    blocks: Array
+    sample: Array
+    weight: Array
+    evidence: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.weight)
+
+    def take(self, chosen: Array) -> "Fragments":
+        offsets, blocks = pairing.take_fragments(self.offsets, self.blocks, chosen)
+        rest = (column.take(chosen, axis=0) for column in self[2:])
+        return Fragments(offsets, blocks, *rest)
+
+
+def join_fragments(parts: Sequence[Fragments]) -> Fragments:
+    shifts = offsets_of([len(part.blocks) for part in parts])
+    offsets = [part.offsets[:-1] + shift for part, shift in zip(parts, shifts, strict=False)]
+    columns = (np.concatenate([part[column] for part in parts]) for column in range(1, 5))
+    return Fragments(np.concatenate([*offsets, shifts[-1:]]), *columns)
+
+
+class FragmentStream:
+    """One file's fragments. All that start before `complete` have been handed out."""
+
+    def __init__(self, batches: Iterable[Alignments], sample: int, cap: int) -> None:
+        self.complete = 0
+        self.fates = np.zeros(len(pairing.FATES), np.int64)
+        self.thinned = 0
+        self.sample = sample
+        self._batches, self._cap = iter(batches), cap
+        self._table = np.empty((0, pairing.COLUMNS), np.int64)
+        self._blocks = np.empty((0, 2), np.int64)
+        self._ordinal = 0
+
+    @property
+    def finished(self) -> bool:
+        return self.complete == END_OF_GENOME
+
+    def _read_more(self) -> bool:
+        """At least double the records held, so that waiting for a far mate stays linear."""
+        tables, blocks, fresh = [self._table], [self._blocks], 0
+        while fresh <= len(self._table) and (batch := next(self._batches, None)) is not None:
+            table = pairing.usable_records(
+                batch.flag, batch.reference, batch.mate_reference, batch.mate_start,
+                batch.name_hash, batch.hits, batch.strand, batch.block_offsets, batch.blocks,
+                self.fates,
+            )  # fmt: skip
+            table[:, pairing.FIRST_BLOCK :] += sum(map(len, blocks))
+            table[:, pairing.ORDINAL] += self._ordinal + fresh
+            fresh += len(table)
+            tables.append(table)
+            blocks.append(batch.blocks)
+        more = fresh > len(self._table)
+        self._ordinal += fresh
+        self._table, self._blocks = np.concatenate(tables), np.concatenate(blocks)
+        return more
+
+    def advance(self) -> Fragments:
+        more = self._read_more()
+        mates, complete = np.empty(0, np.int32), 0
+        if len(self._table):
+            mates, complete = pairing.find_mates(self._table, not more)
+        offsets, blocks, weight, evidence, spent, thinned = pairing.emit_fragments(
+            self._table, self._blocks, mates, complete, self._cap
+        )
+        self.complete = complete if more else END_OF_GENOME
+        self.thinned += thinned
+        table = self._table = self._table[~spent]
+        bounds = table[:, pairing.FIRST_BLOCK :].ravel()
+        kept, positions = gather_rows(bounds, np.arange(0, len(bounds), 2))
+        table[:, pairing.FIRST_BLOCK], table[:, pairing.PAST_BLOCK] = kept[:-1], kept[1:]
+        self._blocks = self._blocks[positions]
+        return Fragments(
+            offsets, blocks, np.full(len(weight), self.sample, np.int32), weight, evidence
+        )
+
+
+class Chunk(NamedTuple):
+    """The fragments that start from `start` up to `end` on the line."""
+
+    start: int
+    end: int
+    fragments: Fragments
+    severed: int  # fragments dropped because a forced cut went through them
+
+
+def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
+    """The last start that nothing crosses; with `force`, failing that the least crossed. Or 0."""
+    starts, ends = np.sort(starts[starts < complete]), np.sort(ends)
+    free = np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
+    if force and (len(free) == 0 or free[-1] < len(starts) // 2) and len(starts) > 1:
+        later = np.arange(len(starts) // 2, len(starts))
+        return int(starts[later[(later - ends.searchsorted(starts[later], "right")).argmin()]])
+    return int(starts[free[-1]]) if len(free) else 0
+
+
+def chunks(streams: Sequence[FragmentStream], unbroken: Array, threads: int) -> Iterator[Chunk]:
+    """Merge the streams. No cut falls inside one of the `unbroken` [n, 2] sorted intervals."""
+    parts: list[Fragments] = []
+    start, held, target = 0, 0, CHUNK_FRAGMENTS
+    while behind := sorted((s for s in streams if not s.finished), key=lambda s: s.complete):
+        # The number advanced at once is fixed, so that threads cannot move a forced cut.
+        turn = behind[: max(1, len(streams) // 2)]
+        advanced = (
+            ordered_map(FragmentStream.advance, turn, threads) if turn[1:] else [turn[0].advance()]
+        )
+        for part in advanced:
+            parts.append(part)
+            held += part.size
+        complete = min(stream.complete for stream in streams)
+        if held < target and complete < END_OF_GENOME:
+            continue
+        fragments = join_fragments(parts)
+        starts, ends = pairing.extents(fragments.offsets, fragments.blocks)
+        cut = complete
+        if complete < END_OF_GENOME:
+            spans = unbroken[slice(*unbroken[:, 0].searchsorted((start, complete)))]
+            cut = _find_cut(
+                np.concatenate((starts, spans[:, 0])),
+                np.concatenate((ends, spans[:, 1])),
+                complete,
+                force=held >= MAX_HELD_FRAGMENTS,
+            )
+        parts = [fragments.take(np.flatnonzero(starts >= cut))]
+        if cut > start:
+            # A fixed order keeps sums the same wherever the batches happened to end.
+            chosen = np.flatnonzero(ends <= cut)
+            chosen = chosen[np.lexsort((starts[chosen], fragments.sample[chosen]))]
+            severed = held - parts[0].size - len(chosen)
+            yield Chunk(start, cut, fragments.take(chosen), severed)
+            start = cut
+        held = parts[0].size
+        target = held + max(CHUNK_FRAGMENTS, held // 2)

@@ -1,0 +1,50 @@
+"""Known transcripts, placed on the genome's line."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+from bayestx.formats.alignments import AlignmentFile
+from bayestx.formats.annotation import read_annotation
+from bayestx.formats.reference_names import check_shared_names
+from bayestx.graph.guided.line import POSITION_BITS
+
+log = logging.getLogger("bayestx")
+
+STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
+
+
+class Known(NamedTuple):
+    name: str
+    strand: int
+    exons: Array  # int64[exons, 2]
+
+    @property
+    def introns(self) -> list[tuple[int, int]]:
+        return list(zip(self.exons[:-1, 1].tolist(), self.exons[1:, 0].tolist(), strict=True))
+
+
+def place_guide(path: Path, file: AlignmentFile) -> list[Known]:
+    """The guide's transcripts on the file's sequences, in order of their starts."""
+    transcripts = read_annotation(path)
+    if not transcripts:
+        raise DataError(f"{path} holds no transcripts; give a GTF or GFF3 file with exon lines")
+    check_shared_names(file.path, file.references, path, {t.chrom: None for t in transcripts})
+    index = {name: at for at, name in enumerate(file.references)}
+    placed = []
+    for transcript in transcripts:
+        if (at := index.get(transcript.chrom)) is not None and transcript.end <= file.lengths[at]:
+            exons = np.array(transcript.exons, np.int64) + (at << POSITION_BITS)
+            placed.append(Known(transcript.name, STRAND_SIGNS[transcript.strand], exons))
+    if left_out := len(transcripts) - len(placed):
+        log.warning("%s: %d transcripts lie off the sequences of %s", path, left_out, file.path)
+    return sorted(placed, key=lambda known: known.exons[0, 0])
+
+
+def spans_of(guide: Sequence[Known]) -> Array:
+    return np.array([(k.exons[0, 0], k.exons[-1, 1]) for k in guide], np.int64).reshape(-1, 2)

@@ -1,0 +1,234 @@
+"""From a chunk of fragments to the graphs of its loci."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.formats.graphs import Graph
+from bayestx.graph.finish import finish_graph
+from bayestx.graph.guided import junctions as judge
+from bayestx.graph.guided import locus_kernels as kernels
+from bayestx.graph.guided.fragments import Fragments
+from bayestx.graph.guided.guide import Known
+from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
+from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
+from bayestx.graph.placements import Placements
+
+MAX_MATE_LINK = 100_000  # a pair that spans more, with no junction to show for it, is a chimera
+MIN_SPLICED_FRAGMENTS = 2
+# Unspliced loci have no junction to vouch for them, so they must stand out from pre-mRNA, stray
+# DNA, and the reads that a stranded library puts on the wrong strand.
+MIN_UNSPLICED_FRAGMENTS = 8
+MIN_UNSPLICED_LENGTH = 150
+MIN_FOLD_OVER_INTRONS = 6.0
+MAX_STRAND_LEAK = 0.05
+MIN_KNOWN_INTRONS_SEEN = 0.5  # with fewer, the reads belong to another isoform
+
+
+@dataclass
+class Setting:
+    reference: judge.Reference
+    polarity: Array  # int8[samples]: +1 if read 1 is sense, -1 if antisense, 0 if unstranded
+    motifs_known: bool
+
+    @property
+    def stranded(self) -> bool:
+        return bool(self.polarity.all())
+
+
+class Layout(NamedTuple):
+    islands: Array  # [islands, 2]
+    junctions: Array  # [junctions, 2], sorted
+    strands: Array  # [junctions]
+    known: list[Known]
+    coverage: Coverage
+
+
+def _supported_guide(
+    guide: Sequence[Known], junctions: Array, coverage: Coverage, stranded: bool
+) -> list[Known]:
+    seen = set(map(tuple, junctions.tolist())) if guide else set()
+    supported = []
+    for known in guide:
+        if stranded and known.strand < 0:
+            known = known._replace(exons=known.exons + MINUS)
+        if introns := known.introns:
+            enough = sum(i in seen for i in introns) >= MIN_KNOWN_INTRONS_SEEN * len(introns)
+        else:
+            enough = coverage.overlapping(*known.exons.T)[0] >= MIN_UNSPLICED_FRAGMENTS
+        if enough:
+            supported.append(known)
+    return supported
+
+
+def _lay_out(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> Layout:
+    """Moves the fragments of a stranded library onto their strands' lines, in place."""
+    offsets, blocks, evidence = fragments.offsets, fragments.blocks, fragments.evidence
+    evidence[:, 0] *= setting.polarity[fragments.sample]
+    table, following = kernels.tally_junctions(offsets, blocks, evidence)
+    strands = stated = judge.strands_without_library(table, setting.reference)
+    junctions = table[:, :2].copy()
+    if setting.stranded:
+        strands = judge.strands_with_library(table, stated)
+        kernels.separate_strands(offsets, blocks, evidence, following, strands)
+        junctions[strands < 0] += MINUS
+    coverage = Coverage(blocks)
+    donors, acceptors = junctions.T
+    depths = (
+        coverage.overlapping(donors - 1, donors),
+        coverage.overlapping(acceptors, acceptors + 1),
+    )
+    kept = judge.credible(table, stated, np.maximum(*depths), setting.motifs_known)
+    kept &= np.minimum(*depths) > 0
+    known = _supported_guide(guide, junctions, coverage, setting.stranded)
+    rows = np.column_stack((junctions, strands))[kept]
+    islands = coverage.islands()
+    if known:
+        introns = [(*intron, k.strand) for k in known for intron in k.introns]
+        rows = np.concatenate((np.array(introns, np.int64).reshape(-1, 3), rows))
+        islands = Coverage(np.concatenate([islands, *(k.exons for k in known)])).islands()
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    rows = rows[np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1)]
+    return Layout(islands, rows[:, :2], rows[:, 2].astype(np.int8), known, coverage)
+
+
+def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:
+    """The islands with their gaps filled, and the component of each."""
+    pairs, before, after = mate_gaps(fragments)
+    islands = fill_gaps(layout.islands, layout.junctions, before, after)
+    linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, 2] > 0)
+    left = np.concatenate((layout.junctions[:, 0] - 1, before[linking]))
+    right = np.concatenate((layout.junctions[:, 1], after[linking]))
+    component = kernels.components(
+        len(islands), island_at(islands, left), island_at(islands, right)
+    )
+    return islands, component
+
+
+def _choose_components(
+    layout: Layout, islands: Array, component: Array, counts: Array
+) -> tuple[Array, Array]:
+    """Which components become graphs, and the spliced one in whose intron each other lies, or -1.
+
+    A component is named by its first island, and `counts` has its fragments.
+    """
+    n = len(islands)
+    length = np.bincount(component, islands[:, 1] - islands[:, 0], n)
+    last = np.zeros(n, np.int64)
+    last[component] = np.arange(n)
+    spliced = np.zeros(n, bool)
+    spliced[component[island_at(islands, layout.junctions[:, 1])]] = True
+    spliced &= counts >= MIN_SPLICED_FRAGMENTS
+    host = np.full(n, -1)
+    for first in sorted(np.flatnonzero(spliced), key=counts.__getitem__):
+        host[first : last[first]] = first
+    host[spliced] = -1
+    hosted = host >= 0
+    intron_length = np.maximum(islands[last, 1] - islands[:, 0] - length, 1)
+    # Capped, so that a real gene in an intron does not count as that intron's background.
+    strays = np.bincount(host[hosted], np.minimum(counts[hosted], MIN_UNSPLICED_FRAGMENTS), n)
+    background = np.where(hosted, (strays / intron_length)[host], 0)
+    opposite = layout.coverage.overlapping(islands[:, 0] ^ MINUS, islands[:, 1] ^ MINUS)
+    same = layout.coverage.overlapping(*islands.T)
+    stands_out = (counts >= MIN_UNSPLICED_FRAGMENTS) & (length >= MIN_UNSPLICED_LENGTH)
+    stands_out &= counts >= MIN_FOLD_OVER_INTRONS * background * length
+    stands_out &= np.bincount(component, same - MAX_STRAND_LEAK * opposite, n) > 0
+    return spliced | stands_out, host
+
+
+def _segments_and_edges(
+    islands: Array, junctions: Array, strands: Array
+) -> tuple[Array, Array, Array]:
+    starts = np.union1d(islands[:, 0], junctions[:, 1])
+    ends = np.union1d(islands[:, 1], junctions[:, 0])
+    inner = np.setdiff1d(junctions, islands)
+    starts, ends = np.union1d(starts, inner), np.union1d(ends, inner)
+    touching = np.flatnonzero(ends[:-1] == starts[1:])
+    sources = np.concatenate((ends.searchsorted(junctions[:, 0]), touching))
+    targets = np.concatenate((starts.searchsorted(junctions[:, 1]), touching + 1))
+    strands = np.concatenate((strands, np.zeros(len(touching), np.int8)))
+    return np.column_stack((starts, ends)), np.column_stack((sources, targets)), strands
+
+
+def _grouped(labels: Array, wanted: Array) -> tuple[Array, list[slice]]:
+    """An order that groups the labels, and where in it each wanted label lies."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
+    bounds = ordered.searchsorted(wanted).tolist(), ordered.searchsorted(wanted, "right").tolist()
+    return order, list(map(slice, *bounds))
+
+
+def _finish(
+    segments: Array,
+    edges: Array,
+    strands: Array,
+    placements: Placements,
+    known: list[Known],
+    setting: Setting,
+) -> Graph:
+    first, end = int(segments[0, 0]), int(segments[-1, 1])
+    chrom = setting.reference.names[(first & ~MINUS) >> POSITION_BITS]
+    strand = "." if not setting.stranded else "-" if first & MINUS else "+"
+    sequence = None
+    if setting.reference.genome:
+        pieces = Coverage(segments & ~MINUS).islands().tolist()
+        sequence = np.concatenate([setting.reference.fetch(*piece) for piece in pieces])
+    graph = finish_graph(
+        f"{chrom}:{(first & POSITION_MASK) + 1}-{end & POSITION_MASK}{strand}",
+        segments,
+        edges,
+        placements,
+        samples=len(setting.polarity),
+        strand=strand,
+        sequence=sequence,
+        chrom=chrom,
+        edge_strands=strands,
+        known=[(k.name, k.exons) for k in known],
+    )
+    graph.starts &= POSITION_MASK
+    return graph
+
+
+def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> list[Graph]:
+    """The chunk's graphs in order of position. Changes `fragments`."""
+    if not fragments.size:
+        return []
+    layout = _lay_out(fragments, guide, setting)
+    islands, component = _link_islands(layout, fragments)
+    home = component[island_at(islands, fragments.blocks[fragments.offsets[:-1:2], 0])]
+    counts = np.bincount(home, fragments.weight, len(islands))
+    chosen, host = _choose_components(layout, islands, component, counts)
+    wanted = np.flatnonzero(chosen)
+    wanted = wanted[np.argsort(islands[wanted, 0] & ~MINUS, kind="stable")]
+
+    samples = len(setting.polarity)
+    stray = np.flatnonzero(~chosen[home] & (host[home] >= 0))
+    strays = np.zeros((len(islands), samples), np.float32)
+    np.add.at(strays, (host[home[stray]], fragments.sample[stray]), fragments.weight[stray])
+
+    segments, edges, strands = _segments_and_edges(islands, layout.junctions, layout.strands)
+    segment_home = component[island_at(islands, segments[:, 0])]
+    segment_order, segment_groups = _grouped(segment_home, wanted)
+    edge_order, edge_groups = _grouped(segment_home[edges[:, 0]], wanted)
+    edges, strands = np.argsort(segment_order)[edges[edge_order]], strands[edge_order]
+    order, groups = _grouped(home, wanted)
+    fragments, segments = fragments.take(order), segments[segment_order]
+    known_in: dict[int, list[Known]] = {}
+    known_starts = np.array([known.exons[0, 0] for known in layout.known], np.int64)
+    for known, first in zip(layout.known, component[island_at(islands, known_starts)], strict=True):
+        known_in.setdefault(first, []).append(known)
+
+    graphs = []
+    for first, part, links, own in zip(wanted, segment_groups, edge_groups, groups, strict=True):
+        offsets = fragments.offsets[2 * own.start : 2 * own.stop + 1]
+        placed = Placements(offsets, fragments.blocks, fragments.sample[own], fragments.weight[own])
+        local = edges[links] - part.start
+        graph = _finish(
+            segments[part], local, strands[links], placed, known_in.get(first, []), setting
+        )
+        graph.strays = strays[first]
+        graphs.append(graph)
+    return graphs

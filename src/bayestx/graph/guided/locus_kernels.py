@@ -1,0 +1,92 @@
+"""Kernels that summarise a chunk of fragments: its junctions, islands and components."""
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+from bayestx.graph.guided.line import MINUS
+
+DONOR, ACCEPTOR, READS, UNIQUE_READS, ANCHOR, TAG_VOTES, SENSE_VOTES = range(7)
+COLUMNS = 7
+
+
+@jit
+def tally_junctions(offsets: Array, blocks: Array, evidence: Array) -> tuple[Array, Array]:
+    """int64[junctions, COLUMNS], and the junction that follows each block (or -1).
+
+    DONOR and ACCEPTOR are the intron's left and right ends, whatever the strand. ANCHOR is the
+    most bases that any read has on its shorter side.
+    """
+    mask = 255
+    while mask < len(blocks):
+        mask = 2 * mask + 1
+    slots = np.full(mask + 1, -1, np.int32)
+    table = np.empty((len(blocks), COLUMNS), np.int64)
+    following = np.full(len(blocks), -1, np.int32)
+    size = 0
+    for mate in range(len(offsets) - 1):
+        first, past = offsets[mate], offsets[mate + 1]
+        total = before = 0
+        for block in range(first, past):
+            total += blocks[block, 1] - blocks[block, 0]
+        for block in range(first, past - 1):
+            donor, acceptor = blocks[block, 1], blocks[block + 1, 0]
+            before += donor - blocks[block, 0]
+            if acceptor <= donor:
+                continue
+            slot = (donor * 0x9E3779B1 + acceptor) * 0x2545F4914F6CDD1D >> 24 & mask
+            while slots[slot] >= 0 and (
+                table[slots[slot], DONOR] != donor or table[slots[slot], ACCEPTOR] != acceptor
+            ):
+                slot = (slot + 1) & mask
+            if slots[slot] < 0:
+                slots[slot] = size
+                for column in range(COLUMNS):
+                    table[size, column] = 0
+                table[size, DONOR], table[size, ACCEPTOR] = donor, acceptor
+                size += 1
+            following[block] = slots[slot]
+            row = table[slots[slot]]
+            row[READS] += 1
+            row[ANCHOR] = max(row[ANCHOR], min(before, total - before))
+            row[SENSE_VOTES] += evidence[mate // 2, 0]
+            row[TAG_VOTES] += evidence[mate // 2, 1]
+            row[UNIQUE_READS] += evidence[mate // 2, 2]
+    return table[:size], following
+
+
+@jit
+def separate_strands(
+    offsets: Array, blocks: Array, evidence: Array, following: Array, junction_strands: Array
+) -> None:
+    """Move minus-strand fragments to their own line. A junction overrules the library."""
+    for fragment in range(len(evidence)):
+        first, past = offsets[2 * fragment], offsets[2 * fragment + 2]
+        strand = evidence[fragment, 0]
+        for block in range(first, past):
+            if following[block] >= 0 and junction_strands[following[block]]:
+                strand = junction_strands[following[block]]
+        if strand < 0:
+            for block in range(first, past):
+                blocks[block, 0] += MINUS
+                blocks[block, 1] += MINUS
+
+
+@jit(inline=True, internal=True)
+def _root(parent: Array, item: int) -> int:
+    while parent[item] != item:
+        parent[item] = parent[parent[item]]
+        item = parent[item]
+    return item
+
+
+@jit
+def components(size: int, left: Array, right: Array) -> Array:
+    """For each of `size` items, the lowest item that the links join it to."""
+    parent = np.arange(size)
+    for link in range(len(left)):
+        a, b = _root(parent, left[link]), _root(parent, right[link])
+        parent[max(a, b)] = min(a, b)
+    for item in range(size):
+        parent[item] = _root(parent, item)
+    return parent

@@ -1,0 +1,186 @@
+"""Kernels that turn coordinate-sorted records into fragments."""
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+from bayestx.formats import bam_kernels as bam
+from bayestx.graph.guided.line import POSITION_BITS
+
+MAX_HITS = 10  # a read that fits more places than this says nothing about any of them
+MAX_MATE_DISTANCE = 500_000  # the longest intron that aligners look for by default
+# Mates further apart in the file count as single reads, which bounds the records held.
+MAX_MATE_LAG = 250_000
+# At most `cap` fragments of a file may start in one window; the rest live on as weights.
+WINDOW = 32
+
+START, MATE_START, KEY, ORDINAL, HITS, SENSE, TAG, FIRST_BLOCK, PAST_BLOCK = range(9)
+COLUMNS = 9
+FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
+USED, UNMAPPED, FAILED, REPEAT = range(4)
+
+
+@jit
+def usable_records(
+    flag: Array,
+    reference: Array,
+    mate_reference: Array,
+    mate_start: Array,
+    name_hash: Array,
+    hits: Array,
+    tag: Array,
+    offsets: Array,
+    blocks: Array,
+    fates: Array,
+) -> Array:
+    """int64[usable, COLUMNS]. Moves `blocks` onto the line, and tallies each read in `fates`.
+
+    SENSE is the strand that read 1 lies on, and MATE_START is -1 where no mate is to be found.
+    """
+    table = np.empty((len(flag), COLUMNS), np.int64)
+    size = 0
+    for record in range(len(flag)):
+        bits = np.int64(flag[record])
+        fate = USED
+        if bits & bam.UNMAPPED:
+            fate = UNMAPPED
+        elif bits & bam.QC_FAILED:
+            fate = FAILED
+        elif hits[record] > MAX_HITS:
+            fate = REPEAT
+        if not bits & (bam.SECONDARY | bam.SUPPLEMENTARY):
+            fates[fate] += 1
+        # Without NH a secondary alignment cannot be given its share, so the primary has it all.
+        if fate != USED or bits & bam.SUPPLEMENTARY or (bits & bam.SECONDARY and hits[record] < 2):
+            continue
+        base = np.int64(reference[record]) << POSITION_BITS
+        for block in range(offsets[record], offsets[record + 1]):
+            blocks[block, 0] += base
+            blocks[block, 1] += base
+        start, mate = blocks[offsets[record], 0], base + mate_start[record]
+        has_mate = bits & bam.PAIRED and not bits & bam.MATE_UNMAPPED
+        near = mate_reference[record] == reference[record] and abs(mate - start) < MAX_MATE_DISTANCE
+        opposed = (bits & bam.REVERSE != 0) != (bits & bam.MATE_REVERSE != 0)
+        second = bits & bam.PAIRED != 0 and bits & bam.SECOND_MATE != 0
+        row = table[size]
+        row[START], row[MATE_START] = start, mate if has_mate and near and opposed else -1
+        row[KEY] = np.int64(name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
+        row[ORDINAL] = size
+        # Each half of a pair that is placed apart counts for half a fragment.
+        row[HITS] = max(hits[record], 1) * (2 if has_mate and row[MATE_START] < 0 else 1)
+        row[SENSE], row[TAG] = (1 if (bits & bam.REVERSE != 0) == second else -1), tag[record]
+        row[FIRST_BLOCK], row[PAST_BLOCK] = offsets[record], offsets[record + 1]
+        size += 1
+    return table[:size]
+
+
+@jit
+def find_mates(table: Array, finished: bool) -> tuple[Array, int]:
+    """Each record's mate (or -1), and a position before which every fragment is complete."""
+    n = len(table)
+    mates = np.full(n, -1, np.int32)
+    mask = 255
+    while mask < n + n // 2:
+        mask = 2 * mask + 1
+    waiting = np.full(mask + 1, -1, np.int32)
+    for record in range(n):
+        if table[record, MATE_START] < 0:
+            continue
+        slot = table[record, KEY] >> 24 & mask
+        while waiting[slot] >= 0:
+            other = waiting[slot]
+            if mates[other] < 0 and table[other, KEY] == table[record, KEY]:
+                if table[record, ORDINAL] - table[other, ORDINAL] <= MAX_MATE_LAG:
+                    mates[other], mates[record] = record, other
+                    break
+            slot = (slot + 1) & mask
+        if mates[record] < 0 and table[record, MATE_START] >= table[record, START]:
+            waiting[slot] = record
+    complete = table[n - 1, START]
+    if finished:
+        return mates, complete + 1
+    for record in range(n):
+        if mates[record] < 0 and table[record, MATE_START] >= table[n - 1, START]:
+            if table[n - 1, ORDINAL] - table[record, ORDINAL] <= MAX_MATE_LAG:
+                complete = table[record, START]
+                break
+    return mates, complete - complete % WINDOW
+
+
+@jit
+def emit_fragments(
+    table: Array, blocks: Array, mates: Array, complete: int, cap: int
+) -> tuple[Array, Array, Array, Array, Array, int]:
+    """The fragments that start before `complete`: offsets, blocks, weight and evidence.
+
+    Evidence is int8[fragments, 3]: the strand of read 1, the aligner's strand, and whether the
+    placement is unique. Also returns which records are spent, and how many fragments were thinned.
+    """
+    n = len(table)
+    offsets, out = np.zeros(2 * n + 1, np.int64), np.empty_like(blocks)
+    weight, evidence = np.empty(n, np.float32), np.empty((n, 3), np.int8)
+    spent = np.zeros(n, np.bool_)
+    size = used = thinned = low = 0
+    while low < n and table[low, START] < complete:
+        high, leaders = low, 0
+        while high < n and table[high, START] // WINDOW == table[low, START] // WINDOW:
+            leaders += mates[high] < 0 or mates[high] > high
+            high += 1
+        kept, credit = min(leaders, cap), 0
+        thinned += leaders - kept
+        for record in range(low, high):
+            mate = mates[record]
+            spent[record] = True
+            if 0 <= mate < record:
+                continue
+            if mate >= 0:
+                spent[mate] = True
+            credit += kept
+            if credit < leaders:
+                continue
+            credit -= leaders
+            for side in range(2):
+                source = mate if side else record
+                if source >= 0:
+                    for block in range(table[source, FIRST_BLOCK], table[source, PAST_BLOCK]):
+                        out[used, 0], out[used, 1] = blocks[block, 0], blocks[block, 1]
+                        used += 1
+                offsets[2 * size + side + 1] = used
+            weight[size] = leaders / (kept * table[record, HITS])
+            evidence[size, 0] = table[record, SENSE]
+            evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
+            evidence[size, 2] = table[record, HITS] == 1
+            size += 1
+        low = high
+    return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent, thinned
+
+
+@jit
+def take_fragments(offsets: Array, blocks: Array, chosen: Array) -> tuple[Array, Array]:
+    """The offsets and blocks of the chosen fragments, in that order."""
+    taken = np.zeros(2 * len(chosen) + 1, np.int64)
+    for index in range(len(chosen)):
+        for side in range(2):
+            mate = 2 * chosen[index] + side
+            taken[2 * index + side + 1] = (
+                taken[2 * index + side] + offsets[mate + 1] - offsets[mate]
+            )
+    out = np.empty((taken[-1], 2), np.int64)
+    for index in range(len(chosen)):
+        shift = offsets[2 * chosen[index]] - taken[2 * index]
+        for block in range(taken[2 * index], taken[2 * index + 2]):
+            out[block, 0], out[block, 1] = blocks[block + shift, 0], blocks[block + shift, 1]
+    return taken, out
+
+
+@jit
+def extents(offsets: Array, blocks: Array) -> tuple[Array, Array]:
+    """Where each fragment starts and ends."""
+    size = len(offsets) // 2
+    starts, ends = np.empty(size, np.int64), np.empty(size, np.int64)
+    for index in range(size):
+        starts[index] = blocks[offsets[2 * index], 0]
+        ends[index] = max(
+            blocks[offsets[2 * index + 1] - 1, 1], blocks[offsets[2 * index + 2] - 1, 1]
+        )
+    return starts, ends
