@@ -16,12 +16,12 @@ GREY = "#999999"
 @contextmanager
 def figure(path: Path, title: str, x_label: str, y_label: str) -> Iterator["Axes"]:
     """Axes to draw on, saved as a PNG when the block ends. Labelled series get a legend."""
-    import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
     from matplotlib.style import context
 
     style = {
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,

@@ -42,7 +42,7 @@ def _finite(table: Table, name: str, least: float) -> Array:
 
 
 def read_truth(path: Path) -> Truth:
-    """Every column after `FIXED_COLUMNS` is a sample. Only `transcript` and one sample are needed."""
+    """Any column beyond `FIXED_COLUMNS` is a sample. `transcript` and one sample suffice."""
     table = read_table(path, ["transcript"])
     names = table.column("transcript")
     samples = [name for name in table.header if name and column_key(name) not in FIXED_COLUMNS]

@@ -201,7 +201,8 @@ def invent_genome(
     repeat = _random_bases(rng, REPEAT_LENGTH, 0.55)
     invented: list[_Gene] = []
     transcripts: list[Transcript] = []
-    names, pieces, lengths = [], [], []
+    names: list[str] = []
+    pieces, lengths = [], []
     count = min(genes, max(2, genes // GENES_PER_CHROMOSOME))
     for members in np.array_split(np.arange(1, genes + 1), count):
         names.append(f"chr{len(names) + 1}")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -110,7 +111,7 @@ def build_library(
     )
 
     kinds = (fragments.MATURE, fragments.PRE_MRNA, fragments.MIS_SPLICED)
-    columns = [(kind, strands, chromosomes, firsts, counts) for kind in kinds]
+    columns: list[Any] = [(kind, strands, chromosomes, firsts, counts) for kind in kinds]
     other_strands = np.concatenate([np.zeros_like(whole), rng.choice([-1, 1], len(starts))])
     other_exons = len(exons) + np.arange(len(intergenic))
     other = (fragments.INTERGENIC, other_strands, np.concatenate([whole, hosts]), other_exons, 1)

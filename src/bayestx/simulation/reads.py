@@ -127,11 +127,11 @@ def _align(
 
 
 @jit(internal=True)
-def _put(out: Array, at: int, value: int, size: int) -> int:
-    """Write a little-endian integer, and return where it ends."""
-    for i in range(size):
+def _put(out: Array, at: int, value: int) -> int:
+    """Write a 32-bit little-endian integer, and return where it ends."""
+    for i in range(4):
         out[at + i] = (value >> (8 * i)) & 255
-    return at + size
+    return at + 4
 
 
 @jit(internal=True)
@@ -186,10 +186,9 @@ def _index_bin(start: int, end: int) -> int:
 
 @jit
 def bam_records(library: Library, run: Run, reads: Array, work: Scratch, out: Array) -> int:
-    """Write the records of `reads`, each a fragment times mates plus its mate; returns the bytes."""
+    """Write the records of `reads`, numbered fragment * mates + mate; returns the bytes used."""
     length, blocks, bases, genome = library.read_length, work.blocks, work.bases, library.genome
-    one, two, four = np.int64(1), np.int64(2), np.int64(4)
-    at = np.int64(0)
+    at = 0
     for read in reads:
         index, mate = read // run.mates, read % run.mates
         fragment, left = _sequence(library, run, index, mate, work)
@@ -207,38 +206,39 @@ def bam_records(library: Library, run: Run, reads: Array, work: Scratch, out: Ar
         else:
             mate_start = origin - 1
         record = at
-        at = cigar = _put(out, _put_name(out, record + 36, index), np.int64(0), one)
+        at = cigar = _put_name(out, record + 36, index) + 1
+        out[at - 1] = 0
         if clip:
-            at = _put(out, at, clip << 4 | SOFT_CLIP, four)
+            at = _put(out, at, clip << 4 | SOFT_CLIP)
         used, mismatches = clip, 0
         for block in range(first, last + 1):
             if block > first:
-                at = _put(out, at, (blocks[block, 0] - blocks[block - 1, 1]) << 4 | SKIP, four)
-            at = _put(out, at, (blocks[block, 1] - blocks[block, 0]) << 4 | MATCH, four)
+                at = _put(out, at, (blocks[block, 0] - blocks[block - 1, 1]) << 4 | SKIP)
+            at = _put(out, at, (blocks[block, 1] - blocks[block, 0]) << 4 | MATCH)
             for site in range(blocks[block, 0], blocks[block, 1]):
                 mismatches += bases[used] != genome[site] & 15 or bases[used] == N
                 used += 1
         if used < length:
-            at = _put(out, at, (length - used) << 4 | SOFT_CLIP, four)
+            at = _put(out, at, (length - used) << 4 | SOFT_CLIP)
         operations = (at - cigar) // 4
         for i in range(0, length, 2):
             out[at] = BAM_BASES[bases[i]] << 4 | (BAM_BASES[bases[i + 1]] if i + 1 < length else 0)
             at += 1
         for i in range(length):
             out[at + i] = work.qualities[i]
-        at = _put(out, at + length, np.int64(0x0143484E), four)  # NH:C:1
-        at = _put(out, at, 0x434D4E | min(mismatches, 255) << 24, four)  # NM:C
+        at = _put(out, at + length, 0x43484E | 1 << 24)  # NH:C:1
+        at = _put(out, at, 0x434D4E | min(mismatches, 255) << 24)  # NM:C
         if last > first:
             sign = 43 if library.sources[run.sources[index], STRAND] > 0 else 45
-            at = _put(out, at, 0x415358 | sign << 24, four)  # XS:A
-        _put(out, record, at - record - 4, four)
-        _put(out, record + 4, chromosome, four)
-        _put(out, record + 8, start - origin, four)
-        _put(out, record + 12, np.int64(NAME_DIGITS + 1 | MAPPING_QUALITY << 8), two)
-        _put(out, record + 14, _index_bin(start - origin, end - origin), two)
-        _put(out, record + 16, operations | flag << 16, four)
-        _put(out, record + 20, length, four)
-        _put(out, record + 24, mate_chromosome, four)
-        _put(out, record + 28, mate_start - origin, four)
-        _put(out, record + 32, span, four)
+            at = _put(out, at, 0x415358 | sign << 24)  # XS:A
+        _put(out, record, at - record - 4)
+        _put(out, record + 4, chromosome)
+        _put(out, record + 8, start - origin)
+        index_bin = _index_bin(start - origin, end - origin) & 0xFFFF
+        _put(out, record + 12, NAME_DIGITS + 1 | MAPPING_QUALITY << 8 | index_bin << 16)
+        _put(out, record + 16, operations | flag << 16)
+        _put(out, record + 20, length)
+        _put(out, record + 24, mate_chromosome)
+        _put(out, record + 28, mate_start - origin)
+        _put(out, record + 32, span)
     return at

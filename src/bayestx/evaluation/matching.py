@@ -1,0 +1,98 @@
+"""Which assembled transcripts are known ones, whether they come as coordinates or sequences."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+from bayestx.evaluation.chain_matching import KnownTranscripts, identity_of
+from bayestx.formats.annotation import Transcript
+from bayestx.formats.assemblies import Assembly
+from bayestx.formats.fasta import Sequences
+from bayestx.formats.reference_names import check_shared_names
+
+CLASS_CODES = ("=", "c", "j", "other")  # closest first
+
+
+@dataclass(frozen=True)
+class Matching:
+    """Arrays over the assembled transcripts, whose values number known ones or are -1."""
+
+    codes: list[str]
+    relatives: Array  # the one that earned the class code
+    partners: Array  # the one it is credited with; none is credited twice
+    distinct: Array  # bool over the known: of any that cannot be told apart, the most wanted
+
+
+def _match_chains(
+    assembled: Sequence[Transcript], ranking: Array, known: Sequence[Transcript], wanted: Array
+) -> Matching:
+    best: dict[Hashable, int] = {}
+    for number in np.argsort(-wanted, kind="stable").tolist():
+        best.setdefault(identity_of(known[number]), number)
+    distinct = np.zeros(len(known), bool)
+    distinct[list(best.values())] = True
+    free = distinct & (wanted > 0)
+    index = KnownTranscripts(known)
+    codes = ["other"] * len(assembled)
+    relatives, partners = np.full((2, len(assembled)), -1)
+    for number in ranking:
+        found = index.relatives(assembled[number])
+        closest = min(
+            found, key=lambda f: (CLASS_CODES.index(f[0]), ~free[f[1]], -wanted[f[1]]), default=None
+        )
+        if closest:
+            codes[number], relatives[number] = closest
+            if closest[0] == "=" and free[closest[1]]:
+                partners[number], free[closest[1]] = closest[1], False
+    return Matching(codes, relatives, partners, distinct)
+
+
+def _match_sequences(
+    assembled: Sequences, known: Sequences, wanted: Array, threads: int
+) -> Matching:
+    from bayestx.evaluation.sequence_matching import find_overlaps, pair_off
+
+    overlaps = find_overlaps(assembled, known, threads)
+    partners = pair_off(overlaps, len(assembled), wanted > 0)
+    codes, relatives = ["other"] * len(assembled), np.full(len(assembled), -1)
+    for query, target, whole in zip(
+        overlaps.queries, overlaps.targets, overlaps.whole, strict=True
+    ):
+        if codes[query] == "other" or (whole and codes[query] == "c"):
+            codes[query], relatives[query] = "=" if whole else "c", target
+    relatives = np.where(partners >= 0, partners, relatives)
+    return Matching(codes, relatives, partners, np.ones(len(known), bool))
+
+
+def match(assembled: Assembly, known: Assembly, wanted: Array, threads: int) -> Matching:
+    """Only known transcripts with `wanted` above 0 earn credit."""
+    ours, theirs = assembled.members, known.members
+    if isinstance(ours, list) and isinstance(theirs, list):
+        if ours and theirs:
+            chromosomes = [dict.fromkeys(t.chrom for t in each) for each in (ours, theirs)]
+            check_shared_names(assembled.path, chromosomes[0], known.path, chromosomes[1])
+        return _match_chains(ours, assembled.ranking(), theirs, wanted)
+    if isinstance(ours, Sequences) and isinstance(theirs, Sequences):
+        return _match_sequences(ours, theirs, wanted, threads)
+    if not assembled.names or not known.names:  # an empty file is of either kind
+        nothing = np.full(len(assembled.names), -1)
+        return Matching(["other"] * len(nothing), nothing, nothing, np.ones(len(wanted), bool))
+    raise DataError(
+        f"one of {assembled.path} and {known.path} is FASTA and the other is not; "
+        "compare GTF with GTF, or FASTA with FASTA"
+    )
+
+
+def judged_by_rank(assembly: Assembly) -> Array:
+    """The spliced transcripts, or all the sequences, best first."""
+    ranking = assembly.ranking()
+    return ranking[is_spliced_or_sequence(assembly)[ranking]]
+
+
+def is_spliced_or_sequence(assembly: Assembly) -> Array:
+    if isinstance(assembly.members, Sequences):
+        return np.ones(len(assembly.names), bool)
+    return np.array([len(t.exons) > 1 for t in assembly.members], bool)

@@ -1,0 +1,98 @@
+"""Match assembled sequences to known ones by the rule of BayesDenovo (Shi et al. 2021)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.hashing import EMPTY, insert_all, look_up_all, new_table
+from bayestx.core.progress import progress
+from bayestx.core.sequence import reverse_complement
+from bayestx.core.threads import ordered_map
+from bayestx.evaluation.sequence_kernels import SEED_LENGTH, seeds_of, shared_bases
+from bayestx.formats.fasta import Sequences
+
+QUERY_SHARE = 0.9
+TARGET_SHARE = 0.8
+STRIDE = 8  # of the targets' seeds: every exact match of 26 bases holds one
+MOST_COPIES = 2000  # a seed with more is a repeat, and says nothing about which target is meant
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """The pairs in which the target holds `QUERY_SHARE` of the query, most alike first."""
+
+    queries: Array
+    targets: Array
+    whole: Array  # the query also holds `TARGET_SHARE` of the target
+
+
+def _seeds(bases: Array, stride: int) -> Array:
+    seeds = np.empty(max((len(bases) - SEED_LENGTH) // stride + 1, 0), np.int64)
+    seeds_of(np.require(bases, requirements=["C", "W"]), stride, seeds)
+    return seeds
+
+
+class _Targets:
+    def __init__(self, sequences: Sequences) -> None:
+        self._bases = np.require(sequences.bases, requirements=["C", "W"])
+        self._offsets = sequences.offsets
+        seeds = _seeds(self._bases, STRIDE)
+        order = np.argsort(seeds)
+        seeds = seeds[order]
+        self._places = order * STRIDE
+        self._firsts = np.flatnonzero(np.diff(seeds, prepend=-1))
+        self._copies = np.diff(self._firsts, append=len(seeds))
+        keys = seeds[self._firsts]
+        kept = np.flatnonzero((self._copies <= MOST_COPIES) & (keys < 4**SEED_LENGTH))
+        self._table = new_table(len(kept))
+        insert_all(self._table, keys[kept], kept)
+
+    def shared_with(self, query: Array) -> tuple[Array, Array]:
+        """The targets that share a seed with this strand of the query, and the bases shared."""
+        found = _seeds(query, 1)
+        look_up_all(self._table, found.copy(), found)
+        at = np.flatnonzero(found != EMPTY)
+        firsts, copies = self._firsts[found[at]], self._copies[found[at]]
+        rows = np.arange(copies.sum()) + np.repeat(firsts - offsets_of(copies)[:-1], copies)
+        places = self._places[rows]
+        targets = np.searchsorted(self._offsets, places, "right") - 1
+        hits = np.column_stack([targets, np.repeat(at, copies), places])
+        hits = np.ascontiguousarray(hits[np.argsort(targets, kind="stable")])
+        starts = np.flatnonzero(np.diff(hits[:, 0], prepend=-1))
+        shared = np.empty(len(starts), np.int64)
+        bounds = np.append(starts, len(hits))
+        shared_bases(query, self._bases, self._offsets, hits, bounds, shared)
+        return hits[starts, 0], shared
+
+
+def find_overlaps(queries: Sequences, targets: Sequences, threads: int) -> Overlaps:
+    index = _Targets(targets)
+
+    def search(number: int) -> Array:
+        query = queries[number].copy()
+        rows = []
+        for strand in (query, reverse_complement(query)):
+            found, shared = index.shared_with(strand)
+            pairs = np.column_stack([np.full(len(found), number), found, shared])
+            rows.append(pairs[shared >= QUERY_SHARE * len(query)])
+        return np.concatenate(rows)
+
+    count = len(queries)
+    results = progress(ordered_map(search, range(count), threads), "sequences", count)
+    query, target, shared = np.concatenate([np.empty((0, 3), np.int64), *results]).T
+    lengths = targets.lengths[target]
+    likeness = shared / np.maximum(lengths, queries.lengths[query])
+    order = np.argsort(-likeness, kind="stable")
+    return Overlaps(query[order], target[order], (shared >= TARGET_SHARE * lengths)[order])
+
+
+def pair_off(overlaps: Overlaps, queries: int, allowed: Array) -> Array:
+    """Each query's whole match among the `allowed` targets, or -1. No target is used twice."""
+    partners = np.full(queries, -1)
+    free = allowed.copy()
+    whole = overlaps.whole
+    for query, target in zip(overlaps.queries[whole], overlaps.targets[whole], strict=True):
+        if partners[query] < 0 and free[target]:
+            partners[query], free[target] = target, False
+    return partners
