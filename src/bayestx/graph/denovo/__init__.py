@@ -1,0 +1,1 @@
+"""Splicing graphs from reads alone: grow contigs, glue them where they overlap, place the reads."""

@@ -1,0 +1,215 @@
+"""Kernels that align contigs to earlier contigs, and reads to contigs, without gaps."""
+
+from typing import Any
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.intrinsics import prefetch
+from bayestx.core.jit import jit
+from bayestx.graph.denovo.cleaning import flip
+from bayestx.graph.denovo.words import (
+    CONTIG_STRIDE,
+    PAYLOAD,
+    WORD,
+    WORD_MASK,
+    extend,
+    first_entry,
+    key_at,
+    word_key,
+)
+
+# `length` bases of `later` from `start` equal those of `earlier` from `earlier_start`, or their
+# reverse complement if `flipped`. `copies` is how many earlier places its words have, on average.
+MATCH = np.dtype(
+    [
+        (name, np.int32)
+        for name in ("later", "start", "earlier", "earlier_start", "length", "flipped", "score")
+    ]
+    + [("alike", np.int32), ("copies", np.float32)]
+)
+MAX_PLACES = 12  # tried for a word; the earliest contigs, which are the deepest, come first
+# Past a splice junction two sequences are unrelated; past an equal stretch of two repeats they are
+# still alike.
+FLANK, MIN_FLANK, ALIKE_SHARE = 30, 12, 0.65
+DIAGONALS = 256
+AHEAD = 8
+SEED_SPACING = 20
+MIN_READ_SCORE, MIN_SCORE_SHARE = 20, 0.5
+MATE_SCORE = 16  # a read gives up this much, two mismatches, to lie in the same graph as its mate
+NOWHERE = -1
+DISCARDED, UNALIGNED, ANTISENSE = -1, -2, -3  # why a fragment has no graph
+
+
+@jit(inline=True, internal=True)
+def _contig_at(offsets: Array, position: int) -> int:
+    low, size = 0, len(offsets) - 1
+    while size > 1:
+        half = size >> 1
+        low += half if offsets[low + half] <= position else 0
+        size -= half
+    return low
+
+
+@jit(internal=True)
+def _align(query: Array, at: int, bases: Array, offsets: Array, other: int) -> tuple[int, ...]:
+    """Extend a shared word both ways: the contig, and the query's start, end and score."""
+    contig = _contig_at(offsets, other)
+    left, left_score = extend(query, at - 1, bases, other - 1, -1, min(at, other - offsets[contig]))
+    room = min(len(query) - at, offsets[contig + 1] - other)
+    right, right_score = extend(query, at, bases, other, 1, room)
+    return contig, at - left, at + right, left_score + right_score
+
+
+@jit(inline=True, internal=True)
+def _is_alike(query: Array, at: int, bases: Array, other: int, step: int, room: int) -> bool:
+    same, room = 0, min(room, FLANK)
+    for j in range(room):
+        same += (query[at + step * j] ^ bases[other + step * j]) & 3 == 0
+    return room >= MIN_FLANK and same >= ALIKE_SHARE * room
+
+
+@jit
+def find_matches(
+    bases: Array, offsets: Array, index: Any, first: int, last: int, work: Any, matches: Array
+) -> int:
+    """Match contigs `first` to `last` - 1 with earlier ones; returns how many, room or not."""
+    entries, directory, shift = index
+    buffer, keys, places, diagonals, reach = work
+    found = 0
+    for contig in range(first, last):
+        own, size = offsets[contig], offsets[contig + 1] - offsets[contig]
+        query, words = buffer[:size], size - WORD + 1
+        for at in range(size):
+            query[at] = bases[own + at]
+        for flipped in range(2):
+            word, before = 0, found
+            for at in range(size):
+                word = (word << 2 | query[at] & 3) & WORD_MASK
+                keys[max(0, at - WORD + 1)] = word_key(word)
+            for slot in range(DIAGONALS):
+                reach[slot] = 0
+            places[0] = 0
+            for at in range(words):
+                prefetch(directory, keys[min(at + 2 * AHEAD, words - 1)] >> shift)
+                prefetch(entries, directory[keys[min(at + AHEAD, words - 1)] >> shift])
+                low, tried = first_entry(entries, directory, shift, keys[at]), 0
+                while low < len(entries) and entries[low] < keys[at] << 32 | own:
+                    other, low, tried = entries[low] & PAYLOAD, low + 1, tried + 1
+                    slot = (other - at) & (DIAGONALS - 1)
+                    if tried > MAX_PLACES:
+                        break
+                    if diagonals[slot] == other - at and at < reach[slot]:
+                        continue
+                    earlier, start, end, score = _align(query, at, bases, offsets, other)
+                    shifted = other - at
+                    diagonals[slot], reach[slot] = shifted, end
+                    if score < WORD:
+                        continue
+                    if found < len(matches):
+                        match = matches[found]
+                        match.later, match.start, match.length = contig, start, end - start
+                        match.earlier, match.flipped, match.score = earlier, flipped, score
+                        match.earlier_start = shifted + start - offsets[earlier]
+                        room = min(start, match.earlier_start)
+                        alike = _is_alike(query, start - 1, bases, shifted + start - 1, -1, room)
+                        room = min(size - end, offsets[earlier + 1] - shifted - end)
+                        match.alike = alike or _is_alike(query, end, bases, shifted + end, 1, room)
+                    found += 1
+                places[at + 1] = places[at] + tried
+            for match in matches[before:found]:
+                spanned = match.length - WORD + 1
+                seen = places[match.start + spanned] - places[match.start]
+                match.copies = CONTIG_STRIDE * seen / max(spanned, CONTIG_STRIDE)
+                if flipped:
+                    match.start = size - match.start - match.length
+            flip(query)
+    return found
+
+
+@jit(internal=True)
+def _place_read(read: Array, contigs: Any, index: Any, wanted: int) -> tuple[int, ...]:
+    """The best score of a read as it stands, in graph `wanted` if any: score, contig, start, end."""
+    bases, offsets, graph_of = contigs
+    entries, directory, shift = index
+    best = (0, NOWHERE, 0, 0)
+    last, best_diagonal = len(read) - WORD - CONTIG_STRIDE + 1, -len(read)
+    for window in range(0, last + SEED_SPACING if last >= 0 else 0, SEED_SPACING):
+        for at in range(min(window, last), min(window, last) + CONTIG_STRIDE):
+            key = key_at(read, at, 1)
+            low = first_entry(entries, directory, shift, key)
+            for entry in entries[low : low + MAX_PLACES]:
+                if entry >> 32 != key:
+                    break
+                other = entry & PAYLOAD
+                if other - at == best_diagonal:
+                    continue
+                contig, start, end, score = _align(read, at, bases, offsets, other)
+                if wanted != NOWHERE and graph_of[other] != wanted:
+                    continue
+                best_diagonal = other - at if score > best[0] else best_diagonal
+                if score > best[0]:
+                    best = (score, contig, other - at + start, other - at + end)
+                    if end - start == len(read):
+                        return best
+    return best
+
+
+@jit
+def place_fragments(
+    reads: Any, contigs: Any, index: Any, joined: Array, turned: Array, stranded: bool, out: Array
+) -> None:
+    """Fill `out` [fragments, 5] with a graph, or the reason for none, and two contig intervals.
+
+    The intervals are those of the contigs as the graph has them: mirrored where `turned`.
+    """
+    bases, offsets = reads
+    contig_offsets, graph_of = contigs[1], contigs[2]
+    hits = np.empty((2, 5), np.int64)  # score, graph, against the graph, start, end
+    for i in range(len(out)):
+        # The last two rounds seek each read in its mate's graph.
+        for turn in range(4):
+            mate, wanted = turn & 1, np.int64(NOWHERE)
+            if turn > 1:
+                wanted = hits[1 - mate, 1]
+                if wanted < 0 or wanted == hits[mate, 1] or hits[mate, 0] == 0:
+                    continue
+            else:
+                hits[mate, 0], hits[mate, 1] = 0, UNALIGNED
+            read = bases[offsets[2 * i + mate] : offsets[2 * i + mate + 1]]
+            needed = max(MIN_READ_SCORE, MIN_SCORE_SHARE * len(read), hits[mate, 0] - MATE_SCORE)
+            for strand in range(2):
+                score, contig, start, end = _place_read(read, contigs, index, wanted)
+                if score >= needed:
+                    needed, whole = score + 1, end - start == len(read)
+                    start, end = _longest_joined(joined, start, end)
+                    graph = graph_of[start] if 2 * (end - start) > len(read) else DISCARDED
+                    if turned[contig]:
+                        mirror = contig_offsets[contig] + contig_offsets[contig + 1]
+                        start, end = mirror - end, mirror - start
+                    against = strand ^ turned[contig]
+                    hits[mate, 0], hits[mate, 1], hits[mate, 2] = score, graph, against
+                    hits[mate, 3], hits[mate, 4] = start, end
+                    if stranded and against:
+                        hits[mate, 1] = ANTISENSE
+                    if whole or stranded:
+                        if strand:
+                            flip(read)
+                        break
+                flip(read)
+        better = int((hits[1, 1] >= 0, hits[1, 0]) > (hits[0, 1] >= 0, hits[0, 0]))
+        agree = hits[0, 1] == hits[1, 1] and hits[0, 2] == hits[1, 2]
+        out[i, 0] = hits[better, 1]
+        out[i, 1], out[i, 2] = hits[better, 3], hits[better, 4]
+        out[i, 3], out[i, 4] = hits[1 - better, 3] * agree, hits[1 - better, 4] * agree
+
+
+@jit(inline=True, internal=True)
+def _longest_joined(joined: Array, start: int, end: int) -> tuple[int, int]:
+    best_start, best_end, run = start, start, start
+    for at in range(start + 1, end + 1):
+        if at == end or not joined[np.uint64(at)]:
+            if at - run > best_end - best_start:
+                best_start, best_end = run, at
+            run = at
+    return best_start, best_end

@@ -1,0 +1,178 @@
+"""Which contigs belong to one gene, which way round each goes, and which matches are real."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.threads import ordered_map
+from bayestx.graph.denovo import alignment, growth
+from bayestx.graph.denovo.contigs import Contigs
+from bayestx.graph.denovo.words import CONTIG_STRIDE, WordIndex, contig_entries, index_of
+
+CALL_BASES = 1 << 18
+END_SLACK = 8  # an error this near a contig's end stops a match short of it
+MIN_SCORE_SHARE = 0.7  # about 4% of mismatches: above errors and SNPs, below most repeats
+# Scores that a match needs. One that runs to the later contig's end is expected, since that contig
+# stopped where an earlier one had used the reads; one inside it may be a repeat.
+INNER_SCORE = 30
+ALIKE_SCORE, ALIKE_SCORE_SHARE = 60, 0.85
+UNIQUE_SCORE, UNIQUE_COPIES, LONG_SCORE = 22, 1.5, 50  # to join genes without a mate's support
+# Antisense reads are a few in a hundred in a stranded library, and assemble into a faint copy.
+GHOST_DEPTH_SHARE, GHOST_LENGTH_SHARE = 0.1, 0.5
+MAX_CLUSTER_BASES = 1_000_000  # of contigs; ten times the longest mRNA
+
+
+class Links(NamedTuple):
+    """Fragments whose reads lie in two contigs. End 2c is the left of contig c, 2c + 1 its right.
+
+    Each leaves its contigs through `ends`, and has `spans` bases within them.
+    """
+
+    ends: Array  # [links, 2]
+    spans: Array  # [links, 2]
+    mean_length: float
+    length_sd: float
+
+
+class Clusters:
+    """Disjoint sets of contigs, each contig with its orientation relative to the others."""
+
+    def __init__(self, lengths: Array) -> None:
+        self._parent: list[int] = []
+        self._turned: list[int] = []
+        self._bases: list[int] = []
+        self.refused = 0
+        self.add(lengths)
+
+    def add(self, lengths: Array) -> None:
+        self._parent += range(len(self._parent), len(self._parent) + len(lengths))
+        self._turned += [0] * len(lengths)
+        self._bases += lengths.tolist()
+
+    def _find(self, contig: int) -> tuple[int, int]:
+        turned = 0
+        while self._parent[contig] != contig:
+            turned ^= self._turned[contig]
+            contig = self._parent[contig]
+        return contig, turned
+
+    def join(self, ones: Array, others: Array, flipped: Array) -> None:
+        """In order, so that the best links decide when they conflict or a cluster is full."""
+        for one, other, flip in zip(ones.tolist(), others.tolist(), flipped.tolist(), strict=True):
+            (large, turned), (small, other_turned) = self._find(one), self._find(other)
+            if self._bases[large] < self._bases[small]:
+                large, small = small, large
+            if large == small:
+                continue
+            if self._bases[large] + self._bases[small] > MAX_CLUSTER_BASES:
+                self.refused += 1
+                continue
+            self._parent[small], self._turned[small] = large, turned ^ other_turned ^ flip
+            self._bases[large] += self._bases[small]
+
+    def labels(self) -> tuple[Array, Array]:
+        """Each contig's cluster, and whether it is reversed in it."""
+        root, turned = np.array(self._parent, np.int64), np.array(self._turned, np.uint8)
+        while (root[root] != root).any():
+            root, turned = root[root], turned ^ turned[root]
+        return root, turned
+
+
+def index_contigs(contigs: Contigs) -> WordIndex:
+    entries = np.empty(len(contigs.bases) // CONTIG_STRIDE + 1, np.int64)
+    return index_of(entries[: contig_entries(contigs.bases, contigs.offsets, entries)])
+
+
+def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
+    """The `alignment.MATCH`es that may be two sightings of one place in a gene."""
+    lengths = contigs.lengths
+
+    def search(span: tuple[int, int]) -> Array:
+        room = lengths[slice(*span)].max() + 1
+        work = (np.empty(room, np.uint8), *np.empty((2, room), np.int64))
+        work += tuple(np.zeros((2, alignment.DIAGONALS), np.int64))
+        matches, found = np.empty(0, alignment.MATCH), CALL_BASES // 8
+        while found > len(matches):
+            matches = np.empty(found, alignment.MATCH)
+            found = alignment.find_matches(
+                contigs.bases, contigs.offsets, tuple(index), *span, work, matches
+            )
+        return _plausible(matches[:found], lengths)
+
+    parts = ordered_map(search, spans_of(contigs.offsets, CALL_BASES), threads)
+    return np.concatenate([np.empty(0, alignment.MATCH), *parts])
+
+
+def spans_of(offsets: Array, size: int) -> list[tuple[int, int]]:
+    """Runs of whole rows, of about `size` values each."""
+    cuts = offsets.searchsorted(np.arange(0, offsets[-1], size))
+    cuts = np.unique(np.append(cuts, len(offsets) - 1)).tolist()
+    return list(zip(cuts[:-1], cuts[1:], strict=True))
+
+
+def reaches_ends(starts: Array, sizes: Array, lengths: Array) -> tuple[Array, Array]:
+    return starts <= END_SLACK, starts + sizes >= lengths - END_SLACK
+
+
+def _is_terminal(matches: Array, lengths: Array) -> Array:
+    ends = reaches_ends(matches["start"], matches["length"], lengths[matches["later"]])
+    earlier = reaches_ends(matches["earlier_start"], matches["length"], lengths[matches["earlier"]])
+    return ends[0] | ends[1] | earlier[0] | earlier[1]
+
+
+def _plausible(matches: Array, lengths: Array) -> Array:
+    score, share = matches["score"], matches["score"] / matches["length"]
+    keep = (share >= MIN_SCORE_SHARE) & (_is_terminal(matches, lengths) | (score >= INNER_SCORE))
+    keep &= (matches["alike"] == 0) | ((score >= ALIKE_SCORE) & (share >= ALIKE_SCORE_SHARE))
+    return matches[keep]
+
+
+def find_ghosts(contigs: Contigs, matches: Array) -> Array:
+    """Whether each contig is mostly the faint reverse complement of deeper ones."""
+    matches = matches[matches["flipped"] == 1]
+    middle = matches["length"] // 2
+    ours = contigs.depth[contigs.offsets[matches["later"]] + matches["start"] + middle]
+    theirs = contigs.depth[contigs.offsets[matches["earlier"]] + matches["earlier_start"] + middle]
+    matches = matches[ours < GHOST_DEPTH_SHARE * theirs]
+    covered = np.bincount(matches["later"], matches["length"], len(contigs.lengths))
+    return covered > GHOST_LENGTH_SHARE * contigs.lengths
+
+
+def find_links(contigs: Contigs, places: Array, read_lengths: Array) -> Links:
+    """From the `growth.PLACE` of each read that made the contigs."""
+    both = (places["contig"].reshape(-1, 2) != growth.FREE).all(axis=1)
+    places, sizes = places.reshape(-1, 2)[both], read_lengths.reshape(-1, 2)[both]
+    contig, start = places["contig"], places["start"]
+    rightwards = places["flipped"] == (0, 1)  # whether the rest of the fragment lies to the right
+    length = contigs.lengths.astype(np.int32)[contig]
+    spans = np.where(rightwards, length - start, start + sizes)
+    together = contig[:, 0] == contig[:, 1]
+    inserts = (spans.sum(axis=1) - length[:, 0])[together & (rightwards[:, 0] != rightwards[:, 1])]
+    inserts = inserts[(inserts > 0) & (inserts < growth.MAX_MATE_DISTANCE)]
+    mean, sd = (inserts.mean(), inserts.std()) if len(inserts) else (0.0, 0.0)
+    ends = 2 * contig[~together].astype(np.int64) + rightwards[~together]
+    return Links(ends, spans[~together], float(mean), float(sd))
+
+
+def join_by_matches(clusters: Clusters, contigs: Contigs, matches: Array, links: Links) -> None:
+    def key(later: Array, earlier: Array, flipped: Array) -> Array:
+        return 2 * (later.astype(np.int64) * len(contigs.offsets) + earlier) + flipped
+
+    same_side = (links.ends[:, 0] ^ links.ends[:, 1] ^ 1) & 1
+    linked = key(links.ends.max(axis=1) >> 1, links.ends.min(axis=1) >> 1, same_side)
+    has_mates = np.isin(key(matches["later"], matches["earlier"], matches["flipped"]), linked)
+    score = matches["score"]
+    convincing = (score >= LONG_SCORE) | (score >= UNIQUE_SCORE) & (
+        matches["copies"] < UNIQUE_COPIES
+    )
+    convincing &= _is_terminal(matches, contigs.lengths) & (matches["alike"] == 0)
+    for chosen in (matches[has_mates], matches[convincing & ~has_mates]):
+        clusters.join(chosen["later"], chosen["earlier"], chosen["flipped"])
+
+
+def within_clusters(matches: Array, clusters: Clusters) -> Array:
+    cluster, turned = clusters.labels()
+    later, earlier = matches["later"], matches["earlier"]
+    agree = turned[later] ^ turned[earlier] == matches["flipped"]
+    return matches[agree & (cluster[later] == cluster[earlier])]

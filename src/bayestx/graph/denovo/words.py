@@ -1,0 +1,99 @@
+"""An index from 16-base words to numbers, and ungapped extension from a shared word."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.hashing import mix
+from bayestx.core.jit import jit
+from bayestx.graph.denovo.cleaning import DOUBTFUL
+
+WORD = 16
+WORD_MASK = 4**WORD - 1
+PAYLOAD = 2**32 - 1
+KEY_BITS = 31
+CONTIG_STRIDE = 3  # contigs are indexed at every third base, so 18 equal bases always show
+# A match scores one. Chance then rarely carries an alignment past a splice junction.
+MISMATCH, DOUBTFUL_MISMATCH, MAX_DROP = 7, 3, 20
+
+
+class WordIndex(NamedTuple):
+    entries: Array  # sorted int64: a word's key above a 32-bit payload
+    directory: Array  # uint32: where the entries whose `key >> shift` is i begin
+    shift: int
+
+
+def index_of(entries: Array) -> WordIndex:
+    """Takes over `entries`, as `word_key(word) << 32 | payload`, and sorts them in place."""
+    entries.sort()
+    bits = max(1, len(entries).bit_length() - 2)
+    directory = np.zeros(2**bits + 1, np.uint32)
+    _fill_directory(entries, 32 + KEY_BITS - bits, directory)
+    return WordIndex(entries, directory, KEY_BITS - bits)
+
+
+@jit
+def _fill_directory(entries: Array, shift: int, directory: Array) -> None:
+    for entry in entries:
+        directory[(entry >> shift) + 1] += 1
+    for cell in range(1, len(directory)):
+        directory[cell] += directory[cell - 1]
+
+
+@jit(inline=True, internal=True)
+def word_key(word: int) -> int:
+    return int(np.int64(mix(word) >> np.uint64(64 - KEY_BITS)))
+
+
+@jit(inline=True, internal=True)
+def key_at(bases: Array, start: int, step: int) -> int:
+    """The key of the word from `start` on; with a step of -1, of the other strand's."""
+    word = 0
+    for j in range(WORD):
+        word = word << 2 | bases[np.uint64(start + step * j)] & 3
+    return word_key(word if step > 0 else word ^ WORD_MASK)
+
+
+@jit(inline=True, internal=True)
+def first_entry(entries: Array, directory: Array, shift: int, key: int) -> int:
+    """Where the entries of `key` begin, if it has any."""
+    cell = np.uint64(key >> shift)
+    low, high = np.int64(directory[cell]), np.int64(directory[cell + np.uint64(1)])
+    while low < high:
+        middle = (low + high) >> 1
+        if entries[np.uint64(middle)] >> 32 < key:
+            low = middle + 1
+        else:
+            high = middle
+    return int(low)
+
+
+@jit
+def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
+    """Words of the contigs, each with its position; returns how many."""
+    size = 0
+    for contig in range(len(offsets) - 1):
+        for at in range(offsets[contig], offsets[contig + 1] - WORD + 1, CONTIG_STRIDE):
+            entries[size] = key_at(bases, at, np.int64(1)) << 32 | at
+            size += 1
+    return size
+
+
+@jit(inline=True, internal=True)
+def extend(
+    query: Array, at: int, target: Array, other: int, step: int, room: int
+) -> tuple[int, int]:
+    """The length and score of the best ungapped alignment from `at` and `other`, going by `step`."""
+    score = best = length = 0
+    for taken in range(room):
+        ours, theirs = query[np.uint64(at + step * taken)], target[np.uint64(other + step * taken)]
+        if (ours ^ theirs) & 3:
+            if score > best:
+                best, length = score, taken
+            score -= DOUBTFUL_MISMATCH if (ours | theirs) & DOUBTFUL else MISMATCH
+            if score < best - MAX_DROP:
+                break
+        else:
+            score += 1
+    return (room, score) if score > best else (length, best)

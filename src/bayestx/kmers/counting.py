@@ -1,0 +1,133 @@
+"""Exact k-mer counts within a memory limit: shards that do not fit wait for another pass."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import UsageError
+from bayestx.core.threads import ordered_map
+from bayestx.formats.reads import Reads
+from bayestx.kmers import kernels
+from bayestx.kmers.kernels import MULTIPLIER, SHARD_BITS, SHARDS
+
+log = logging.getLogger("bayestx")
+
+QUEUE_WORDS = 8192 + 8  # not a power of two, or all queues would compete for the same cache sets
+MAX_LOAD = 0.75  # linear probing slows sharply beyond this
+GROWTH = 1.6
+WORD_BYTES = 8
+
+
+class _Shard:
+    def __init__(self) -> None:
+        self.table = np.zeros(0, np.uint64)
+        self.distinct = 0
+        self.carried: list[Array] = []
+        self.lock = threading.Lock()
+
+
+class _Pass:
+    """Counts the shards from `first` on, giving up the last ones whenever memory runs out."""
+
+    def __init__(self, k: int, first: int, table_bytes: int) -> None:
+        self.k, self.first, self.table_bytes = k, first, table_bytes
+        self.count_bits = 64 - 2 * k + SHARD_BITS
+        self.shards = {index: _Shard() for index in range(first, SHARDS)}
+        self._growing = threading.Lock()
+        self._local = threading.local()
+
+    def add(self, batch: list[tuple[Reads, int]]) -> None:
+        if not hasattr(self._local, "queues"):
+            self._local.queues = np.empty((SHARDS, QUEUE_WORDS), np.uint64)
+        queues = self._local.queues
+        for reads, form in batch:
+            cursor = np.zeros(2, np.int64)
+            while cursor[0] < len(reads.offsets) - 1:
+                filled = np.zeros(SHARDS, np.int64)
+                kernels.scatter(reads.bases, reads.offsets, cursor, self.k, form, queues, filled)
+                self._drain(queues, filled.tolist())
+
+    def _drain(self, queues: Array, filled: list[int]) -> None:
+        waiting = [index for index in range(self.first, SHARDS) if filled[index]]
+        for patient in (False, True):  # a shard that another thread holds is left for last
+            busy = []
+            for index in waiting:
+                if (shard := self.shards.get(index)) is None:
+                    continue
+                if not shard.lock.acquire(patient):
+                    busy.append(index)
+                    continue
+                try:
+                    self._count(index, shard, queues[index, : filled[index]])
+                finally:
+                    shard.lock.release()
+            waiting = busy
+
+    def _count(self, index: int, shard: _Shard, words: Array) -> None:
+        if shard.distinct + len(words) > MAX_LOAD * len(shard.table):
+            slots = int(GROWTH * (shard.distinct + len(words)) / MAX_LOAD)
+            with self._growing:
+                self._make_room(slots)
+                if index not in self.shards:
+                    return
+                old, shard.table = shard.table, np.zeros(slots, np.uint64)
+            kernels.move_slots(old, shard.table, self.count_bits)
+        new, carried = kernels.add_words(shard.table, words, self.count_bits)
+        shard.distinct += new
+        if carried:
+            shard.carried.append(words[:carried].copy())
+
+    def _make_room(self, slots: int) -> None:
+        held = sum(len(shard.table) for shard in self.shards.values())
+        while (held + slots) * WORD_BYTES > self.table_bytes:
+            if len(self.shards) == 1:
+                raise UsageError("these reads hold too many k-mers for --memory; raise it")
+            held -= len(self.shards.popitem()[1].table)
+
+    def counts(self, index: int, min_count: int) -> tuple[Array, Array, Array]:
+        """A shard's k-mers that reach `min_count`, their counts, and the counts of all its others.
+
+        The last is a histogram: item c is how many k-mers were seen c times.
+        """
+        shard = self.shards.pop(index)
+        full = np.uint64(2**self.count_bits - 1)
+        slots = shard.table[(shard.table & full) > np.uint64(min_count > 1)]
+        carried = np.concatenate([slots[:0], *shard.carried])
+        if min_count > 1 and len(carried):  # a count that has just restarted looks like a single
+            slots = np.union1d(slots, shard.table[np.isin(shard.table, carried + np.uint64(1))])
+        slots.sort()
+        counts = (slots & full).astype(np.int64)
+        np.add.at(counts, slots.searchsorted(carried), int(full))
+        keep = counts >= min_count
+        rare = np.bincount(counts[~keep], minlength=2)
+        rare[1] += shard.distinct - len(slots)
+        hashed = slots[keep] >> np.uint64(self.count_bits)
+        hashed |= np.uint64(index << 2 * self.k - SHARD_BITS)
+        kmers = hashed * np.uint64(pow(MULTIPLIER, -1, 2**64)) & np.uint64(4**self.k - 1)
+        return kmers.view(np.int64), counts[keep], rare
+
+
+def count_kmers(
+    read_batches: Callable[[], Iterable[list[tuple[Reads, int]]]],
+    k: int,
+    min_count: int,
+    table_bytes: int,
+    threads: int,
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Each shard's counts (see `_Pass.counts`), in an order that memory and threads never change.
+
+    `read_batches` is called once a pass, and pairs reads with the form that their k-mers take.
+    """
+    first = 0
+    while first < SHARDS:
+        if first:
+            log.info("%d of %d parts fitted in --memory; reading again", first, SHARDS)
+        current = _Pass(k, first, table_bytes)
+        for _ in ordered_map(current.add, read_batches(), threads):
+            pass
+        first += len(current.shards)
+        for index in list(current.shards):
+            yield current.counts(index, min_count)
