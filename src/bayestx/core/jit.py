@@ -17,15 +17,22 @@ REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 def jit(function: Function, /) -> Function: ...
 @overload
 def jit(
-    *, inline: bool = False, fast: bool = False, internal: bool = False
+    *, inline: bool = False, fast: bool = False, internal: bool = False, allocates: bool = True
 ) -> Callable[[Function], Function]: ...
 def jit(
-    function: Any = None, /, *, inline: bool = False, fast: bool = False, internal: bool = False
+    function: Any = None,
+    /,
+    *,
+    inline: bool = False,
+    fast: bool = False,
+    internal: bool = False,
+    allocates: bool = True,
 ) -> Any:
     """Compile on first use, without the GIL, and cache the result on disk.
 
     `fast` lets floating-point sums be reordered. `internal` marks a kernel that only other kernels
-    call, which halves its compile time. `inline` has LLVM copy it into its callers.
+    call, which halves its compile time. `inline` has LLVM copy it into its callers. A kernel
+    that neither makes nor returns an array may say `allocates=False` and skip reference counting.
     """
 
     def decorate(function: Function) -> Function:
@@ -36,6 +43,7 @@ def jit(
             forceinline=inline,
             no_cpython_wrapper=internal,
             no_cfunc_wrapper=True,
+            _nrt=allocates,
         )(function)
         if internal and not numba.config.DISABLE_JIT:
             kernel.__class__ = _InternalKernel
@@ -47,6 +55,10 @@ def jit(
 
 
 class _InternalKernel(numba.core.registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise each constant passed as an argument compiles a copy of its own.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
     def __call__(self, *args: Any) -> None:
         # With no Python wrapper compiled, the call would crash the interpreter.
         raise TypeError(f"{self.py_func.__name__} can be called only from another kernel")

@@ -137,7 +137,9 @@ class GraphReader(RecordReader):
         super().__init__(path, kind, version, made_by)
         try:
             self.samples = [str(sample["name"]) for sample in self.header["samples"]]
-            self.conditions = [str(s["condition"] or "") for s in self.header["samples"]]
+            conditions = [str(sample["condition"] or "all") for sample in self.header["samples"]]
+            self.phenotypes = list(dict.fromkeys(conditions))
+            self.phenotype_of = np.array([self.phenotypes.index(name) for name in conditions])
             self.guided = bool(self.header["guided"])
             self.has_sequence = bool(self.header["has_sequence"])
             self.has_guide = bool(self.header["has_guide"])

@@ -20,7 +20,7 @@ UNBIASED_ROOM = 700
 TRIE, PAIR, CLASS = 0, 1, 2
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _row(table: Array, slots: Array, tag: int, a: int, b: int) -> int:
     """The row with this key, added with the value NONE if new. `slots[-1]` counts the rows."""
     mask = len(slots) - 2
@@ -37,7 +37,7 @@ def _row(table: Array, slots: Array, tag: int, a: int, b: int) -> int:
     return row
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _linked(first_edge: Array, edges: Array, source: int, target: int) -> bool:
     for edge in range(first_edge[source], first_edge[source + 1]):
         if edges[edge, 1] == target:
@@ -45,7 +45,7 @@ def _linked(first_edge: Array, edges: Array, source: int, target: int) -> bool:
     return False
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _thread(
     starts: Array,
     ends: Array,
@@ -124,7 +124,7 @@ def _join(
     return size + rest
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _node(table: Array, slots: Array, path: Array, size: int) -> int:
     node = NONE
     for step in range(size):

@@ -20,7 +20,7 @@ MIN_EVIDENCE = 4.0  # nats; lenient, because a cut only offers an end to the mod
 SATURATION = 150.0
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _strongest_rise(cumulative: Array, low: int, high: int) -> tuple[int, float]:
     best, best_evidence = -1, MIN_EVIDENCE
     for at in range(low + MIN_PIECE, high - MIN_PIECE + 1):
@@ -87,7 +87,7 @@ def count_ends(
     return sums
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def segment_at(starts: Array, position: int) -> int:
     """The last segment that starts at or before `position`, or the first."""
     low, size = 0, len(starts)

@@ -72,7 +72,7 @@ def separate_strands(
                 blocks[block, 1] += MINUS
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _root(parent: Array, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]

@@ -1,0 +1,108 @@
+"""The sample stage: from a .candidates file to transcripts with confidences."""
+
+import importlib
+import logging
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayestx.assembly.calls import Call, make_calls
+from bayestx.assembly.posterior import Model, Problem
+from bayestx.assembly.results import Layout, write_results
+from bayestx.candidates.evidence import Locus
+from bayestx.candidates.stage import GRAPHS_PER_TASK
+from bayestx.core.batches import batched
+from bayestx.core.errors import UsageError
+from bayestx.core.progress import progress
+from bayestx.core.seeds import DEFAULT_SEED, random_stream
+from bayestx.core.threads import ordered_map, thread_count
+from bayestx.formats.candidates import CandidateReader
+from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
+from bayestx.formats.records import Record
+
+log = logging.getLogger("bayestx")
+
+# Each is a module of this package with a MODEL, imported only when asked for.
+MODELS = ("default", "bayesembler", "sparseiso", "intapt")
+
+
+class Outcome(NamedTuple):
+    calls: list[Call]
+    fragments: float
+    converged: bool
+
+
+def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
+    candidates = reader.candidates(record)
+    return Problem(
+        Locus(candidates.graph, reader.library),
+        candidates.paths,
+        candidates.best,
+        reader.phenotype_of,
+        random_stream(seed, candidates.graph.name),
+    )
+
+
+def sample_transcripts(
+    candidates: Path,
+    output: Path,
+    *,
+    model: str = "default",
+    min_confidence: float = 0.5,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """Write the transcripts that are at least `min_confidence` likely, and return the summary."""
+    if model not in MODELS:
+        raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
+    if not 0 <= min_confidence <= 1:
+        raise UsageError(f"--min-confidence is {min_confidence}; give a number from 0 to 1")
+    chosen: Model = importlib.import_module(f"bayestx.assembly.{model}").MODEL
+    candidates, output = Path(candidates), Path(output)
+    with CandidateReader(candidates) as reader, output_folder(output, [candidates]) as folder:
+
+        def solve(record: Record) -> Outcome:
+            problem = problem_of(reader, record, seed)
+            fragments = float(problem.locus.pooled.sum())
+            if problem.paths.size == 1:
+                return Outcome([], fragments, True)
+            posterior = chosen.infer(problem)
+            calls = make_calls(problem, posterior, min_confidence, chosen.min_count)
+            return Outcome(calls, fragments, posterior.converged)
+
+        tasks = ordered_map(
+            lambda records: list(map(solve, records)),
+            batched(reader, GRAPHS_PER_TASK),
+            thread_count(threads),
+            ahead=8,
+        )
+        outcomes = [o for done in progress(tasks, "graphs", reader.graph_count, len) for o in done]
+        phenotypes = reader.phenotypes if chosen.per_phenotype else []
+        layout = Layout(
+            reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide
+        )
+        write_results(folder, [outcome.calls for outcome in outcomes], layout)
+        facts = {"model": model, "min_confidence": min_confidence, "seed": seed}
+        return write_summary(folder / SUMMARY_NAME, "sample", facts | _account(outcomes))
+
+
+def _account(outcomes: list[Outcome]) -> dict[str, Any]:
+    transcripts = sum(len(outcome.calls) for outcome in outcomes)
+    genes = sum(outcome.calls[-1].gene + 1 for outcome in outcomes if outcome.calls)
+    # Each count supposes that its transcript is expressed, so rivals can claim a fragment twice.
+    claimed = [min(np.sum([c.counts for c in o.calls]), o.fragments) for o in outcomes]
+    fragments, assigned = round(sum(o.fragments for o in outcomes)), round(sum(claimed))
+    if transcripts:
+        log.info("%s transcripts in %s genes", f"{transcripts:,}", f"{genes:,}")
+    else:
+        log.warning("no transcript reaches --min-confidence, so the outputs are empty")
+    return {
+        "graphs": len(outcomes),
+        "graphs_not_converged": sum(not outcome.converged for outcome in outcomes),
+        "genes": genes,
+        "transcripts": transcripts,
+        "fragments": fragments,
+        "assigned": assigned,
+        "dropped": {"noise_or_unreported_transcripts": fragments - assigned},
+    }

@@ -1,0 +1,147 @@
+"""Kernels for the likelihood of each fragment class under a path.
+
+A transcript of abundance a yields fragments at rate a per base. Each class has a likelihood that is
+1 when its whole route lies on the path, and otherwise the density of the length that the path would
+give it, relative to the commonest length. Each segment has an exposure: the fragments expected to
+start in it per unit of abundance. Both carry the library's 5' to 3' slope.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+from bayestx.core.ragged import Paths
+from bayestx.formats.graphs import NO_PATH
+
+
+class Topology(NamedTuple):
+    """A graph and its library, as kernels need them.
+
+    Evidence has one column for each class and each segment, ordered by position so that a path
+    touches one range of them, and a last column for the introns that no segment covers.
+    """
+
+    starts: Array
+    lengths: Array
+    edges: Array
+    first_edge: Array  # [segments + 1]: each segment's outgoing edges
+    edge_signs: Array
+    sign: int  # +1 or -1 if the graph has a strand, else 0
+    reads: Paths
+    classes: Array  # sorted by first segment
+    first_class: Array  # [segments + 1]; segment s has column first_class[s + 1] + s
+    density: Array  # of fragment lengths, over its peak
+    room: Array  # room[x]: the places for a fragment in a transcript of length x
+    slope: float
+
+
+@jit(inline=True, internal=True, allocates=False)
+def find_edge(first_edge: Array, edges: Array, source: int, target: int) -> int:
+    for edge in range(first_edge[source], first_edge[source + 1]):
+        if edges[edge, 1] == target:
+            return edge
+    return -1
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _room(room: Array, length: int) -> float:
+    last = len(room) - 1
+    return room[min(length, last)] + max(length - last, 0)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _follows(offsets: Array, segments: Array, read: int, successor: Array) -> bool:
+    for step in range(offsets[read], offsets[read + 1] - 1):
+        if successor[segments[step]] != segments[step + 1]:
+            return False
+    return True
+
+
+@jit
+def path_signs(graph: Topology, paths: Paths) -> Array:
+    """int8[paths]: +1 or -1 for a path whose graph or junctions give it a strand, else 0."""
+    signs = np.full(len(paths.offsets) - 1, graph.sign, np.int8)
+    for path in range(len(signs) if graph.sign == 0 else 0):
+        for step in range(paths.offsets[path], paths.offsets[path + 1] - 1):
+            source, target = paths.segments[step], paths.segments[step + 1]
+            edge = find_edge(graph.first_edge, graph.edges, source, target)
+            if edge >= 0 and graph.edge_signs[edge]:
+                signs[path] = graph.edge_signs[edge]
+    return signs
+
+
+@jit
+def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, Array]:
+    """float32[paths, columns], and int64[paths, 2]: the range outside which a row is zero.
+
+    The empty path is the pre-mRNA, which holds every segment at its place on the chromosome.
+    """
+    n, count = len(graph.lengths), len(paths.offsets) - 1
+    lengths, first_class, classes = graph.lengths, graph.first_class, graph.classes
+    offsets, segments = graph.reads.offsets, graph.reads.segments
+    evidence = np.zeros((count, len(classes) + n + 1), np.float32)
+    ranges = np.empty((count, 2), np.int64)
+    place, successor = np.empty(n, np.int64), np.empty(n, np.int32)
+    for path in range(count):
+        first, past = paths.offsets[path], paths.offsets[path + 1]
+        low, high, total, tilt = 0, n, 0, graph.slope * signs[path]
+        for segment in range(n):
+            place[segment] = successor[segment] = -1
+        if first == past:
+            for segment in range(n):
+                place[segment] = graph.starts[segment] - graph.starts[0]
+                if segment and place[segment] == total:
+                    successor[segment - 1] = segment
+                evidence[path, -1] += place[segment] - total
+                total = place[segment] + lengths[segment]
+            tilt = 0.0
+        else:
+            low, high = paths.segments[first], paths.segments[past - 1] + 1
+            for step in range(first, past):
+                place[paths.segments[step]] = total
+                total += lengths[paths.segments[step]]
+                if step > first:
+                    successor[paths.segments[step - 1]] = paths.segments[step]
+        ranges[path, 0] = first_class[low] + low
+        ranges[path, 1] = first_class[high] + high + (first == past)
+        for segment in range(low, high):
+            if place[segment] < 0:
+                continue
+            weight = 1.0 + tilt * ((place[segment] + 0.5 * lengths[segment]) / total - 0.5)
+            ahead = total - place[segment]
+            exposure = _room(graph.room, ahead) - _room(graph.room, ahead - lengths[segment])
+            evidence[path, first_class[segment + 1] + segment] = weight * exposure
+            for row in range(first_class[segment], first_class[segment + 1]):
+                left, right = classes[row, 0], classes[row, 1]
+                if not _follows(offsets, segments, left, successor):
+                    continue
+                if right == NO_PATH:
+                    evidence[path, row + segment] = weight
+                elif place[segments[offsets[right]]] >= 0:
+                    if _follows(offsets, segments, right, successor):
+                        tail = segments[offsets[right + 1] - 1]
+                        length = place[tail] - place[segment] + classes[row, 2]
+                        if 0 < length < len(graph.density):
+                            evidence[path, row + segment] = weight * graph.density[length]
+    return evidence, ranges
+
+
+@jit
+def tally_flow(graph: Topology, weights: Array) -> tuple[Array, Array]:
+    """The sum of `weights` [classes] over the classes that use each edge, and each segment."""
+    on_edge, on_segment = np.zeros(len(graph.edges)), np.zeros(len(graph.lengths))
+    offsets, segments = graph.reads.offsets, graph.reads.segments
+    for row in range(len(weights)):
+        for side in range(1 if graph.classes[row, 1] == NO_PATH else 2):
+            read = graph.classes[row, side]
+            for step in range(offsets[read], offsets[read + 1]):
+                on_segment[segments[step]] += weights[row]
+                if step > offsets[read]:
+                    edge = find_edge(
+                        graph.first_edge, graph.edges, segments[step - 1], segments[step]
+                    )
+                    if edge >= 0:
+                        on_edge[edge] += weights[row]
+    return on_edge, on_segment

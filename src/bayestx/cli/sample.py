@@ -1,0 +1,37 @@
+"""Infer which candidates are expressed, with a confidence and an abundance for each."""
+
+import argparse
+from pathlib import Path
+
+from bayestx.cli import options
+
+MODELS = ("default", "bayesembler", "sparseiso", "intapt")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "candidates", type=Path, metavar="X.candidates", help="what enumerate wrote"
+    )
+    options.add_output(parser, "DIR", "the folder for the transcripts' table, GTF and FASTA")
+    parser.add_argument("--model", choices=MODELS, default="default", help="default: %(default)s")
+    parser.add_argument(
+        "--min-confidence",
+        type=options.bounded(float, 0, 1),
+        default=0.5,
+        metavar="P",
+        help="report transcripts at least this likely (default: %(default)s)",
+    )
+    options.add_common(parser, seed=True)
+
+
+def execute(args: argparse.Namespace) -> None:
+    from bayestx.assembly.stage import sample_transcripts
+
+    sample_transcripts(
+        args.candidates,
+        args.output,
+        model=args.model,
+        min_confidence=args.min_confidence,
+        seed=args.seed,
+        threads=args.threads,
+    )

@@ -1,0 +1,94 @@
+"""The .candidates file: each graph with its candidate transcripts, and the library's model."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.ragged import Paths
+from bayestx.formats.graphs import (
+    MAX_FRAGMENT_LENGTH,
+    Graph,
+    GraphReader,
+    graph_to_record,
+    paths_from_record,
+    paths_to_arrays,
+    require,
+    within,
+)
+from bayestx.formats.records import Record
+
+KIND = "candidates"
+VERSION = 1
+PRE_MRNA = 0
+
+
+@dataclass(frozen=True)
+class LibraryModel:
+    """How the library turns a transcript into fragments."""
+
+    fragment_lengths: Array  # float64[MAX_FRAGMENT_LENGTH + 1], summing to one
+    slope: float  # coverage at the 3' end less that at the 5' end, over its mean
+    noise: float  # the usual ratio of pre-mRNA to mRNA
+
+    @cached_property
+    def density(self) -> Array:
+        return self.fragment_lengths / self.fragment_lengths.max()
+
+    @cached_property
+    def room(self) -> Array:
+        """The effective length of a transcript of each length."""
+        return self.fragment_lengths.cumsum().cumsum()
+
+    @cached_property
+    def mean_length(self) -> float:
+        return float(self.fragment_lengths @ np.arange(len(self.fragment_lengths)))
+
+
+@dataclass
+class Candidates:
+    """Path PRE_MRNA is empty: it stands for the unspliced locus. The others follow edges."""
+
+    graph: Graph
+    paths: Paths
+    best: Array  # int64: the candidates, pre-mRNA apart, that best explained the fragments
+
+
+def library_to_record(library: LibraryModel, graphs: int, length_counts: Array) -> Record:
+    facts = asdict(library)
+    arrays = {"fragment_lengths": facts.pop("fragment_lengths"), "length_counts": length_counts}
+    return Record({"graphs": graphs, **facts}, arrays)
+
+
+def candidates_to_record(candidates: Candidates) -> Record:
+    record = graph_to_record(candidates.graph)
+    record.arrays |= {**paths_to_arrays("paths", candidates.paths), "best": candidates.best}
+    return record
+
+
+class CandidateReader(GraphReader):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, KIND, VERSION, "enumerate")
+        try:
+            lengths, facts = self.trailer.arrays["fragment_lengths"], self.trailer.facts
+            self.library = LibraryModel(lengths, float(facts["slope"]), float(facts["noise"]))
+            require(lengths.shape == (MAX_FRAGMENT_LENGTH + 1,) and lengths.dtype == float, "shape")
+            require(within(lengths, 0, 2) and np.isclose(lengths.sum(), 1), "lengths")
+            require(abs(self.library.slope) < 2 and 0 < self.library.noise < 1, "rates")
+        except (KeyError, TypeError, ValueError):
+            self.__exit__()
+            raise self.damaged("its library model is incomplete") from None
+
+    def candidates(self, record: Record) -> Candidates:
+        graph = self.graph(record)
+        try:
+            paths = paths_from_record(record, "paths", len(graph.lengths), shortest=0)
+            sizes, best = np.diff(paths.offsets), record.arrays["best"]
+            require(paths.size and sizes[PRE_MRNA] == 0 and sizes[1:].all(), "paths")
+            require(best.dtype == np.int64 and best.ndim == 1, "best set")
+            require(within(best, 1, paths.size) and (best[1:] > best[:-1]).all(), "best set")
+        except (KeyError, ValueError) as error:
+            raise self.damaged(f"graph {graph.name} has bad {error}") from None
+        return Candidates(graph, paths, best)
