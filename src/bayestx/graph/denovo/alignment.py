@@ -20,7 +20,7 @@ from bayestx.graph.denovo.words import (
 )
 
 # `length` bases of `later` from `start` equal those of `earlier` from `earlier_start`, or their
-# reverse complement if `flipped`. `copies` is how many earlier places its words have, on average.
+# reverse complement if `flipped`. `copies` is how many other places its words have, on average.
 MATCH = np.dtype(
     [
         (name, np.int32)
@@ -94,12 +94,13 @@ def find_matches(
                 prefetch(directory, keys[min(at + 2 * AHEAD, words - 1)] >> shift)
                 prefetch(entries, directory[keys[min(at + AHEAD, words - 1)] >> shift])
                 low, tried = first_entry(entries, directory, shift, keys[at]), 0
-                while low < len(entries) and entries[low] < keys[at] << 32 | own:
-                    other, low, tried = entries[low] & PAYLOAD, low + 1, tried + 1
-                    slot = (other - at) & (DIAGONALS - 1)
-                    if tried > MAX_PLACES:
+                for entry in entries[low : low + MAX_PLACES]:
+                    if entry >> 32 != keys[at]:
                         break
-                    if diagonals[slot] == other - at and at < reach[slot]:
+                    other = entry & PAYLOAD
+                    tried += not own <= other < own + size
+                    slot = (other - at) & (DIAGONALS - 1)
+                    if other >= own or (diagonals[slot] == other - at and at < reach[slot]):
                         continue
                     earlier, start, end, score = _align(query, at, bases, offsets, other)
                     shifted = other - at

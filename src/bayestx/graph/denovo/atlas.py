@@ -46,7 +46,7 @@ def build_atlas(
         matches = matches[real[matches["later"]] & real[matches["earlier"]]]
         matches = matches[matches["flipped"] == 0]
     clusters = clustering.Clusters(contigs.lengths)
-    clustering.join_by_matches(clusters, contigs, matches, links)
+    matches = clustering.join_by_matches(clusters, contigs, matches, links)
     free = free_ends(contigs, clustering.within_clusters(matches, clusters)) & real.repeat(2)
     bridges, anchors = build_bridges(contigs, links, free)
     clusters.add(bridges.lengths)

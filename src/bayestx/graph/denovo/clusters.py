@@ -17,7 +17,10 @@ MIN_SCORE_SHARE = 0.7  # about 4% of mismatches: above errors and SNPs, below mo
 # stopped where an earlier one had used the reads; one inside it may be a repeat.
 INNER_SCORE = 30
 ALIKE_SCORE, ALIKE_SCORE_SHARE = 60, 0.85
-UNIQUE_SCORE, UNIQUE_COPIES, LONG_SCORE = 22, 1.5, 50  # to join genes without a mate's support
+# A match speaks for itself if its words occur hardly anywhere else, or it is long and nearly exact.
+UNIQUE_SCORE, UNIQUE_COPIES, UNIQUE_SCORE_SHARE = 22, 1.6, 0.8
+LONG_SCORE, LONG_SCORE_SHARE = 55, 0.88
+REPEAT_COPIES, REPEAT_SCORE = 6.0, 35
 # Antisense reads are a few in a hundred in a stranded library, and assemble into a faint copy.
 GHOST_DEPTH_SHARE, GHOST_LENGTH_SHARE = 0.1, 0.5
 MAX_CLUSTER_BASES = 1_000_000  # of contigs; ten times the longest mRNA
@@ -125,6 +128,9 @@ def _plausible(matches: Array, lengths: Array) -> Array:
     score, share = matches["score"], matches["score"] / matches["length"]
     keep = (share >= MIN_SCORE_SHARE) & (_is_terminal(matches, lengths) | (score >= INNER_SCORE))
     keep &= (matches["alike"] == 0) | ((score >= ALIKE_SCORE) & (share >= ALIKE_SCORE_SHARE))
+    keep &= (matches["copies"] < REPEAT_COPIES) | (score >= REPEAT_SCORE) & (
+        share >= ALIKE_SCORE_SHARE
+    )
     return matches[keep]
 
 
@@ -155,20 +161,41 @@ def find_links(contigs: Contigs, places: Array, read_lengths: Array) -> Links:
     return Links(ends, spans[~together], float(mean), float(sd))
 
 
-def join_by_matches(clusters: Clusters, contigs: Contigs, matches: Array, links: Links) -> None:
-    def key(later: Array, earlier: Array, flipped: Array) -> Array:
-        return 2 * (later.astype(np.int64) * len(contigs.offsets) + earlier) + flipped
+def _have_mates(matches: Array, links: Links, cluster: Array, turned: Array) -> Array:
+    """Whether a fragment ties the clusters of each match's contigs, the same way round."""
 
-    same_side = (links.ends[:, 0] ^ links.ends[:, 1] ^ 1) & 1
-    linked = key(links.ends.max(axis=1) >> 1, links.ends.min(axis=1) >> 1, same_side)
-    has_mates = np.isin(key(matches["later"], matches["earlier"], matches["flipped"]), linked)
-    score = matches["score"]
-    convincing = (score >= LONG_SCORE) | (score >= UNIQUE_SCORE) & (
-        matches["copies"] < UNIQUE_COPIES
+    def key(one: Array, other: Array, flipped: Array) -> Array:
+        low, high = np.sort((cluster[one], cluster[other]), axis=0)
+        return 2 * (high * len(cluster) + low) + (flipped ^ turned[one] ^ turned[other])
+
+    one, other = links.ends.T
+    linked = key(one >> 1, other >> 1, (one ^ other ^ 1) & 1)
+    return np.isin(key(matches["later"], matches["earlier"], matches["flipped"]), linked)
+
+
+def join_by_matches(clusters: Clusters, contigs: Contigs, matches: Array, links: Links) -> Array:
+    """Join contigs whose matches mates confirm, or nothing contradicts; returns those to glue."""
+    score, share = matches["score"], matches["score"] / matches["length"]
+    convincing = (score >= LONG_SCORE) & (share >= LONG_SCORE_SHARE)
+    unique = matches["copies"] < UNIQUE_COPIES
+    convincing |= unique & (score >= UNIQUE_SCORE) & (share >= UNIQUE_SCORE_SHARE)
+
+    def join(chosen: Array) -> None:
+        clusters.join(*(matches[field][chosen] for field in ("later", "earlier", "flipped")))
+
+    direct = _have_mates(matches, links, *clusters.labels())
+    join(direct)
+    join(convincing & ~direct & _have_mates(matches, links, *clusters.labels()))
+    later = matches["later"]
+    mates_leave = np.bincount(links.ends.ravel(), minlength=2 * len(contigs.lengths)) > 0
+    left, right = reaches_ends(matches["start"], matches["length"], contigs.lengths[later])
+    join(
+        convincing
+        & (left | right)
+        & ~(left & mates_leave[2 * later] | right & mates_leave[2 * later + 1])
+        & (matches["alike"] == 0)
     )
-    convincing &= _is_terminal(matches, contigs.lengths) & (matches["alike"] == 0)
-    for chosen in (matches[has_mates], matches[convincing & ~has_mates]):
-        clusters.join(chosen["later"], chosen["earlier"], chosen["flipped"])
+    return matches[direct | convincing | (matches["copies"] < REPEAT_COPIES)]
 
 
 def within_clusters(matches: Array, clusters: Clusters) -> Array:
