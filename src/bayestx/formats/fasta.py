@@ -19,6 +19,7 @@ from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.core.sequence import CODE_OF_BYTE, LETTERS
 from bayestx.formats.names import GENCODE_NAME
+from bayestx.formats.outputs import naming_full_disk
 from bayestx.formats.streams import MAX_LINE_BYTES, Source, is_pipe, open_bytes
 
 CHUNK_BYTES = 1 << 20
@@ -176,7 +177,7 @@ class Genome:
         self._blocks: dict[str, range] = {}
         # Where each block begins in the file and in its sequence. A sequence has one entry more.
         self._file_offsets, self._positions = array("q"), array("q")
-        with open_bytes(path) as source:
+        with naming_full_disk("$TMPDIR"), open_bytes(path) as source:
             spooled = source.compressed or is_pipe(path)
             self._file = tempfile.TemporaryFile() if spooled else open(path, "rb")
             weakref.finalize(self, self._file.close)

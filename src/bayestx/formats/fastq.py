@@ -105,7 +105,7 @@ class _Parser:
             return "the file is cut short, or its last quality string is; copy or make it again"
         return (
             f"the record is longer than {TEXT_BYTES:,} bytes; "
-            "give short reads, with lines that end in LF or CRLF"
+            "give short reads, not long-read data, in lines that end in LF or CRLF"
         )
 
     def next_batch(self) -> NamedReads | None:
@@ -113,9 +113,9 @@ class _Parser:
         keys = np.empty(self._batch_reads, np.int64)
         count = 0
         while True:
+            text, letters, scores = self._text[: self._lines_end], self._letters, self._scores
             status, self._at, count = kernels.split_records(
-                *(self._text[: self._lines_end], self._at, self._marker, self._final),
-                *(self._letters, self._scores, offsets, keys, count),
+                text, self._at, self._marker, self._final, letters, scores, offsets, keys, count
             )
             if status == kernels.FULL or (self._final and self._at == self._end):
                 break

@@ -4,6 +4,8 @@ Records are first copied out with memchr and memcpy, and a whole batch is then e
 loop, because a read is too short for a vectorised loop to pay.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import types
 
@@ -16,8 +18,8 @@ FULL, NEEDS_TEXT, BAD_HEADER, TOO_LONG, BAD_QUALITY_LENGTH = range(5)
 NEWLINE, SPACE, PLUS, AT, GREATER = b"\n +@>"
 INVALID_BASE = 8
 
-_memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
-_memcpy = types.ExternalFunction("memcpy", types.intp(types.intp, types.intp, types.intp))
+_memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
+_memcpy: Any = types.ExternalFunction("memcpy", types.intp(types.intp, types.intp, types.intp))
 
 
 @jit(internal=True, inline=True)
@@ -41,7 +43,8 @@ def _copy(source: Array, start: int, target: Array, at: int, count: int) -> None
 @jit(internal=True, inline=True)
 def _name_key(text: Array, at: int) -> int:
     """A hash of the header's first word, with its last two bytes kept as the lowest two."""
-    digest, tail = 0, 0
+    digest = 0
+    tail: Any = 0
     while text[np.uint64(at)] > SPACE:
         digest = digest * 33 + ((tail >> 8) & 255)
         tail = (tail << 8) | np.int64(text[np.uint64(at)])

@@ -16,6 +16,7 @@ import numpy as np
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.fastq import MAX_READ_LENGTH, NamedReads, Reads, parse_reads
+from bayestx.formats.outputs import naming_full_disk
 from bayestx.formats.sheet import Lane, Sample, check_files
 from bayestx.formats.streams import is_pipe
 
@@ -91,10 +92,8 @@ def _are_mates(first: Array, second: Array) -> Array:
     mates = first == second
     if not mates.all():
         suffixes = (first & 0xFFFF) << 16 | (second & 0xFFFF)
-        usual = suffixes[np.argmin(mates)]
-        known = suffixes == usual if usual in MATE_SUFFIXES else np.zeros_like(mates)
-        if not (mates | known).all():
-            known = np.isin(suffixes, MATE_SUFFIXES)
+        uniform = (suffixes == suffixes[0]).all()  # the usual case, and far quicker to test
+        known = np.isin(suffixes[:1] if uniform else suffixes, MATE_SUFFIXES)
         mates |= known & (first >> 16 == second >> 16)
     return mates
 
@@ -134,9 +133,10 @@ def _is_copy(first: NamedReads, second: NamedReads) -> bool:
 def _is_interleaved(keys: Array) -> bool:
     """Whether most reads are next to one mate. A lone `SRR1.1`, `SRR1.2` is two reads."""
     if len(keys) == 2:
-        return bool(keys[0] == keys[1] or keys[0] + 1 == keys[1] and keys[0] & 0xFFFF == 0x2F31)
+        dotted = keys[0] != keys[1] and (keys[0] >> 8) & 0xFF != ord("/")
+        return bool(_are_mates(keys[:1], keys[1:])[0] and not dotted)
     beside = np.concatenate(([False], _are_mates(keys[:-1], keys[1:]), [False]))
-    pairs = np.count_nonzero(beside[1:-1] & ~beside[:-2] & ~beside[2:])
+    pairs = int(np.count_nonzero(beside[1:-1] & ~beside[:-2] & ~beside[2:]))
     return pairs > 1 and 4 * pairs > len(keys)
 
 
@@ -251,7 +251,7 @@ def check_reads(sample: Sample) -> None:
 
 
 def _spool(pipe: Path, copy: Path) -> Generator[None, None, None]:
-    with open(pipe, "rb") as source, open(copy, "wb") as target:
+    with naming_full_disk(copy), open(pipe, "rb") as source, open(copy, "wb") as target:
         shutil.copyfileobj(source, target)
     yield
 

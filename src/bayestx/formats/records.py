@@ -7,6 +7,7 @@ file is read a record at a time, and damage is found before any array is used.
 
 import json
 import math
+import re
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -18,12 +19,14 @@ from isal import isal_zlib
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
+from bayestx.formats.streams import ISAL_ERROR
 
 MAGIC = b"\x89bayestx"
 PREAMBLE = struct.Struct("<8s12sI")  # magic, kind, format version
 FRAME = struct.Struct("<QQI")  # stored size, plain size, CRC-32 of the stored bytes
 FOOTER = struct.Struct("<Q8s")  # offset of the trailer, magic
 ALIGNMENT = 8
+NUMBER_TYPE = re.compile(r"\|[biu]1|<[iuf][248]")
 MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is damaged
 
 
@@ -52,7 +55,7 @@ def _unpack(plain: bytearray) -> Record:
     at, arrays = 8 + size, {}
     for name, kind, shape in layout:
         at += -at % ALIGNMENT
-        if np.dtype(kind).kind not in "biuf" or min(shape, default=0) < 0:
+        if not NUMBER_TYPE.fullmatch(kind) or min(shape, default=0) < 0:
             raise ValueError(name)
         arrays[name] = np.frombuffer(plain, kind, math.prod(shape), at).reshape(shape)
         at += arrays[name].nbytes
@@ -105,7 +108,10 @@ class RecordReader:
                 f"{self.path} has format version {self.version}, and this bayestx reads up to "
                 f"{newest_version}; upgrade bayestx"
             )
-        footer_offset = self._file.seek(-FOOTER.size, 2)
+        footer_offset = self._file.seek(0, 2) - FOOTER.size
+        if footer_offset < PREAMBLE.size:
+            raise self.damaged("it is cut short")
+        self._file.seek(footer_offset)
         self._end, magic = FOOTER.unpack(self._file.read(FOOTER.size))
         if magic != MAGIC or self._end >= footer_offset or self.version == 0:
             raise self.damaged("it is cut short")
@@ -132,7 +138,14 @@ class RecordReader:
             if len(data) != plain_size:
                 raise ValueError("size")
             return _unpack(data), end
-        except (ValueError, TypeError, OverflowError, struct.error, isal_zlib.error):
+        except (
+            ValueError,
+            TypeError,
+            OverflowError,
+            RecursionError,
+            struct.error,
+            ISAL_ERROR,
+        ):
             raise self.damaged(f"the record at byte {offset} is unreadable") from None
 
     def __iter__(self) -> Iterator[Record]:

@@ -147,6 +147,8 @@ def _warn_of_slips(path: Path, samples: Sequence[Sample]) -> None:
                 *(path, owners[shared[0]], sample.name, shared[0]),
             )
             break
+    for name in (sample.name for sample in samples if sample.name.startswith("#")):
+        log.warning("%s: %r is taken as a sample; to leave a row out, delete it", path, name)
     spellings: dict[str, str] = {}
     for condition in dict.fromkeys(sample.condition or "" for sample in samples):
         other = spellings.setdefault(condition.casefold(), condition)
@@ -156,6 +158,10 @@ def _warn_of_slips(path: Path, samples: Sequence[Sample]) -> None:
 
 def _covariate_columns(table: Table) -> dict[str, list[str]]:
     known = set(map(column_key, KNOWN_COLUMNS))
+    keys = [key for key in map(column_key, table.header) if key in known]
+    for name in KNOWN_COLUMNS:
+        if (count := keys.count(column_key(name))) > 1:
+            raise DataError(f"{table.path} has {count} columns named {name!r}; keep one")
     names = [name for name in table.header if name and column_key(name) not in known]
     return {name: table.column(name) for name in names}
 

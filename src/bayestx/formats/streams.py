@@ -10,7 +10,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from isal import isal_zlib
 
@@ -20,6 +20,7 @@ log = logging.getLogger("bayestx")
 
 GZIP_INPUT_BYTES = 1 << 18  # the decompressor takes the GIL back once for each of these
 ZSTD_INPUT_BYTES = 1 << 14  # small, because its decompressor cannot be told to bound its output
+ISAL_ERROR: Any = isal_zlib.error  # its stub calls the class an instance
 SNIFFED_BYTES = 8
 MAX_LINE_BYTES = 1 << 24  # RefSeq's longest annotation lines are a thousand times shorter
 FOREIGN_FORMATS = {
@@ -104,8 +105,8 @@ def _decompressed(raw: Source, path: Path) -> Source:
     faults = (EOFError, OSError)
     if raw.head.startswith(b"\x1f\x8b"):
         # IGzipFile wraps this same reader in a buffer, which costs a copy of every byte.
-        reader = isal_zlib._GzipReader(io.BufferedReader(raw), GZIP_INPUT_BYTES)
-        return Source(reader, path, (*faults, isal_zlib.error))
+        reader = isal_zlib._GzipReader(cast(BinaryIO, raw), GZIP_INPUT_BYTES)
+        return Source(reader, path, (*faults, ISAL_ERROR))
     if raw.head.startswith(b"BZh") and raw.head[4:] in (b"1AY&", b"\x17rE8"):
         return Source(bz2.BZ2File(io.BufferedReader(raw)), path, faults)
     if raw.head.startswith(b"\xfd7zXZ\0"):

@@ -17,6 +17,7 @@ from bayestx.formats.streams import text_lines
 DELIMITERS = "\t,;| "
 HEADER_SEARCH_LINES = 100  # room for a title and notes above the header
 MISSING_NUMBERS = {"NA": "nan"}
+BLANK_OR_COMMENT = re.compile(r"(#[^\t,;]*+)?[\s,;]*")
 NEEDS_QUOTES = re.compile(r'^"|[\t\r\n]')
 # Spreadsheets and web pages pad cells with more than ASCII's spaces.
 PADDING = " \t\r\n\xa0\u200b\u202f\u3000\ufeff"
@@ -85,8 +86,8 @@ def split_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row that is neither blank nor a `#` comment."""
     # Padding after a closing quote is harmless, but the strict reader would refuse it.
-    padded = re.compile(f'" +(?=[{delimiter}\n]|$)' if delimiter != " " else '" +$')
-    trimmed = (padded.sub('"', line) if '" ' in line else line for line in lines)
+    padded = re.compile(f'("[^"]*+")(?: +(?=[{delimiter.strip(" ")}\n]|$))?')
+    trimmed = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = skipped + 1
     try:
@@ -103,34 +104,31 @@ def split_rows(
 
 def guess_layout(head: Sequence[str]) -> tuple[int, str]:
     """Where a table of unknown columns begins, and its delimiter. A title has fewer cells."""
-    numbered = [(at, line) for at, line in enumerate(head) if line.strip(PADDING + ",;")]
-    for delimiter in DELIMITERS:
-        widths = [sum(map(bool, split_line(line, delimiter))) for _, line in numbered]
-        usual = sorted(widths)[len(widths) // 2] if widths else 0
-        if usual > 1:
-            # R leaves the heading of its row names empty.
-            least = max(2, usual - 1)
-            return next(
-                n[0] for n, w in zip(numbered, widths, strict=True) if w >= least
-            ), delimiter
-    return (numbered[0][0] if numbered else 0), "\t"
+    used = [at for at, line in enumerate(head) if not BLANK_OR_COMMENT.fullmatch(line)]
+    widths = {d: [sum(map(bool, split_line(head[at], d))) for at in used] for d in DELIMITERS}
+    split = {d: sum(width > 1 for width in widths[d]) for d in DELIMITERS}
+    delimiter = max(DELIMITERS[:-1], key=split.__getitem__)
+    if 2 * split[delimiter] <= len(used) and split[" "] > split[delimiter]:
+        delimiter = " "
+    usual = sorted(widths[delimiter])[len(used) // 2] if used else 0
+    least = min(usual, max(2, usual - 1))  # R leaves the heading of its row names empty
+    wide = (at for at, width in zip(used, widths[delimiter], strict=True) if width >= least)
+    return next(wide, 0), delimiter
 
 
 def _find_header(path: Path, head: Sequence[str], required: Sequence[str]) -> tuple[int, str]:
     keys = {column_key(name) for name in required}
-    found = []
-    # A title such as "Sample sheet" would pass for a header if spaces were tried with the rest.
-    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1]):
-        for at, line in enumerate(head):
-            for delimiter in delimiters:
-                cells = split_line(line, delimiter)
-                if keys <= set(map(column_key, cells)):
-                    found.append((-sum(map(bool, cells)), at, DELIMITERS.index(delimiter)))
-        if found:
-            _, at, which = min(found, key=lambda layout: (layout[0] == -1, layout[1], layout))
-            if DELIMITERS[which] != " " or at == guess_layout(head)[0]:
-                return at, DELIMITERS[which]
-    first = head[guess_layout(head)[0]].strip()[:80] if head else ""
+    start, guessed = guess_layout(head)
+    for at, line in enumerate(head):
+        # Spaces are tried only where the table seems to begin, or a title such as
+        # "Sample sheet" would pass for a header.
+        splits = {d: split_line(line, d) for d in DELIMITERS[:-1]}
+        if guessed == " " and at == start:
+            splits[" "] = split_line(line, " ")
+        fitting = [d for d, cells in splits.items() if keys <= set(map(column_key, cells))]
+        if fitting and (at >= start or sum(map(bool, splits[fitting[0]])) > 1):
+            return at, max(fitting, key=lambda d: len(splits[d]))
+    first = head[start].strip()[:80] if head else ""
     raise DataError(
         f"{path} has no header with {' and '.join(map(repr, required))} (it begins {first!r}); "
         "name the columns in its first row"
