@@ -3,6 +3,13 @@ from pathlib import Path
 import pytest
 
 from bayestx.cli.main import main
+from bayestx.core import kernel_cache
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compilation_announced() -> None:
+    """Or the announcement would land in the log of whichever test first meets a cold cache."""
+    kernel_cache.announce()
 
 
 @pytest.fixture(scope="session")

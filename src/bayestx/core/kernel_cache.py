@@ -1,25 +1,41 @@
 """Where compiled kernels are kept, and when they are stale.
 
 numba's own cache watches only the modification time of a kernel's file, so it misses a change to
-a kernel or constant imported from another. This one hashes the text of all that the file imports.
+a kernel or constant imported from another. Its jobs also race to update a shared index. Here each
+kernel is one file, written whole and named by a hash of all that went into it.
 """
 
 import hashlib
+import logging
 import os
+import pickle
+import platform
 import re
+import stat
+import sys
 import tempfile
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
-from numba.core import caching
+from numba.core import caching, serialize
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 PACKAGE = Path(__file__).resolve().parent.parent
+BAKED = PACKAGE / "compiled"  # filled by `bayestx compile --portable`
 IMPORT = re.compile(rb"^from (bayestx[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-# Their text changes how kernels are stored, never what they compute.
-NOT_COMPILED = {PACKAGE / "core" / "kernel_cache.py"}
+# Their text changes how kernels are stored or scheduled, never what they compute.
+NOT_COMPILED = {PACKAGE / "core" / "kernel_cache.py", PACKAGE / "core" / "threads.py"}
+X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse4.1 sse4.2 ssse3 xsave"
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+log = logging.getLogger("bayestx")
 
 
 @cache
@@ -48,41 +64,135 @@ def source_stamp(path: Path) -> str:
 
 
 @cache
-def cache_folder() -> Path:
-    """BAYESTX_CACHE, else the user's cache folder, else a private temporary one."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("BAYESTX_CACHE") or Path(home, "bayestx"))
+def portable_cpus() -> list[str]:
+    """LLVM's names of the common CPU levels whose code runs on this machine, best first."""
+    if platform.machine() != "x86_64":
+        return ["generic"]
+    features = llvmlite.binding.get_host_cpu_features()
+    modern = all(features.get(name) for name in X86_64_V3.split())
+    return ["x86-64-v3", "x86-64"] if modern else ["x86-64"]
+
+
+def _private_folder() -> Path:
+    """In the temporary folder. Entries are code, so one that others could write is refused."""
+    folder = Path(tempfile.gettempdir(), f"bayestx-kernels-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if not stat.S_ISDIR(status.st_mode) or status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise PermissionError(f"{folder} is not private")
+    return folder
+
+
+def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="bayestx-"))
-    return folder
+        return False
+    return True
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], path: str) -> None:
-        self._py_file = path
-        self._module = function.__module__
-
-    def get_cache_path(self) -> str:
-        checked = "-checked" if numba.config.BOUNDSCHECK else ""
-        return str(cache_folder() / f"{self._module}-{self.get_source_stamp()[:16]}{checked}")
-
-    def get_source_stamp(self) -> str:
-        return source_stamp(Path(self._py_file).resolve())
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], path: str) -> "_Locator":
-        return cls(function, path)
+def chosen_folder() -> Path:
+    """BAYESTX_CACHE, or else the user's cache folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    # With no home folder the ~ stays, and would become a folder of that name.
+    default = Path(home if os.path.isabs(home) else os.devnull, "bayestx")
+    return Path(os.environ.get("BAYESTX_CACHE") or default).absolute()
 
 
-class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]
+@cache
+def cache_folder() -> Path | None:
+    """Where new kernels go: the chosen folder, else a private temporary one, else nowhere."""
+    if _is_writable(chosen_folder()):
+        return chosen_folder()
+    with suppress(OSError):
+        return _private_folder()
+    return None
 
 
-class KernelCache(caching.FunctionCache):
-    _impl_class = _Store
+@cache
+def announce() -> None:
+    """Explain the wait, once a process."""
+    if folder := cache_folder():
+        log.info("compiling for first use, into %s; `bayestx compile` does it all ahead", folder)
+    else:
+        log.warning("compiling, with nowhere to keep the result; set BAYESTX_CACHE to a folder")
+
+
+def _cpu_tag(context: Any) -> str:
+    _, name, features = context.codegen().magic_tuple()
+    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}" if features else name
+
+
+def _describe(kind: Any) -> str:
+    """A type's name, with the field names that it leaves out for a named tuple."""
+    members = map(_describe, kind) if isinstance(kind, numba.types.BaseTuple) else ()
+    return f"{kind}{getattr(kind, 'fields', '')}{list(members)}"
+
+
+def _read_entry(path: Path) -> Any:
+    """None if it is absent or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+    return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
+
+
+def _write_entry(path: Path, entry: Any) -> None:
+    payload = serialize.dumps(entry)
+    partial = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.replace(path)
+    except OSError as error:  # a full disk should cost a compilation, not the job
+        log.warning("could not keep a compiled kernel in %s: %s", path.parent, error.strerror)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+class KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._stamp = source_stamp(Path(function.__code__.co_filename).resolve())
+
+    def _file_name(self, signature: Any) -> str:
+        function = self._function
+        ingredients = (
+            self._stamp,
+            function.__code__.co_firstlineno,
+            serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()]),
+            [_describe(kind) for kind in numba.core.sigutils.normalize_signature(signature)[0]],
+            (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag),
+            (sys.platform, platform.machine(), numba.config.BOUNDSCHECK, int(numba.config.OPT)),
+        )
+        digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:24]
+        return f"{function.__module__}.{function.__name__}-{digest}"
+
+    def _folders(self, context: Any) -> Iterator[Path]:
+        if BAKED.is_dir():
+            yield from (BAKED / cpu for cpu in portable_cpus())
+        yield chosen_folder() / _cpu_tag(context)
+        if (folder := cache_folder()) and folder != chosen_folder():
+            yield folder / _cpu_tag(context)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self._file_name(signature)
+        for folder in self._folders(context):
+            if entry := _read_entry(folder / name):
+                # Compiled code needs only numba's runtime. Loading its compiler too, as numba's
+                # cache does, would be a third of a command's start.
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *entry)
+        announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        folder = cache_folder()
+        # Code that holds addresses of this process is of no use to another.
+        if folder and not result.library.has_dynamic_globals:
+            path = folder / _cpu_tag(result.target_context) / self._file_name(signature)
+            _write_entry(path, result._reduce())
