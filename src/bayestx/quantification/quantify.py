@@ -1,0 +1,248 @@
+"""From reads or transcriptome alignments to abundances with their posterior."""
+
+import logging
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayestx.core.errors import DataError, UsageError
+from bayestx.core.progress import progress
+from bayestx.core.seeds import DEFAULT_SEED, random_stream
+from bayestx.core.threads import ordered_map, thread_count
+from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
+from bayestx.formats.reads import read_fragments
+from bayestx.formats.reference_names import examples
+from bayestx.formats.sheet import Sample, check_files, files_of
+from bayestx.quantification import placements as p
+from bayestx.quantification.align import Aligner
+from bayestx.quantification.background import add_background
+from bayestx.quantification.classes import Classes, collapse
+from bayestx.quantification.index import obtain_index
+from bayestx.quantification.inference import infer
+from bayestx.quantification.problem import split
+from bayestx.quantification.read_model import ReadModel, learn_read_model, training_sample
+from bayestx.quantification.results import OPTIONAL_FILES, genes_of, write_results
+from bayestx.quantification.targets import Targets, read_targets
+
+log = logging.getLogger("bayestx")
+
+METHODS = ("vb", "gibbs")
+DEFAULT_PRIOR = 0.05  # most annotated isoforms are not expressed in any one sample
+PRIOR_RANGE = (0.001, 1000.0)
+MAX_DRAWS = 10_000
+# Below the first share the inputs do not belong together; below the second, they may not.
+NEARLY_NONE, FEW = 0.001, 0.2
+CAUSES = {
+    "unaligned": "they do not match the transcripts in {path} ({names}); check that both are of "
+    "one species, and that the reads are RNA without barcodes",
+    "too_short": "the reads have under 25 bases; trim them less",
+    "repetitive": "they match only sequence that thousands of transcripts in {path} share "
+    "({names}); remove redundant transcripts",
+    "decoy": "they fit the decoys better than {path} ({names}); check that the reads are RNA",
+    "wrong_strand": "they lie on the other strand; state the right strandedness, or auto",
+    "background": "they align only in part to {path} ({names}); trim adapters and barcodes",
+}
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What all samples share."""
+
+    targets: Targets
+    aligner: Aligner | None
+    genes: list[str] | None
+    genome: Path | None
+    method: str
+    draws: int
+    prior: float
+    bias: bool
+    fragment_length: tuple[float, float] | None
+    seed: int
+    threads: int
+
+
+def _placements(job: _Job, sample: Sample, scratch: Path) -> Iterator[p.Placements]:
+    if job.aligner and (sample.lanes or job.genome):
+        with closing(read_fragments(sample, job.threads, genome=job.genome)) as batches:
+            yield from ordered_map(job.aligner, batches, job.threads)
+        return
+    from bayestx.quantification.bam import read_placements
+
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        yield from read_placements(sample.bams, job.targets, file, job.threads)
+
+
+def _check_assigned(job: _Job, sample: Sample, total: int, dropped: dict[str, float]) -> None:
+    if not total:
+        raise DataError(f"{sample.files[0]} holds no reads; check the step that wrote it")
+    assigned = total - sum(dropped.values())
+    if assigned >= FEW * total:
+        return
+    cause = CAUSES[max(dropped, key=dropped.__getitem__)]
+    message = (
+        f"{sample.files[0]}: only {assigned:,.0f} of {total:,} fragments can be assigned, because "
+        + cause.format(path=job.targets.path, names=examples(job.targets.names))
+    )
+    if assigned < NEARLY_NONE * total:
+        raise DataError(message)
+    log.warning("%s", message)
+
+
+def _read_sample(
+    job: _Job, sample: Sample, scratch: Path
+) -> tuple[ReadModel, Classes, int, dict[str, float]]:
+    """The read model, the classes, the number of fragments, and those dropped by reason."""
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        spool = p.PlacementSpool(file)
+        batches = _placements(job, sample, scratch)
+        for batch in progress(batches, "fragments", size=lambda batch: len(batch.kinds)):
+            spool.add(batch)
+        kinds = spool.kind_counts.tolist()
+        total, placed = sum(kinds), kinds[p.WHOLE] + kinds[p.PARTIAL]
+        dropped = {
+            "unaligned": kinds[p.UNALIGNED],
+            "too_short": kinds[p.TOO_SHORT],
+            "repetitive": kinds[p.REPETITIVE],
+            "decoy": kinds[p.DECOY],
+        }
+        if placed <= NEARLY_NONE * total:
+            _check_assigned(job, sample, total, dropped)
+        model = learn_read_model(
+            sample.name,
+            training_sample(spool),
+            job.targets,
+            strandedness=sample.strandedness,
+            fragment_length=job.fragment_length,
+            correct_bias=job.bias,
+            random=np.random.default_rng(random_stream(job.seed, "read model")),
+            threads=job.threads,
+        )
+        classes = collapse(model.weights, spool, job.threads)
+    usable = int(classes.counts[classes.kinds != p.DECOY].sum())
+    dropped["wrong_strand"] = placed - usable
+    if usable <= NEARLY_NONE * total:
+        _check_assigned(job, sample, total, dropped)
+    return model, classes, total, dropped
+
+
+def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
+    model, classes, total, dropped = _read_sample(job, sample, folder)
+    usable = total - sum(dropped.values())
+    blocks = split(
+        *add_background(classes, model.places, int(dropped["unaligned"]), job.bias), model.places
+    )
+    del classes
+    estimates = infer(
+        sample.name,
+        blocks,
+        len(model.places),
+        method=job.method,
+        prior=job.prior,
+        draws=job.draws,
+        seed=job.seed,
+        threads=job.threads,
+    )
+    assigned = round(float(estimates.counts.sum()), 2)
+    dropped["background"] = round(usable - assigned, 2)
+    _check_assigned(job, sample, total, dropped)
+    log.info("%s: assigned %s", sample.name, f"{assigned:,.0f} of {total:,} fragments")
+    if dropped["repetitive"]:
+        log.info("%s: skipped %d fragments of repeats", sample.name, dropped["repetitive"])
+    options = {name: getattr(job, name) for name in ("method", "draws", "prior", "bias", "seed")}
+    meta = {"num_processed": total, "num_mapped": round(assigned)}
+    meta["percent_mapped"] = round(100 * assigned / total, 3)
+    write_results(folder, job.targets, model.effective_lengths, estimates, job.genes, options, meta)
+    facts = {
+        "sample": sample.name,
+        "transcripts": len(job.targets.names),
+        "fragments": total,
+        "assigned": assigned,
+        "dropped": dropped,
+        **options,
+        "classes": sum(len(block.counts) for block in blocks),
+        "convergence": estimates.convergence,
+        **model.facts,
+    }
+    return write_summary(folder / SUMMARY_NAME, "quantify", facts)
+
+
+def _check_options(
+    method: str, draws: int, prior: float, fragment_length: tuple[float, float] | None
+) -> None:
+    if method not in METHODS:
+        raise UsageError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if not 0 <= draws <= MAX_DRAWS:
+        raise UsageError(f"cannot make {draws} draws; ask for 0 to {MAX_DRAWS:,}")
+    if not PRIOR_RANGE[0] <= prior <= PRIOR_RANGE[1]:
+        raise UsageError("the prior is {}; give one from {:g} to {:g}".format(prior, *PRIOR_RANGE))
+    if fragment_length and not (
+        25 <= fragment_length[0] <= p.MAX_FRAGMENT and 0 < fragment_length[1] < math.inf
+    ):
+        raise UsageError(
+            f"give --fragment-length a mean from 25 to {p.MAX_FRAGMENT} and a positive deviation"
+        )
+
+
+def quantify(
+    transcripts: Path,
+    samples: Sequence[Sample],
+    output: Path | None,
+    *,
+    per_sample_folders: bool = True,
+    index: Path | None = None,
+    decoys: Path | None = None,
+    genome: Path | None = None,
+    tx2gene: Path | None = None,
+    method: str = "vb",
+    draws: int = 100,
+    prior: float | None = None,
+    bias: bool = True,
+    fragment_length: tuple[float, float] | None = None,
+    threads: int | None = None,
+    seed: int = DEFAULT_SEED,
+) -> dict[str, Any]:
+    """Quantify each sample into `output/<name>/`, and return `{"samples": {name: summary}}`.
+
+    Without `per_sample_folders`, the one sample goes into `output` and its summary is returned.
+    With no samples and no output, only `index` is built. A sample's FASTQ files are used if it has
+    any. Otherwise its BAMs are alignments to the transcripts; or, if `genome` is given, to that
+    genome, and their reads are placed afresh.
+    """
+    prior = DEFAULT_PRIOR if prior is None else float(prior)
+    _check_options(method, draws, prior, fragment_length)
+    if bool(samples) != bool(output) or not (samples or index):
+        raise UsageError("give reads and -o; or, to build an index alone, --index and neither")
+    if not per_sample_folders and len(samples) > 1:
+        raise UsageError("several samples need a folder each; leave per_sample_folders on")
+    for sample in samples:
+        if not sample.files:
+            raise DataError(f"sample {sample.name!r} has no reads; fill in fastq_1 or bam")
+        check_files(sample, sample.read_files or sample.bams)
+    aligning = not samples or bool(genome) or any(sample.lanes for sample in samples)
+    if not aligning and (decoys or index):
+        raise UsageError("--decoys and --index need reads, and these are aligned; leave them out")
+
+    threads, targets = thread_count(threads), read_targets(transcripts)
+    genes = genes_of(targets, tx2gene) if tx2gene else None
+    aligner = Aligner(obtain_index(targets, index, decoys, threads)) if aligning else None
+    job = _Job(
+        targets, aligner, genes, genome, method, draws, prior, bias, fragment_length, seed, threads
+    )
+    inputs = [transcripts, index, decoys, genome, tx2gene, *files_of(samples)]
+    summaries = {}
+    for sample in samples:
+        assert output
+        path = output / sample.name if per_sample_folders else output
+        with output_folder(path, inputs) as folder:
+            summaries[sample.name] = _quantify_sample(job, sample, folder)
+        for name in () if genes else OPTIONAL_FILES:
+            (path / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+    return (
+        summaries[samples[0].name] if samples and not per_sample_folders else {"samples": summaries}
+    )

@@ -1,0 +1,105 @@
+"""Writes a sample's folder: a row for every input transcript, and for every gene."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+from bayestx.formats.names import match_names
+from bayestx.formats.quant_folder import Quantification, write_counts_table, write_quantification
+from bayestx.formats.reference_names import examples
+from bayestx.formats.tables import read_tx2gene, write_table
+from bayestx.quantification.inference import Estimates
+from bayestx.quantification.targets import Targets
+
+log = logging.getLogger("bayestx")
+
+OPTIONAL_FILES = ("quant.genes.sf", "posterior.genes.tsv", "usage.tsv")
+
+
+def genes_of(targets: Targets, tx2gene: Path) -> list[str]:
+    """Each row's gene. A transcript that the table lacks is a gene of its own."""
+    table = read_tx2gene(tx2gene)
+    found, genes = match_names(targets.names, list(table)), list(table.values())
+    missing = [name for name, at in zip(targets.names, found, strict=True) if at < 0]
+    if len(missing) == len(found):
+        raise DataError(
+            f"{tx2gene} names none of the transcripts in {targets.path}: it has {examples(table)}, "
+            f"and they are {examples(missing)}; give the table of the same annotation"
+        )
+    if missing:
+        log.warning(
+            "%s lacks %d transcripts, such as %s; each counts as a gene of its own",
+            tx2gene,
+            len(missing),
+            examples(missing),
+        )
+    return [genes[at] if at >= 0 else name for name, at in zip(targets.names, found, strict=True)]
+
+
+def _summaries(estimate: Array, draws: Array) -> dict[str, Array]:
+    if not len(draws):
+        return {"mean": estimate, **dict.fromkeys(("sd", "lower95", "upper95"), estimate * np.nan)}
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, dtype=float)
+    return {"mean": mean, "sd": sd, "lower95": lower, "upper95": upper}
+
+
+def _write_genes(folder: Path, q: Quantification, genes: list[str]) -> None:
+    numbers: dict[str, int] = {}
+    gene_of = np.array([numbers.setdefault(gene, len(numbers)) for gene in genes])
+    counts, rates = np.bincount(gene_of, q.counts), q.counts / q.effective_lengths
+    weights = np.where(np.bincount(gene_of, rates)[gene_of] > 0, rates, 1)
+    lengths, effective_lengths = (
+        np.bincount(gene_of, weights * values) / np.bincount(gene_of, weights)
+        for values in (q.lengths, q.effective_lengths)
+    )
+    draws = np.array([np.bincount(gene_of, draw) for draw in q.draws]).reshape(-1, len(counts))
+    by_gene = Quantification(list(numbers), lengths, effective_lengths, counts, draws)
+    write_counts_table(folder / "quant.genes.sf", by_gene)
+    write_table(
+        folder / "posterior.genes.tsv", {"gene": by_gene.names, **_summaries(counts, draws)}
+    )
+
+    def shares(values: Array) -> Array:
+        totals = np.bincount(gene_of, values)[gene_of]
+        return np.divide(values, totals, out=1 / np.bincount(gene_of)[gene_of], where=totals > 0)
+
+    drawn = np.array([shares(draw) for draw in q.draws], np.float32).reshape(-1, len(genes))
+    columns = {"share": shares(q.counts), **_summaries(shares(q.counts), drawn)}
+    silent = np.where(counts[gene_of] > 0, 1, np.nan)
+    columns = {name: np.round(values * silent, 6) for name, values in columns.items()}
+    write_table(folder / "usage.tsv", {"transcript": q.names, "gene": genes, **columns})
+
+
+def write_results(
+    folder: Path,
+    targets: Targets,
+    effective_lengths: Array,
+    estimates: Estimates,
+    genes: list[str] | None,
+    options: Mapping[str, Any],
+    meta: Mapping[str, Any],
+) -> None:
+    rows = targets.target_of_row
+    copies = np.bincount(rows)[rows]
+    counts = np.round(estimates.counts[rows] / copies, 3)
+    draws = estimates.draws.take(rows, axis=1).astype(float)
+    for draw in draws:
+        # Each draw shares out the same fragments. Rounding drops digits that no gzip could.
+        draw /= copies
+        draw[:] = np.round(draw * (counts.sum() / max(draw.sum(), 1e-300)), 3)
+    q = Quantification(targets.names, targets.lengths[rows], effective_lengths[rows], counts, draws)
+    write_quantification(folder, q, options, meta)
+    diagnostics = {"rhat": estimates.rhat[rows], "ess": estimates.ess[rows]}
+    write_table(
+        folder / "posterior.tsv",
+        {"transcript": q.names, **_summaries(counts, draws), **diagnostics},
+        {**dict.fromkeys(("mean", "sd", "lower95", "upper95", "rhat"), ".3f"), "ess": ".0f"},
+    )
+    if genes:
+        _write_genes(folder, q, genes)
