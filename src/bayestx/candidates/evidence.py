@@ -55,6 +55,7 @@ class Locus:
             library.density,
             library.room,
             library.slope,
+            library.gc_bias(graph.gc),
         )
         self.class_columns = np.arange(len(order)) + self.heads
         self.segment_columns = np.append(first_class[1:] + every[:-1], len(order) + n)

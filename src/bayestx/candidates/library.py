@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayestx.candidates.edits import best_ways
 from bayestx.candidates.evidence import Locus
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import paths_from
-from bayestx.formats.candidates import PRE_MRNA, LibraryModel
+from bayestx.formats.candidates import PRE_MRNA, LibraryModel, gc_offset
 from bayestx.formats.graphs import Graph
 
 log = logging.getLogger("bayestx")
@@ -22,11 +22,19 @@ LENGTH_FLOOR = 1e-3  # of the peak density: an odd length is unlikely, never imp
 PILOT_GRAPHS = 300
 PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
 PILOT_LENGTH = 800
-DOMINANCE = 0.8  # the share of a graph's fragments that one path must hold to speak for it
+DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to speak for it
 # The usual values count as this many genes, so that a tiny input cannot stray far from them.
 PRIOR_GENES = 10
 USUAL_NOISE = 0.005
-MAX_SLOPE = 1.5  # at 2 the 5' end would have no fragments at all
+NOISE_RANGE = (1e-4, 0.5)
+USUAL_DISPERSION = 0.05
+DISPERSION_RANGE = (0.01, 0.5)
+BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
+FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
+MIN_ROOM = 30  # in a shorter segment, single bases' priming bias outweighs all else
+MIN_SEGMENTS = 4
+ROBUST_ITERATIONS = 6
+OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Huber's rule)
 
 
 def fragment_length_distribution(length_counts: Array) -> Array:
@@ -55,8 +63,16 @@ def _heaviest_path(locus: Locus) -> list[int]:
     return path[::-1]
 
 
-def _measure(graph: Graph, library: LibraryModel) -> tuple[float, float]:
-    """The slope and pre-mRNA ratio of a graph that one path dominates. NaN for what is unknown."""
+class Profile(NamedTuple):
+    """Coverage along the one path that dominates a graph, a row for each segment."""
+
+    counts: Array
+    log_coverage: Array
+    covariates: Array  # [segments, 3]: place from 5' to 3', GC offset, and its square
+    noise: float  # NaN if the introns are too short to tell
+
+
+def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     locus = Locus(graph, library)
     path = _heaviest_path(locus)
     paths = paths_from([[], path])
@@ -64,40 +80,65 @@ def _measure(graph: Graph, library: LibraryModel) -> tuple[float, float]:
     own = locus.pooled * (likelihood[1] > 0)
     lengths = graph.lengths[path]
     if own.sum() < DOMINANCE * locus.pooled.sum() or lengths.sum() < PILOT_LENGTH:
-        return np.nan, np.nan
+        return None
     counts, room = np.bincount(locus.heads, own, len(graph.lengths))[path], exposure[1, path]
-    level, slope, noise = counts.sum() / room.sum(), np.nan, np.nan
+    level, noise = counts.sum() / room.sum(), np.nan
     if locus.has_pre_mrna and exposure[PRE_MRNA, -1] > PILOT_LENGTH:
         off_path = locus.pooled[(likelihood[1] == 0) & (likelihood[PRE_MRNA] > 0)].sum()
         intronic = exposure[PRE_MRNA].sum() - exposure[PRE_MRNA, path].sum()
         noise = (graph.strays.sum() + off_path + 0.5) / intronic / level
-    # The outermost segments are often faint extensions, so the core alone gives the slope.
-    core = counts > 0.3 * level * room
-    place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5)[core]
-    if (sign := locus.signs(paths)[1]) and core.sum() > 3:
-        centred = place - np.average(place, weights=room[core])
-        slope = sign * (counts[core] @ centred) / (level * (room[core] @ centred**2))
-    return slope, noise
+    core = (counts > FAINT * level * room) & (room >= MIN_ROOM)
+    place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
+    gc = gc_offset(graph.gc)[path]
+    covariates = np.column_stack((place, gc, gc * gc))[core]
+    return Profile(counts[core], np.log(counts[core] / room[core]), covariates, noise)
 
 
-def _shrunk_median(values: Array, usual: float) -> float:
-    values = values[np.isfinite(values)]
-    trust = len(values) / (len(values) + PRIOR_GENES)
-    return float(trust * np.median(values) + (1 - trust) * usual) if len(values) else usual
+def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
+    """Robust regression within genes: the three coefficients, and the variance left over."""
+    profiles = [profile for profile in profiles if len(profile.counts) >= MIN_SEGMENTS]
+    if not profiles:
+        return np.zeros(3), USUAL_DISPERSION
+    gene = np.repeat(np.arange(len(profiles)), [len(profile.counts) for profile in profiles])
+    counts = np.concatenate([profile.counts for profile in profiles])
+    table = np.concatenate([np.column_stack((p.covariates, p.log_coverage)) for p in profiles])
+    dispersion, trust = USUAL_DISPERSION, np.ones(len(counts))
+    for _ in range(ROBUST_ITERATIONS):
+        weight = trust / (1 / counts + dispersion)
+        means = [
+            np.bincount(gene, weight * column) / np.bincount(gene, weight) for column in table.T
+        ]
+        centred = table - np.transpose(means)[gene]
+        moments = centred.T @ (weight[:, None] * centred)
+        bias = np.linalg.solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
+        square = (centred[:, 3] - centred[:, :3] @ bias) ** 2
+        trust = np.minimum(1, OUTLIER / np.sqrt(square / (1 / counts + dispersion) + 1e-12))
+        excess = square * trust * len(gene) / (len(gene) - len(profiles)) - 1 / counts
+        precision = (dispersion / (1 / counts + dispersion)) ** 2
+        total = excess @ precision + PRIOR_GENES * USUAL_DISPERSION
+        dispersion = np.clip(total / (precision.sum() + PRIOR_GENES), *DISPERSION_RANGE)
+    return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), float(dispersion)
+
+
+def _typical_noise(profiles: list[Profile]) -> float:
+    logs = np.log([profile.noise for profile in profiles if np.isfinite(profile.noise)])
+    trust = len(logs) / (len(logs) + PRIOR_GENES)
+    median = np.median(logs) if len(logs) else 0.0
+    return float(np.exp(trust * median + (1 - trust) * np.log(USUAL_NOISE)).clip(*NOISE_RANGE))
 
 
 def learn_library(length_counts: Array, graphs: Iterable[Graph]) -> LibraryModel:
-    library = LibraryModel(fragment_length_distribution(length_counts), 0.0, USUAL_NOISE)
+    lengths = fragment_length_distribution(length_counts)
+    plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE)
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
-    measured = [_measure(graph, library) for graph in islice(deep, PILOT_GRAPHS)]
-    slopes, noises = np.array(measured).reshape(-1, 2).T
-    library = replace(
-        library,
-        slope=round(float(np.clip(_shrunk_median(slopes, 0.0), -MAX_SLOPE, MAX_SLOPE)), 3),
-        noise=round(min(np.exp(_shrunk_median(np.log(noises), np.log(USUAL_NOISE))), 0.5), 6),
-    )
+    profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
+    bias, dispersion = _fit_bias(profiles)
+    # Rounded, so that the last bits of another machine's linear algebra change nothing.
+    rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles)))
+    library = LibraryModel(lengths, *rates)
     log.info(
-        "fragments average %.0f bases; 5' to 3' slope %+.2f; pre-mRNA at %.2f%% of mRNA",
-        *(library.mean_length, library.slope, 100 * library.noise),
+        "fragments average %.0f bases; 3' over 5' coverage %.2f; coverage varies by %.0f%% after "
+        "GC correction; pre-mRNA is %.2f%% of mRNA",
+        *(library.mean_length, np.exp(library.slope), 100 * dispersion**0.5, 100 * library.noise),
     )
     return library

@@ -3,9 +3,10 @@
 A transcript of abundance a yields fragments at rate a per base. Each class has a likelihood that is
 1 when its whole route lies on the path, and otherwise the density of the length that the path would
 give it, relative to the commonest length. Each segment has an exposure: the fragments expected to
-start in it per unit of abundance. Both carry the library's 5' to 3' slope.
+start in it per unit of abundance. Both carry the library's positional and GC bias.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Topology(NamedTuple):
     density: Array  # of fragment lengths, over its peak
     room: Array  # room[x]: the places for a fragment in a transcript of length x
     slope: float
+    bias: Array  # [segments]: how readily fragments that start there are sequenced
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -109,7 +111,8 @@ def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, A
         for segment in range(low, high):
             if place[segment] < 0:
                 continue
-            weight = 1.0 + tilt * ((place[segment] + 0.5 * lengths[segment]) / total - 0.5)
+            middle = (place[segment] + 0.5 * lengths[segment]) / total
+            weight = graph.bias[segment] * math.exp(tilt * (middle - 0.5))
             ahead = total - place[segment]
             exposure = _room(graph.room, ahead) - _room(graph.room, ahead - lengths[segment])
             evidence[path, first_class[segment + 1] + segment] = weight * exposure

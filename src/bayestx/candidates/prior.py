@@ -11,7 +11,10 @@ from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA
 from bayestx.formats.graphs import NO_PATH
 
-DISPERSION_SHAPE = 25.0
+DISPERSION_FACTOR = 2.0
+NOISE_FACTOR = 0.3
+SHORT_TRANSCRIPT = 500
+SHORT_COST = 4.0
 NOISE = 0.003
 SPLIT_CLASS_DENSITY = 0.4
 ABUNDANCE_FLOOR = 0.04
@@ -36,8 +39,8 @@ class LocusModel:
         starting = np.bincount(locus.heads, locus.pooled, n)
         self.depth = _local_depth(locus)
 
-        lengths = np.append(graph.lengths, 0)
-        noise = NOISE * self.depth
+        shape = 1 / (DISPERSION_FACTOR * locus.library.dispersion)
+        noise = (NOISE + NOISE_FACTOR * locus.library.noise) * self.depth
         self.weight = np.empty(len(locus.heads) + n + 1)
         self.base = np.empty_like(self.weight)
         self.weight[locus.class_columns] = locus.pooled
@@ -45,11 +48,11 @@ class LocusModel:
         self.base[locus.class_columns] = noise[locus.heads] * np.where(
             split, SPLIT_CLASS_DENSITY, 1
         )
-        self.weight[locus.segment_columns[:-1]] = -(DISPERSION_SHAPE + starting)
-        self.base[locus.segment_columns[:-1]] = DISPERSION_SHAPE + noise * graph.lengths
+        self.weight[locus.segment_columns[:-1]] = -(shape + starting)
+        self.base[locus.segment_columns[:-1]] = shape + noise * graph.lengths
         # The strays have a class and an exposure, both for the pre-mRNA alone.
         strays = float(graph.strays.sum()) if locus.has_pre_mrna else 0.0
-        self.weight[-1], self.base[-1] = -(DISPERSION_SHAPE + strays), DISPERSION_SHAPE
+        self.weight[-1], self.base[-1] = -(shape + strays), shape
         self.strays = strays
 
         self.ends = np.full((n, 2), NO_END if graph.guided else BARE_END, np.int8)
@@ -90,8 +93,8 @@ class LocusModel:
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         return first[inverse]
 
-    def typical_abundance(self, mix: Mixture, members: Array) -> Array:
-        return mix.floor[members] / (ABUNDANCE_FLOOR * max(len(members), 1))
+    def depth_under(self, mix: Mixture, candidates: Array) -> Array:
+        return mix.floor[candidates] / ABUNDANCE_FLOOR
 
     def mixture(self, paths: Paths) -> Mixture:
         locus = self.locus
@@ -102,6 +105,8 @@ class LocusModel:
         cost[1:] += self.end_costs[paths.segments[paths.offsets[2:] - 1], 1]
         if locus.graph.guided:
             cost += LONG_EXON_COST * long_exons
+        shortfall = np.log(SHORT_TRANSCRIPT / np.maximum(self.lengths_of(paths), 1)).clip(0)
+        cost += SHORT_COST * shortfall**2
         if locus.graph.known.size:
             known = self.is_known(paths)
             cost[known] = np.minimum(cost[known], TRANSCRIPT_COST) - KNOWN_BONUS

@@ -64,6 +64,8 @@ def enumerate_candidates(
         "fragments": round(fragments),
         "mean_fragment_length": round(library.mean_length, 1),
         "positional_slope": library.slope,
+        "gc_bias": [library.gc_slope, library.gc_curvature],
+        "dispersion": library.dispersion,
         "pre_mrna_ratio": library.noise,
     }
     return write_summary(summary_beside(output), "enumerate", facts)

@@ -17,6 +17,7 @@ from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats import bam_kernels as bam
 from bayestx.formats import bgzf
+from bayestx.formats.bam_composition import composition
 from bayestx.formats.bgzf import BrokenStream
 from bayestx.formats.reference_names import check_same_genome, examples
 
@@ -49,6 +50,8 @@ class Alignments(NamedTuple):
     mismatches: Array  # int32: NM, or else nM; -1 if absent
     strand: Array  # int8: the transcript's strand on the reference (XS:A, ts:A), 0 if unknown
     clips: Array  # int32[n, 2]: soft clips, left and right
+    # int16[n, 3]: GC percent (-1 if unknown); if spliced, the runs of T and of A at its two ends
+    composition: Array
     block_offsets: Array  # int64[n + 1]
     blocks: Array  # int64[b, 2]: reference intervals, split only at N
     # The rest are empty unless sequences were asked for.
@@ -152,6 +155,7 @@ def _decode(records: _Records, lengths: Array, sequences: bool) -> Alignments:
         mismatches=table[bam.MISMATCHES].astype(np.int32),
         strand=table[bam.STRAND].astype(np.int8),
         clips=table[bam.LEFT_CLIP : bam.RIGHT_CLIP + 1].T.astype(np.int32, order="C"),
+        composition=composition(data, starts, table),
         block_offsets=block_offsets,
         blocks=blocks[: block_offsets[-1]].copy(),
         cigar_offsets=cigar_offsets,

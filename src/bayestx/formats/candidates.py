@@ -1,6 +1,6 @@
 """The .candidates file: each graph with its candidate transcripts, and the library's model."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -23,6 +23,14 @@ from bayestx.formats.records import Record
 KIND = "candidates"
 VERSION = 1
 PRE_MRNA = 0
+GC_RANGE = (0.25, 0.8)
+
+
+def gc_offset(gc: Array) -> Array:
+    """From one half, within the range where a parabola holds. Unknown counts as the usual."""
+    known = gc >= 0
+    usual = gc[known].mean() if known.any() else 0.5
+    return np.where(known, gc, usual).clip(*GC_RANGE).astype(float) - 0.5
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,15 @@ class LibraryModel:
     """How the library turns a transcript into fragments."""
 
     fragment_lengths: Array  # float64[MAX_FRAGMENT_LENGTH + 1], summing to one
-    slope: float  # coverage at the 3' end less that at the 5' end, over its mean
+    slope: float  # log of the coverage at the 3' end over that at the 5' end
+    gc_slope: float  # log coverage is a parabola in the GC share, about one half
+    gc_curvature: float
+    dispersion: float  # the variance of log coverage that is left between segments
     noise: float  # the usual ratio of pre-mRNA to mRNA
+
+    def gc_bias(self, gc: Array) -> Array:
+        offset = gc_offset(gc)
+        return np.exp(offset * (self.gc_slope + offset * self.gc_curvature))
 
     @cached_property
     def density(self) -> Array:
@@ -73,10 +88,14 @@ class CandidateReader(GraphReader):
         super().__init__(path, KIND, VERSION, "enumerate")
         try:
             lengths, facts = self.trailer.arrays["fragment_lengths"], self.trailer.facts
-            self.library = LibraryModel(lengths, float(facts["slope"]), float(facts["noise"]))
+            self.library = LibraryModel(
+                lengths, *(float(facts[f.name]) for f in fields(LibraryModel)[1:])
+            )
             require(lengths.shape == (MAX_FRAGMENT_LENGTH + 1,) and lengths.dtype == float, "shape")
             require(within(lengths, 0, 2) and np.isclose(lengths.sum(), 1), "lengths")
-            require(abs(self.library.slope) < 2 and 0 < self.library.noise < 1, "rates")
+            slope, gc_slope, gc_curvature, *rates = astuple(self.library)[1:]
+            require(within(np.abs([slope, gc_slope, gc_curvature]), 0, 100), "bias")
+            require(within(np.array(rates), 1e-9, 1), "rates")
         except (KeyError, TypeError, ValueError):
             self.__exit__()
             raise self.damaged("its library model is incomplete") from None

@@ -23,6 +23,7 @@ ARRAY_TYPES = {
     "edges": (np.int32, 2),
     "edge_strands": (np.int8, 1),
     "steps": (np.float32, 2),
+    "gc": (np.float32, 1),
     "classes": (np.int32, 2),
     "counts": (np.float32, 2),
     "strays": (np.float32, 1),
@@ -48,6 +49,7 @@ class Graph:
     edges: Array  # [edges, 2], sorted
     edge_strands: Array  # [edges] +1, -1, or 0 when either strand may use the edge
     steps: Array  # [segments, 2] evidence (nats) that a transcript ends at the left, right edge
+    gc: Array  # [segments] mean GC share of the fragments that start there, or -1 if unknown
     reads: Paths
     classes: Array  # [classes, 3]
     counts: Array  # [classes, samples]
@@ -113,6 +115,7 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     require(within(graph.lengths, 1, 2**31) and within(graph.starts, 0, 2**40), "segments")
     require((graph.starts[1:] >= (graph.starts + graph.lengths)[:-1]).all(), "segments")
     require(within(graph.steps, 0, np.inf) and graph.strand in ("+", "-", "."), "segments")
+    require(len(graph.gc) == n and within(graph.gc, -1, 1.01), "segments")
     require(len(graph.sequence) in (0, graph.lengths.sum()), "sequence")
     require(within(graph.sequence, 0, 5) and (graph.guided or len(graph.sequence)), "sequence")
     require(graph.edges.shape == (len(graph.edge_strands), 2), "edges")

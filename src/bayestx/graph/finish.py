@@ -48,6 +48,7 @@ def finish_graph(
         edges=edges,
         edge_strands=edge_strands,
         steps=steps,
+        gc=_gc_by_segment(starts, placements, sequence),
         reads=reads,
         classes=classes,
         counts=counts,
@@ -56,6 +57,24 @@ def finish_graph(
         known_names=[transcript for transcript, _ in known],
         length_counts=length_counts,
     )
+
+
+def _gc_by_segment(starts: Array, placements: Placements, sequence: Array | None) -> Array:
+    bounds = placements.offsets[::2]
+    placed = bounds[:-1] < bounds[1:]
+    if placements.gc is not None:
+        gc = placements.gc[placed] / 100
+    elif sequence is not None:
+        strong = offsets_of((sequence == 1) | (sequence == 2))
+        low, high = placements.blocks.T
+        sums, sizes = offsets_of(strong[high] - strong[low]), offsets_of(high - low)
+        gc = np.diff(sums[bounds])[placed] / np.maximum(np.diff(sizes[bounds])[placed], 1)
+    else:
+        return np.full(len(starts), -1, np.float32)
+    heads = starts.searchsorted(placements.blocks[bounds[:-1][placed], 0], "right").clip(1) - 1
+    known = np.bincount(heads, gc >= 0, len(starts))
+    sums = np.bincount(heads, gc.clip(0), len(starts))
+    return np.where(known, sums / np.maximum(known, 1), -1).astype(np.float32)
 
 
 def _segments_in(starts: Array, exons: Array) -> Array:

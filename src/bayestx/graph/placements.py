@@ -16,3 +16,4 @@ class Placements(NamedTuple):
     blocks: Array  # int64[blocks, 2]
     sample: Array  # int32[fragments]
     weight: Array  # float32[fragments]
+    gc: Array | None = None  # [fragments] percent, negative if unknown; else taken from the graph

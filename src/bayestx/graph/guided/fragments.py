@@ -67,8 +67,8 @@ class FragmentStream:
         while fresh <= len(self._table) and (batch := next(self._batches, None)) is not None:
             table = pairing.usable_records(
                 batch.flag, batch.reference, batch.mate_reference, batch.mate_start,
-                batch.name_hash, batch.hits, batch.strand, batch.block_offsets, batch.blocks,
-                self.fates,
+                batch.name_hash, batch.hits, batch.strand, batch.clips, batch.composition,
+                batch.block_offsets, batch.blocks, self.fates,
             )  # fmt: skip
             table[:, pairing.FIRST_BLOCK :] += sum(map(len, blocks))
             table[:, pairing.ORDINAL] += self._ordinal + fresh

@@ -224,7 +224,8 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     graphs = []
     for first, part, links, own in zip(wanted, segment_groups, edge_groups, groups, strict=True):
         offsets = fragments.offsets[2 * own.start : 2 * own.stop + 1]
-        placed = Placements(offsets, fragments.blocks, fragments.sample[own], fragments.weight[own])
+        sample, weight, evidence = (column[own] for column in fragments[2:])
+        placed = Placements(offsets, fragments.blocks, sample, weight, evidence[:, 3])
         local = edges[links] - part.start
         graph = _finish(
             segments[part], local, strands[links], placed, known_in.get(first, []), setting

@@ -5,6 +5,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.formats import bam_kernels as bam
+from bayestx.formats.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
 from bayestx.graph.guided.line import POSITION_BITS
 
 MAX_HITS = 10  # a read that fits more places than this says nothing about any of them
@@ -13,9 +14,10 @@ MAX_MATE_DISTANCE = 500_000  # the longest intron that aligners look for by defa
 MAX_MATE_LAG = 250_000
 # At most `cap` fragments of a file may start in one window; the rest live on as weights.
 WINDOW = 32
+MIN_TAIL = 8  # bases of poly(A) that mark a tail, and of other sequence that make an anchor real
 
-START, MATE_START, KEY, ORDINAL, HITS, SENSE, TAG, FIRST_BLOCK, PAST_BLOCK = range(9)
-COLUMNS = 9
+START, MATE_START, KEY, ORDINAL, HITS, SENSE, TAG, GC, FIRST_BLOCK, PAST_BLOCK = range(10)
+COLUMNS = 10
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
 
@@ -29,6 +31,8 @@ def usable_records(
     name_hash: Array,
     hits: Array,
     tag: Array,
+    clips: Array,
+    composition: Array,
     offsets: Array,
     blocks: Array,
     fates: Array,
@@ -69,7 +73,23 @@ def usable_records(
         # Each half of a pair that is placed apart counts for half a fragment.
         row[HITS] = max(hits[record], 1) * (2 if has_mate and row[MATE_START] < 0 else 1)
         row[SENSE], row[TAG] = (1 if (bits & bam.REVERSE != 0) == second else -1), tag[record]
-        row[FIRST_BLOCK], row[PAST_BLOCK] = offsets[record], offsets[record + 1]
+        first, last = offsets[record], offsets[record + 1] - 1
+        # Aligners splice a poly(A) tail onto whatever run of A the genome has nearby.
+        tail = composition[record, LEADING_T] - clips[record, 0]
+        if tail >= MIN_TAIL and blocks[first, 1] - blocks[first, 0] - tail < MIN_TAIL:
+            first += 1
+        tail = composition[record, TRAILING_A] - clips[record, 1]
+        if (
+            tail >= MIN_TAIL
+            and blocks[last, 1] - blocks[last, 0] - tail < MIN_TAIL
+            and last > first
+        ):
+            last -= 1
+        row[FIRST_BLOCK], row[PAST_BLOCK], row[GC] = (
+            first,
+            last + 1,
+            composition[record, GC_PERCENT],
+        )
         size += 1
     return table[:size]
 
@@ -113,12 +133,13 @@ def emit_fragments(
 ) -> tuple[Array, Array, Array, Array, Array, int]:
     """The fragments that start before `complete`: offsets, blocks, weight and evidence.
 
-    Evidence is int8[fragments, 3]: the strand of read 1, the aligner's strand, and whether the
-    placement is unique. Also returns which records are spent, and how many fragments were thinned.
+    Evidence is int8[fragments, 4]: the strand of read 1, the aligner's strand, whether the
+    placement is unique, and the GC percentage. Also returns which records are spent, and how many
+    fragments were thinned.
     """
     n = len(table)
     offsets, out = np.zeros(2 * n + 1, np.int64), np.empty_like(blocks)
-    weight, evidence = np.empty(n, np.float32), np.empty((n, 3), np.int8)
+    weight, evidence = np.empty(n, np.float32), np.empty((n, 4), np.int8)
     spent = np.zeros(n, np.bool_)
     size = used = thinned = low = 0
     while low < n and table[low, START] < complete:
@@ -150,6 +171,10 @@ def emit_fragments(
             evidence[size, 0] = table[record, SENSE]
             evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
             evidence[size, 2] = table[record, HITS] == 1
+            gc, other_gc = table[record, GC], table[mate if mate >= 0 else record, GC]
+            evidence[size, 3] = (
+                (gc + other_gc) // 2 if min(gc, other_gc) >= 0 else max(gc, other_gc)
+            )
             size += 1
         low = high
     return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent, thinned
@@ -179,7 +204,8 @@ def extents(offsets: Array, blocks: Array) -> tuple[Array, Array]:
     size = len(offsets) // 2
     starts, ends = np.empty(size, np.int64), np.empty(size, np.int64)
     for index in range(size):
-        starts[index] = blocks[offsets[2 * index], 0]
+        middle = min(offsets[2 * index + 1], offsets[2 * index + 2] - 1)
+        starts[index] = min(blocks[offsets[2 * index], 0], blocks[middle, 0])
         ends[index] = max(
             blocks[offsets[2 * index + 1] - 1, 1], blocks[offsets[2 * index + 2] - 1, 1]
         )

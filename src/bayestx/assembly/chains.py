@@ -1,0 +1,76 @@
+"""The posterior over sets of candidates, summed by intron chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.assembly.posterior import Problem
+from bayestx.assembly.set_walk import summarise_sets, walk_sets
+from bayestx.candidates.fit import MAX_MEMBERS, Mixture, new_scratch
+from bayestx.candidates.moves import NONE, list_moves
+from bayestx.candidates.prior import LocusModel
+from bayestx.core.arrays import Array
+
+RIVALS = 3
+MOVES_PER_CANDIDATE = 30
+NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
+
+
+class Chains(NamedTuple):
+    """Candidates that differ only in their outer ends are one chain, shown by the best of them."""
+
+    model: LocusModel
+    mix: Mixture
+    leaders: Array  # [chains]: the candidate that shows each
+    chain_of: Array  # [candidates]: a candidate that stands for its chain
+    probability: Array  # [chains]
+    abundance: Array  # [chains], as are the next two: given that it is expressed
+    count: Array
+    variance: Array
+    mean_abundance: Array  # [candidates], zeros included
+    converged: bool
+
+
+def infer_chains(problem: Problem) -> Chains:
+    locus, paths = problem.locus, problem.paths
+    model = LocusModel(locus)
+    mix = model.mixture(paths)
+    work, fixed = new_scratch(len(mix.base)), int(locus.has_pre_mrna)
+    best = problem.best[: MAX_MEMBERS - fixed]
+    size = fixed + len(best)
+    sets, levels = np.zeros((2, MAX_MEMBERS + 2), np.int64), np.empty((2, MAX_MEMBERS + 2))
+    sets[1, fixed:size], levels[1, fixed:size] = (
+        best,
+        model.depth_under(mix, best) / max(len(best), 1),
+    )
+    levels[1, :fixed] = locus.library.noise * model.depth.mean()
+    limit, lengths = MOVES_PER_CANDIDATE * paths.size, locus.graph.lengths
+    near_best = list_moves(paths, lengths, best, RIVALS, limit)
+    elsewhere = list_moves(paths, lengths, np.arange(1, paths.size), RIVALS, limit)
+    moves = np.concatenate((near_best, elsewhere[paths.size - 1 :]))
+    scores, members, abundances, converged = walk_sets(
+        mix, work, moves, sets, levels, size, problem.random
+    )
+    weights = np.exp(scores - scores.max())
+    weights /= weights.sum()
+    likely = weights > min(NEGLIGIBLE, weights.max() / 100)
+    weights, members, abundances = (
+        weights[likely] / weights[likely].sum(),
+        members[likely],
+        abundances[likely],
+    )
+
+    chain_of = model.chain_of(paths)
+    sums = summarise_sets(mix, work, members, abundances, weights, chain_of)
+    held = members != NONE
+    mean_abundance = np.bincount(members[held], (abundances * weights[:, None])[held], paths.size)
+    chains = np.flatnonzero(sums[1:, 0]) + 1
+    probability, abundance, count, square = sums[chains].T
+    order = np.lexsort((-mean_abundance * model.lengths_of(paths), chain_of))
+    leaders = order[chain_of[order].searchsorted(chains)]
+    count = count / probability
+    variance = np.maximum(square / probability - count * count, 1e-9)
+    return Chains(
+        model, mix, leaders, chain_of, np.minimum(probability, 1), abundance / probability,
+        count, variance, mean_abundance, converged,
+    )  # fmt: skip

@@ -1,0 +1,135 @@
+"""From a chain's posterior probability to the chance that it is exactly right.
+
+A small network, fitted by benchmarks/fit_confidence.py, corrects the log odds for what the model
+leaves out, above all a graph that lacks a junction.
+"""
+
+import json
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.assembly import features
+from bayestx.assembly.chains import Chains
+from bayestx.assembly.posterior import Problem
+from bayestx.core.arrays import Array
+from bayestx.formats.graphs import NO_PATH
+
+WEIGHTS_FILE = "confidence.json"
+SUREST = 1e-3  # the posterior is resolved no closer to 0 or 1 than this
+CHAIN_FEATURES = (
+    "log_odds",
+    "probability",
+    "count",
+    "coverage",
+    "share_of_depth",
+    "uncertainty",
+    "length",
+    "prior_cost",
+    "rivals",
+    "is_spliced",
+    "is_known",
+    "has_guide",
+    "unexplained",
+    "over_noise",
+    "is_stranded",
+    "fragment_length",
+)
+FEATURE_NAMES = (*CHAIN_FEATURES, *features.NAMES)
+
+
+class Network(NamedTuple):
+    """One hidden tanh layer beside a linear term, on features held to the range that it saw."""
+
+    low: Array
+    high: Array
+    hidden: Array  # [features, units]
+    hidden_bias: Array
+    output: Array  # [units]
+    linear: Array  # [features]
+    bias: Array
+
+    def probability(self, table: Array) -> Array:
+        table = table.clip(self.low, self.high)
+        bent = np.tanh(table @ self.hidden + self.hidden_bias) @ self.output
+        return 1 / (1 + np.exp(-(bent + table @ self.linear + self.bias)))
+
+
+@cache
+def _network(guided: bool) -> Network:
+    stored = json.loads(resources.files(__package__).joinpath(WEIGHTS_FILE).read_text())
+    weights = stored["guided" if guided else "de_novo"]
+    return Network(*(np.array(weights[name]) for name in Network._fields))
+
+
+def _segment_table(problem: Problem, chains: Chains, level: Array, stray: Array) -> Array:
+    locus, graph = problem.locus, problem.locus.graph
+    n, (sources, targets) = len(graph.lengths), graph.edges.T
+    table = np.zeros((n, features.SEGMENT_COLUMNS))
+    table[:, features.LEVEL] = level
+    table[:, features.DENSITY] = locus.segment_flow / (graph.lengths + locus.library.mean_length)
+    table[:, features.STEP : features.STEP + 2] = graph.steps
+    table[:, features.DEAD_END : features.DEAD_END + 2] = 1
+    table[targets, features.DEAD_END] = table[sources, features.DEAD_END + 1] = 0
+    table[targets[locus.is_junction], features.SPLICE_SITE] = 1
+    table[sources[locus.is_junction], features.SPLICE_SITE + 1] = 1
+    split = locus.classes[:, 1] != NO_PATH
+    left, right = locus.classes[split, :2].T
+    offsets, segments = graph.reads
+    table[:, features.LOOSE] = np.bincount(segments[offsets[right]], stray[split], n)
+    table[:, features.LOOSE + 1] = np.bincount(segments[offsets[left + 1] - 1], stray[split], n)
+    return table
+
+
+def chain_features(problem: Problem, chains: Chains) -> Array:
+    """float64[chains, FEATURE_NAMES]."""
+    locus, mix, leaders = problem.locus, chains.mix, chains.leaders
+    library, paths = locus.library, problem.paths.take(leaders)
+    mean = mix.base + chains.mean_abundance @ mix.evidence
+    stray = locus.pooled * (mix.base / mean)[locus.class_columns]
+    on_segment, on_edge = features.fitted_levels(
+        locus.topology, problem.paths, chains.mean_abundance
+    )
+    along = features.path_features(
+        locus.topology,
+        paths,
+        chains.abundance,
+        locus.signs(paths),
+        _segment_table(problem, chains, on_segment, stray),
+        np.column_stack((on_edge, locus.edge_flow)),
+        locus.is_junction,
+        library.mean_length,
+    )
+    probability = chains.probability.clip(SUREST, 1 - SUREST)
+    share = chains.abundance / chains.model.depth_under(mix, leaders)
+    low, high = mix.ranges[leaders].T
+    columns = (
+        np.log(probability / (1 - probability)),
+        probability,
+        np.log1p(chains.count),
+        np.log(chains.abundance * library.mean_length),
+        np.log(share),
+        np.log1p(chains.variance**0.5 / (chains.count + 1)),
+        np.log(chains.model.lengths_of(paths) / 1000),
+        mix.cost[leaders],
+        np.log1p(((low[:, None] < high) & (high[:, None] > low)) @ probability - probability),
+        along[:, 0] > 0,
+        chains.model.is_known(problem.paths)[leaders],
+        locus.graph.known.size > 0,
+        np.log1p(100 * stray.sum() / (locus.pooled.sum() + 1)),
+        np.log1p(share / (10 * library.noise)),
+        locus.graph.strand != ".",
+        np.log(library.mean_length / 200),
+    )
+    table = np.empty((len(leaders), len(FEATURE_NAMES)))
+    for index, column in enumerate(columns):
+        table[:, index] = column
+    table[:, len(columns) :] = along
+    return table
+
+
+def calibrated_confidence(problem: Problem, chains: Chains) -> Array:
+    return chains.probability
+    return _network(problem.locus.graph.guided).probability(chain_features(problem, chains))
