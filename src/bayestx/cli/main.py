@@ -22,6 +22,7 @@ COMMANDS = {
     "diffexpr": "test for differential expression",
     "evaluate": "score an assembly, a quantification or differential-expression calls",
     "simulate": "simulate an experiment with a known truth",
+    "compile": "compile every kernel now, so that no later job waits",
     "report": "write the HTML report of a run's folder",
 }
 INTERRUPTED = 130
