@@ -24,6 +24,7 @@ class Setting(NamedTuple):
 def _compose(path: Path) -> yaml.Node | None:
     text = ""
     for line in text_lines(path):
+        line = "" if line.startswith("```") else line  # pasted from Markdown
         # YAML forbids tabs and no-break spaces where editors and web pages leave them.
         text += line.rstrip(PADDING).replace("\t", "  ").replace(":\xa0", ": ") + "\n"
         if len(text) > MAX_CONFIG_CHARACTERS:

@@ -1,12 +1,9 @@
 """A sample's fragments in batches: its lanes in order, with the mates checked to be in step."""
 
 import queue
-import shutil
-import tempfile
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -16,9 +13,8 @@ import numpy as np
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.fastq import MAX_READ_LENGTH, NamedReads, Reads, parse_reads
-from bayestx.formats.outputs import naming_full_disk
 from bayestx.formats.sheet import Lane, Sample, check_files
-from bayestx.formats.streams import is_pipe
+from bayestx.formats.streams import is_pipe, spooled
 
 __all__ = [
     "BATCH_FRAGMENTS",
@@ -250,37 +246,10 @@ def check_reads(sample: Sample) -> None:
         raise _no_reads(sample)
 
 
-def _spool(pipe: Path, copy: Path) -> Generator[None, None, None]:
-    with naming_full_disk(copy), open(pipe, "rb") as source, open(copy, "wb") as target:
-        shutil.copyfileobj(source, target)
-    yield
-
-
 @contextmanager
 def rereadable(samples: Sequence[Sample]) -> Iterator[list[Sample]]:
     """The same samples, with each pipe replaced by a temporary copy, for several passes."""
     for sample in samples:
         _check_sources(sample)
-    pipes = [p for sample in samples for p in sample.read_files or sample.bams if is_pipe(p)]
-    if not pipes:
-        yield list(samples)
-        return
-    with tempfile.TemporaryDirectory(prefix="bayestx-", ignore_cleanup_errors=True) as folder:
-        copies = {pipe: Path(folder, f"{n}-copy-of-{pipe.name}") for n, pipe in enumerate(pipes)}
-        for spooling in [_Prefetch(_spool(pipe, copy)) for pipe, copy in copies.items()]:
-            list(spooling)
-
-        def copy_of(path: Path) -> Path:
-            return copies.get(path, path)
-
-        yield [
-            replace(
-                sample,
-                lanes=tuple(
-                    Lane(copy_of(lane.first), copy_of(lane.second) if lane.second else None)
-                    for lane in sample.lanes
-                ),
-                bams=tuple(map(copy_of, sample.bams)),
-            )
-            for sample in samples
-        ]
+    with spooled([path for s in samples for path in s.read_files or s.bams]) as copy_of:
+        yield [sample.with_files(copy_of) for sample in samples]

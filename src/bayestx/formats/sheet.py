@@ -3,9 +3,10 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from bayestx.core.errors import DataError
 from bayestx.formats.outputs import SUMMARY_NAME
@@ -49,6 +50,10 @@ class Sample:
     @property
     def files(self) -> list[Path]:
         return [*self.read_files, *self.bams]
+
+    def with_files(self, new_path: Callable[[Path], Path]) -> Self:
+        lanes = (Lane(new_path(x.first), x.second and new_path(x.second)) for x in self.lanes)
+        return replace(self, lanes=tuple(lanes), bams=tuple(map(new_path, self.bams)))
 
 
 def files_of(samples: Iterable[Sample]) -> list[Path]:

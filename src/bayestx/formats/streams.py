@@ -6,8 +6,12 @@ import io
 import logging
 import lzma
 import os
+import queue
+import shutil
 import stat
-from collections.abc import Iterator
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -15,6 +19,7 @@ from typing import Any, BinaryIO, cast
 from isal import isal_zlib
 
 from bayestx.core.errors import DataError
+from bayestx.formats.outputs import naming_full_disk
 
 log = logging.getLogger("bayestx")
 
@@ -32,6 +37,8 @@ FOREIGN_FORMATS = {
     b"NCBI.sra": "an SRA archive; convert it with fasterq-dump",
     b"\x89bayestx": "one of bayestx's intermediate files; check the order of the arguments",
 }
+# Bytes that are not UTF-8, as Python escapes them, and what Windows-1252 means by them.
+STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -46,6 +53,33 @@ def is_pipe(path: Path) -> bool:
     """Whether `path` can be read only once."""
     mode = os.stat(path).st_mode
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+
+
+@contextmanager
+def spooled(paths: Iterable[Path]) -> Iterator[Callable[[Path], Path]]:
+    """Copy the pipes among `paths`; gives a function from any path to one that can be reread."""
+    pipes = [path for path in dict.fromkeys(paths) if is_pipe(path)]
+    if not pipes:
+        yield lambda path: path
+        return
+    outcomes: queue.SimpleQueue[OSError | None] = queue.SimpleQueue()
+
+    def spool(pipe: Path, copy: Path) -> None:
+        try:
+            with naming_full_disk(copy), open(pipe, "rb") as source, open(copy, "wb") as target:
+                shutil.copyfileobj(source, target)
+            outcomes.put(None)
+        except OSError as error:
+            outcomes.put(error)
+
+    with tempfile.TemporaryDirectory(prefix="bayestx-", ignore_cleanup_errors=True) as folder:
+        copies = {pipe: Path(folder, f"{n}-copy-of-{pipe.name}") for n, pipe in enumerate(pipes)}
+        for both in copies.items():  # all at once, as one program may be writing several
+            threading.Thread(target=spool, args=both, daemon=True).start()
+        for _ in pipes:
+            if error := outcomes.get():
+                raise error
+        yield lambda path: copies.get(path, path)
 
 
 class Source(io.RawIOBase):
@@ -162,7 +196,7 @@ def text_lines(path: Path) -> Iterator[str]:
                 try:
                     line.encode()
                 except UnicodeEncodeError:
-                    line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+                    line = line.translate(STRAY_BYTES)
                     if not warned:
                         log.warning(
                             "%s, line %d is not UTF-8, and was read as Windows-1252: %r. "

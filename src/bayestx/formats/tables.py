@@ -17,7 +17,7 @@ from bayestx.formats.streams import text_lines
 DELIMITERS = "\t,;| "
 HEADER_SEARCH_LINES = 100  # room for a title and notes above the header
 MISSING_NUMBERS = {"NA": "nan"}
-BLANK_OR_COMMENT = re.compile(r"(#[^\t,;]*+)?[\s,;]*")
+BLANK_OR_COMMENT = re.compile(r"((#|```)[^\t,;]*+)?[\s,;]*")
 NEEDS_QUOTES = re.compile(r'^"|[\t\r\n]')
 # Spreadsheets and web pages pad cells with more than ASCII's spaces.
 PADDING = " \t\r\n\xa0\u200b\u202f\u3000\ufeff"
@@ -93,7 +93,7 @@ def split_rows(
     try:
         for row in reader:
             cells = [cell.strip(PADDING) for cell in row]
-            if any(cells[1:]) or (cells and cells[0] and not cells[0].startswith("#")):
+            if any(cells[1:]) or (cells and cells[0] and not cells[0].startswith(("#", "```"))):
                 yield number, cells
             number = skipped + reader.line_num + 1
     except csv.Error as error:

@@ -1,0 +1,159 @@
+"""What can be found wrong with a sheet and its files before any long work."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from bayestx.assembly.stage import MODELS
+from bayestx.core.errors import DataError, UsageError
+from bayestx.expression.design import build_design
+from bayestx.expression.diffexpr import _check_options as check_diffexpr_options
+from bayestx.formats.alignments import AlignmentFile
+from bayestx.formats.fasta import Genome, gene_in_description, iter_fasta
+from bayestx.formats.names import match_names
+from bayestx.formats.reads import check_reads
+from bayestx.formats.reference_names import check_same_genome, examples
+from bayestx.formats.sheet import Sample, check_files
+from bayestx.formats.tables import read_tx2gene
+from bayestx.quantification.quantify import DEFAULT_PRIOR
+from bayestx.quantification.quantify import _check_options as check_quantify_options
+
+log = logging.getLogger("bayestx")
+
+Route = Literal["de novo", "guided", "known transcripts"]
+
+
+def check_options(
+    assembling: Mapping[str, Any], quantifying: Mapping[str, Any], comparing: Mapping[str, Any]
+) -> None:
+    """The checks that later stages would make only when their turn came."""
+    if assembling["model"] not in MODELS or not 0 <= assembling["min_confidence"] <= 1:
+        raise UsageError(f"give a model among {', '.join(MODELS)}, and a confidence from 0 to 1")
+    check_quantify_options(
+        quantifying["method"], quantifying["draws"], DEFAULT_PRIOR, quantifying["fragment_length"]
+    )
+    check_diffexpr_options(
+        comparing["model"], comparing["covariates"], comparing["min_fold_change"]
+    )
+    if comparing["model"] == "bitseq" and quantifying["draws"] < 2:
+        raise UsageError("the bitseq model works on posterior draws; ask for --draws 100")
+
+
+def check_each(samples: Sequence[Sample], check: Callable[[Sample], None]) -> None:
+    """Check every sample, so that one message can name all that need attention."""
+    faults = {}
+    for sample in samples:
+        try:
+            check(sample)
+        except DataError as error:
+            faults[sample.name] = error
+    if faults:
+        first, *others = faults
+        rest = f" ({len(others)} more have faults: {examples(others)})" if others else ""
+        raise DataError(f"{faults[first]}{rest}")
+
+
+def choose_route(
+    sheet: Path, samples: Sequence[Sample], transcripts: Path | None, genome: Path | None
+) -> Route:
+    for sample in samples:
+        if not sample.files:
+            raise DataError(f"{sheet}: sample {sample.name!r} has no reads; give fastq_1 or bam")
+    if transcripts:
+        return "known transcripts"
+    without_bam = [sample.name for sample in samples if not sample.bams]
+    without_fastq = [sample.name for sample in samples if not sample.lanes]
+    if without_bam and without_fastq:
+        raise DataError(
+            f"{sheet}: {without_bam[0]!r} has only FASTQ and {without_fastq[0]!r} only a BAM; "
+            "to assemble them together, give every sample the same kind"
+        )
+    if genome and without_bam:
+        raise UsageError(
+            f"--genome is for alignments, and sample {without_bam[0]!r} has none; align the reads "
+            "with HISAT2 or STAR and add a bam column, or leave --genome out to assemble de novo"
+        )
+    if without_fastq and not genome:
+        raise UsageError(
+            "a sheet of BAMs needs --genome, the FASTA file that they were aligned to; "
+            "for alignments to transcripts give --transcripts"
+        )
+    if not genome and not without_bam:
+        log.warning("without --genome the BAMs are not used, and the assembly is de novo")
+    return "guided" if genome else "de novo"
+
+
+def check_sample_files(sample: Sample) -> None:
+    check_files(sample, sample.files)
+
+
+def check_contents(
+    samples: Sequence[Sample], genome: Path | None, transcripts: Path | None, names: Sequence[str]
+) -> None:
+    """Read the start of every file. BAMs must suit the genome, or with none the transcripts."""
+    lengths: Mapping[str, int] = Genome(genome).lengths if genome else {}
+
+    def check(sample: Sample) -> None:
+        check_reads(sample)
+        for path in sample.bams:
+            with AlignmentFile(path, genome) as file:
+                own = dict(zip(file.references, file.lengths, strict=True))
+                next(file.batches(require_sorted=not transcripts), None)
+            if genome:
+                check_same_genome(path, own, genome, lengths)
+            elif max(match_names(list(own), names), default=-1) < 0:
+                raise DataError(
+                    f"{path} is aligned to {examples(own)}, and {transcripts} has "
+                    f"{examples(names)}; if the first are a genome, give it with --genome"
+                )
+
+    check_each(samples, check)
+
+
+def names_and_genes(transcripts: Path, tx2gene: Path | None) -> tuple[list[str], list[str] | None]:
+    """The transcripts' names, and their genes if the table or else most FASTA headers tell."""
+    genes = {name: gene_in_description(text) for name, text, _ in iter_fasta(transcripts)}
+    names = list(genes)
+    if tx2gene:
+        table = read_tx2gene(tx2gene)
+        listed = [*table.values(), None]  # -1, no match, picks the last
+        genes = dict(
+            zip(names, (listed[at] for at in match_names(names, list(table))), strict=True)
+        )
+    missing = [name for name, gene in genes.items() if not gene]
+    if 2 * len(missing) > len(names):
+        if tx2gene:
+            raise DataError(
+                f"{tx2gene} lacks {len(missing):,} of the {len(names):,} transcripts in "
+                f"{transcripts}, such as {examples(missing)} (it has {examples(table)}); "
+                "give the table of the same annotation"
+            )
+        log.info("the FASTA headers name no genes; give --tx2gene for results by gene")
+        return names, None
+    if missing:
+        log.warning(
+            "%d transcripts, such as %s, have no gene in %s; each counts as a gene of its own",
+            *(len(missing), examples(missing), tx2gene or transcripts),
+        )
+    return names, [gene or name for name, gene in genes.items()]
+
+
+def can_compare(
+    samples: Sequence[Sample], contrast: Sequence[str] | None, covariates: Sequence[str]
+) -> bool:
+    """Whether to test for differential expression. A test that was asked for must be possible."""
+    sizes = Counter(sample.condition for sample in samples)
+    if not (contrast or covariates):
+        if len(sizes) == 1:
+            log.info("no differential expression: the sheet does not have two conditions")
+            return False
+        if None not in sizes and max(sizes.values()) == 1:
+            log.warning(
+                "no differential expression: no condition has replicates, so a change could not "
+                "be told from biological variation"
+            )
+            return False
+    build_design(samples, contrast, covariates)
+    return True

@@ -1,0 +1,218 @@
+"""Each stage as a step of a run: what it depends on, and where its files go."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bayestx.assembly.stage import sample_transcripts
+from bayestx.candidates.stage import enumerate_candidates
+from bayestx.core.errors import DataError
+from bayestx.expression.diffexpr import diffexpr
+from bayestx.formats.outputs import SUMMARY_NAME, files_listed_by, output_file, summary_beside
+from bayestx.formats.sheet import Sample, files_of
+from bayestx.formats.tables import write_table
+from bayestx.graph.build import build_graphs
+from bayestx.kmers.kmerize import kmerize
+from bayestx.pipeline.resume import Step
+from bayestx.quantification.quantify import quantify
+from bayestx.report.build import write_report
+
+ASSEMBLY, QUANT, DIFFEXPR, INTERMEDIATE = "assembly", "quant", "diffexpr", "intermediate"
+REPORT, MULTIQC = "report.html", "multiqc"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that steps read: the user's own, or one that the step `made_by` writes."""
+
+    path: Path
+    made_by: str | None = None
+
+
+def _step(
+    name: str,
+    work: Callable[[], Sequence[Path]],
+    parameters: Mapping[str, Any],
+    sources: Sequence[Source | Path | None],
+    intermediate: bool = False,
+) -> Step:
+    given = [s if isinstance(s, Source) else Source(s) for s in sources if s]
+    inputs = [source.path for source in given if not source.made_by]
+    needs = [source.made_by for source in given if source.made_by]
+    return Step(name, work, parameters, inputs, needs, intermediate)
+
+
+def options_of(stage: Callable[..., Any], **given: Any) -> dict[str, Any]:
+    """The given options, with the stage's own defaults in place of None, so both are recorded."""
+    defaults = inspect.signature(stage).parameters
+    return {name: defaults[name].default if v is None else v for name, v in given.items()}
+
+
+def _described(sample: Sample) -> dict[str, Any]:
+    """What a stage sees of a sample, besides its files' contents."""
+    return {
+        "name": sample.name,
+        "strandedness": sample.strandedness,
+        "files_in_each_lane": [1 + bool(lane.second) for lane in sample.lanes],
+        "bams": len(sample.bams),
+    }
+
+
+def _folder_files(folder: Path) -> list[Path]:
+    return [*files_listed_by(folder / SUMMARY_NAME), folder / SUMMARY_NAME]
+
+
+class Plan:
+    """Collects the steps of a run into `folder`. Each method returns what later steps read."""
+
+    def __init__(self, folder: Path, threads: int) -> None:
+        self.steps: list[Step] = []
+        self._folder, self._threads = folder, threads
+
+    def _add_file(
+        self,
+        name: str,
+        path: Path,
+        write: Callable[[], object],
+        parameters: Mapping[str, Any],
+        sources: Sequence[Source | Path | None],
+    ) -> Source:
+        def work() -> list[Path]:
+            path.unlink(missing_ok=True)  # quantify would take an old index for its input
+            write()
+            return [file for file in (path, summary_beside(path)) if file.exists()]
+
+        self.steps.append(_step(name, work, parameters, sources, intermediate=True))
+        return Source(path, name)
+
+    def table(self, name: str, columns: Mapping[str, Sequence[str]], digest: str) -> Source:
+        """A cleaned copy of a user's table; `digest` stands for its contents."""
+        path = self._folder / INTERMEDIATE / f"{name}.tsv"
+
+        def write() -> None:
+            with output_file(path) as partial:
+                write_table(partial, columns)
+
+        return self._add_file(f"{name} table", path, write, {"contents": digest}, [])
+
+    def kmers(self, samples: Sequence[Sample], k: int | None, memory: float | None) -> Source:
+        path = self._folder / ASSEMBLY / "reads.kmers"
+        options = options_of(kmerize, k=k, min_count=None)
+        resources = options_of(kmerize, memory=memory, threads=self._threads)
+        return self._add_file(
+            "kmerize",
+            path,
+            lambda: kmerize(samples, path, **options, **resources),
+            options | {"samples": list(map(_described, samples))},
+            files_of(samples),
+        )
+
+    def graphs(
+        self,
+        samples: Sequence[Sample],
+        kmers: Source | None,
+        genome: Path | None,
+        guide: Path | None,
+    ) -> Source:
+        path = self._folder / ASSEMBLY / "reads.graphs"
+        files = {"kmers": kmers.path if kmers else None, "genome": genome, "guide": guide}
+        options: dict[str, Any] = files | {"threads": self._threads}
+        return self._add_file(
+            "buildgraph",
+            path,
+            lambda: build_graphs(samples, path, **options),
+            {"samples": [_described(s) | {"condition": s.condition} for s in samples]},
+            [*files_of(samples), kmers, genome, guide],
+        )
+
+    def transcripts(self, graphs: Source, options: Mapping[str, Any]) -> tuple[Source, Source]:
+        """The assembled sequences and their genes."""
+        folder = self._folder / ASSEMBLY
+        path, limits = (
+            folder / "reads.candidates",
+            options_of(enumerate_candidates, max_candidates=None),
+        )
+        candidates = self._add_file(
+            "enumerate",
+            path,
+            lambda: enumerate_candidates(graphs.path, path, **limits, threads=self._threads),
+            limits,
+            [graphs],
+        )
+
+        def work() -> list[Path]:
+            if not sample_transcripts(path, folder, **options, threads=self._threads)[
+                "transcripts"
+            ]:
+                raise DataError(
+                    f"{folder}: no transcript was assembled, so there is nothing to quantify; give "
+                    "more reads, a lower --min-confidence, or known --transcripts"
+                )
+            return _folder_files(folder)
+
+        self.steps.append(_step("sample", work, options, [candidates]))
+        return Source(folder / "transcripts.fa", "sample"), Source(folder / "tx2gene.tsv", "sample")
+
+    def index(self, transcripts: Source, decoys: Path | None) -> Source:
+        path = self._folder / INTERMEDIATE / "transcripts.index"
+        options: dict[str, Any] = {"index": path, "decoys": decoys, "threads": self._threads}
+        return self._add_file(
+            "index",
+            path,
+            lambda: quantify(transcripts.path, [], None, **options),
+            {},
+            [transcripts, decoys],
+        )
+
+    def quantification(
+        self,
+        sample: Sample,
+        transcripts: Source,
+        index: Source | None,
+        genes: Source | None,
+        genome: Path | None,
+        options: Mapping[str, Any],
+    ) -> Source:
+        folder, name = self._folder / QUANT / sample.name, f"quantify {sample.name}"
+        files: dict[str, Any] = {
+            "index": index.path if index else None,
+            "tx2gene": genes.path if genes else None,
+            "genome": genome,
+        }
+
+        def work() -> list[Path]:
+            quantify(
+                transcripts.path, [sample], folder.parent, **files, **options, threads=self._threads
+            )
+            return _folder_files(folder)
+
+        sources = [*sample.files, transcripts, index, genes, genome]
+        self.steps.append(_step(name, work, {**options, "sample": _described(sample)}, sources))
+        return Source(folder, name)
+
+    def comparison(
+        self,
+        design: Source,
+        quantified: Sequence[Source],
+        genes: Source | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        quant, folder = self._folder / QUANT, self._folder / DIFFEXPR
+        tx2gene = genes.path if genes else None
+
+        def work() -> list[Path]:
+            diffexpr(design.path, quant, folder, tx2gene=tx2gene, **options, threads=self._threads)
+            return _folder_files(folder)
+
+        self.steps.append(_step("diffexpr", work, options, [design, *quantified, genes]))
+
+    def report(self, design: Source) -> None:
+        def work() -> list[Path]:
+            return [
+                self._folder / name for name in write_report(self._folder, design.path)["files"]
+            ]
+
+        results = [Source(self._folder, step.name) for step in self.steps if not step.intermediate]
+        self.steps.append(_step("report", work, {}, [design, *results]))
