@@ -9,7 +9,7 @@ from typing import Any, Literal
 from bayestx.assembly.stage import MODELS
 from bayestx.core.errors import DataError, UsageError
 from bayestx.expression.design import build_design
-from bayestx.expression.diffexpr import _check_options as check_diffexpr_options
+from bayestx.expression.diffexpr import check_options as check_diffexpr_options
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome, gene_in_description, iter_fasta
 from bayestx.formats.names import match_names
@@ -18,7 +18,7 @@ from bayestx.formats.reference_names import check_same_genome, examples
 from bayestx.formats.sheet import Sample, check_files
 from bayestx.formats.tables import read_tx2gene
 from bayestx.quantification.quantify import DEFAULT_PRIOR
-from bayestx.quantification.quantify import _check_options as check_quantify_options
+from bayestx.quantification.quantify import check_options as check_quantify_options
 
 log = logging.getLogger("bayestx")
 

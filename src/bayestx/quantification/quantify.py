@@ -172,7 +172,7 @@ def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
     return write_summary(folder / SUMMARY_NAME, "quantify", facts)
 
 
-def _check_options(
+def check_options(
     method: str, draws: int, prior: float, fragment_length: tuple[float, float] | None
 ) -> None:
     if method not in METHODS:
@@ -215,7 +215,7 @@ def quantify(
     genome, and their reads are placed afresh.
     """
     prior = DEFAULT_PRIOR if prior is None else float(prior)
-    _check_options(method, draws, prior, fragment_length)
+    check_options(method, draws, prior, fragment_length)
     if bool(samples) != bool(output) or not (samples or index):
         raise UsageError("give reads and -o; or, to build an index alone, --index and neither")
     if not per_sample_folders and len(samples) > 1:
