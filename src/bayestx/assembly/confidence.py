@@ -17,7 +17,6 @@ from bayestx.assembly.posterior import Problem
 from bayestx.core.arrays import Array
 from bayestx.formats.graphs import NO_PATH
 
-WEIGHTS_FILE = "confidence.json"
 SUREST = 1e-3  # the posterior is resolved no closer to 0 or 1 than this
 CHAIN_FEATURES = (
     "log_odds",
@@ -40,6 +39,10 @@ CHAIN_FEATURES = (
 FEATURE_NAMES = (*CHAIN_FEATURES, *features.NAMES)
 
 
+def feature_names(guided: bool) -> tuple[str, ...]:
+    return FEATURE_NAMES
+
+
 class Network(NamedTuple):
     """One hidden tanh layer beside a linear term, on features held to the range that it saw."""
 
@@ -59,8 +62,8 @@ class Network(NamedTuple):
 
 @cache
 def _network(guided: bool) -> Network:
-    stored = json.loads(resources.files(__package__).joinpath(WEIGHTS_FILE).read_text())
-    weights = stored["guided" if guided else "de_novo"]
+    stored = resources.files(__package__) / f"confidence_{'guided' if guided else 'de_novo'}.json"
+    weights = json.loads(stored.read_text())
     return Network(*(np.array(weights[name]) for name in Network._fields))
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayestx.candidates.fit import MAX_MEMBERS, Mixture, Scratch, fit_set
+from bayestx.candidates.fit import MAX_MEMBERS, Mixture, Scratch, fill_mean, fit_set
 from bayestx.candidates.moves import HOPELESS, NONE, adopt, direction, item_key, key_slot, propose
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
@@ -67,10 +67,13 @@ def walk_sets(
                 count += 1
             other = owner[slot]
             if move >= 0 and uniform(random) * (1 + math.exp((score - scores[other]) / HEAT)) < 1:
+                for i in range(size):
+                    present[sets[0, i]] = False
                 for i in range(proposed):
-                    sets[1, i], levels[1, i] = members[other, i], abundances[other, i]
-                size, key = proposed, reached
-                score = adopt(mix, work, mean, present, sets, levels, size)
+                    sets[0, i], levels[0, i] = members[other, i], abundances[other, i]
+                    present[sets[0, i]] = True
+                size, key, score = proposed, reached, scores[other]
+                fill_mean(mix, mean, sets[0], levels[0], size)
         quiet = quiet + 1 if found < QUIET_SHARE * mass else 0
         mass, found = mass + found, 0.0
         if quiet == QUIET_SWEEPS or count == MAX_SETS:

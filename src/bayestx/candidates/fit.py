@@ -59,15 +59,23 @@ def new_scratch(columns: int) -> Scratch:
 
 
 @jit(fast=True, internal=True, allocates=False)
-def _objective(mix: Mixture, work: Scratch, members: Array, level: Array, size: int) -> float:
-    mean, ratio, curvature, weight = work.mean, work.ratio, work.curvature, mix.weight
-    evidence, base, value = mix.evidence, mix.base, 0.0
+def fill_mean(mix: Mixture, mean: Array, members: Array, level: Array, size: int) -> None:
+    evidence, base = mix.evidence, mix.base
     for column in range(len(mean)):
         mean[column] = base[column]
     for i in range(size):
         row, abundance = np.uint64(members[i]), level[i]
         for column in range(np.uint64(mix.ranges[row, 0]), np.uint64(mix.ranges[row, 1])):
             mean[column] += abundance * evidence[row, column]
+
+
+@jit(fast=True, internal=True, allocates=False)
+def _objective(mix: Mixture, work: Scratch, members: Array, level: Array, size: int) -> float:
+    mean, ratio, curvature, weight = work.mean, work.ratio, work.curvature, mix.weight
+    fill_mean(mix, mean, members, level, size)
+    value = 0.0
+    for i in range(size):
+        row, abundance = np.uint64(members[i]), level[i]
         value += mix.steepness[row] * quick_log(abundance / (abundance + mix.floor[row]))
         value += HALF_LOG_TWO_PI - mix.cost[row]
     for column in range(len(mean)):
