@@ -22,3 +22,12 @@ def experiment(tmp_path_factory) -> Path:
     options = ["--genes", "30", "--pairs", "10000", "--changed", "0.3", "--quiet"]
     assert main(["simulate", "-o", str(folder), *options]) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_experiment(tmp_path_factory) -> Path:
+    """Like `experiment`, for tests that run commands many times: 6 genes, A1 to B2, 1,000 pairs."""
+    folder = tmp_path_factory.mktemp("small_experiment")
+    options = ["--genes", "6", "--pairs", "1000", "--replicates", "2", "--quiet"]
+    assert main(["simulate", "-o", str(folder), *options]) == 0
+    return folder

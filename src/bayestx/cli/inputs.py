@@ -14,6 +14,7 @@ UNNAMED_SAMPLE = "sample"
 
 def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
     """A sheet's samples, or the one of -1, -2 and -U. --strandedness fills the sheet's gaps."""
+    from bayestx.formats.outputs import refuse_overwrite
     from bayestx.formats.sheet import Lane, Sample, read_sheet
 
     first, second, unpaired = args.first or [], args.second or [], args.unpaired or []
@@ -25,6 +26,8 @@ def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
             "or use -U for single-end reads and interleaved pairs"
         )
     if args.samples:
+        if args.output and args.output.is_file():  # the stages never see the sheet's path
+            refuse_overwrite([args.output], [args.samples])
         samples = read_sheet(args.samples)
     else:
         samples = [Sample(UNNAMED_SAMPLE, (*map(Lane, first, second), *map(Lane, unpaired)))]

@@ -18,6 +18,7 @@ SUMMARY_NAME = "summary.json"
 FINISHED_MARKS = (SUMMARY_NAME, "metrics.json")
 STAGING_PREFIX = ".partial-"
 STAGED = "new"
+RETIRED_NAME = ".retired-summary.json"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -127,31 +128,44 @@ def files_listed_by(summary: Path) -> list[Path]:
     return [p for p in paths if p.is_file() and _real(p).is_relative_to(_real(summary.parent))]
 
 
+def _retire(summary: Path, inputs: list[Path | None]) -> None:
+    """Remove a summary and the files that it lists. A kill midway leaves the list for next time."""
+    retired, sources = summary.with_name(RETIRED_NAME), {_real(s) for s in inputs if s}
+    if summary.exists():
+        summary.replace(retired)
+    for file in files_listed_by(retired):
+        if _real(file) not in sources:
+            file.unlink()
+            remove_empty_folders(file, summary.parent)
+    retired.unlink(missing_ok=True)
+
+
+def remove_empty_folders(removed: Path, top: Path) -> None:
+    """Remove the folders below `top` that held nothing but the file `removed`."""
+    with suppress(OSError):
+        for parent in removed.relative_to(top).parents[:-1]:
+            (top / parent).rmdir()
+
+
 def _publish(staged: Path, path: Path, inputs: list[Path | None]) -> None:
     """Move staged files into a folder that exists. Summaries go first and return last."""
     names = _files_under(staged)
     names.sort(key=lambda name: (name.name in FINISHED_MARKS, -len(name.parts)))
     refuse_overwrite([path / name for name in names], inputs)
-    sources = {_real(source) for source in inputs if source}
-    stale = []
     for name in names:
         if (path / name).is_dir():
             raise UsageError(f"{path / name} is a folder; move it, or choose another -o")
-        if name.name == SUMMARY_NAME and (path / name).exists():
+        if name.name == SUMMARY_NAME:
             old, new = (read_summary(folder / name).get("command") for folder in (path, staged))
             if old and old != new:
                 raise UsageError(f"{(path / name).parent} holds {old}'s results; choose another -o")
-            stale += [file for file in files_listed_by(path / name) if _real(file) not in sources]
-    for folder in {(path / name).parent for name in names}:
-        folder.mkdir(parents=True, exist_ok=True)
-    for file in [*(path / name for name in reversed(names)), *stale]:
-        file.unlink(missing_ok=True)
+    for name in reversed(names):
+        if name.name == SUMMARY_NAME:
+            _retire(path / name, inputs)
+        (path / name).unlink(missing_ok=True)
     for name in names:
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(staged / name, path / name)
-    for file in stale:
-        if file.parent != path:
-            with suppress(OSError):  # it is not empty
-                file.parent.rmdir()
 
 
 @contextmanager

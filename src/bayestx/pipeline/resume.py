@@ -8,13 +8,12 @@ import hashlib
 import json
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bayestx.formats.digests import file_digest
-from bayestx.formats.outputs import read_summary, write_summary
+from bayestx.formats.outputs import read_summary, remove_empty_folders, write_summary
 
 log = logging.getLogger("bayestx")
 
@@ -83,9 +82,7 @@ def _remove(folder: Path, entry: Mapping[str, Any]) -> None:
     """Remove what a step wrote, the last first, except files that someone has edited since."""
     for path in reversed(_intact_outputs(folder, entry)):
         path.unlink()
-        with suppress(OSError):  # a folder is not empty
-            for parent in path.relative_to(folder).parents[:-1]:
-                (folder / parent).rmdir()
+        remove_empty_folders(path, folder)
 
 
 def run_steps(
