@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
 from bayestx.assembly import bayesembler, spike_slab
+from bayestx.assembly.fragments import greedy_cover
 from bayestx.assembly.spike_slab_kernels import SPIKE
 from bayestx.core.seeds import random_stream
 
@@ -15,7 +16,7 @@ from bayestx.core.seeds import random_stream
 def exact_bayesembler(likelihood, counts):
     """Confidence and mean fragments, summed over every expressed set and every assignment."""
     size, fragments = len(likelihood), int(counts.sum())
-    share = len(bayesembler.greedy_cover(likelihood > 0, counts)) / size
+    share = len(greedy_cover(likelihood > 0, counts)) / size
     ways = {(0,) * size: 1.0}
     for column in np.repeat(likelihood.T, counts, axis=0):
         extended = defaultdict(float)
@@ -41,7 +42,9 @@ def test_bayesembler_matches_the_exact_posterior(seed):
     likelihood[0, likelihood.sum(axis=0) == 0] = 1
     counts = rng.permutation([1, 1, 1, 2, 3, 10])
     confidence, mean = exact_bayesembler(likelihood, counts)
-    draws = bayesembler.sample_amounts(likelihood, counts, random_stream(seed), 0, 20_000)
+    draws = bayesembler.sample_amounts(
+        likelihood, counts, np.eye(5), random_stream(seed), 0, 20_000
+    )
     np.testing.assert_allclose(draws.expressed.mean(axis=0), confidence, atol=0.015)
     np.testing.assert_allclose(draws.amounts.mean(axis=0), mean, atol=0.2)
 
@@ -49,7 +52,9 @@ def test_bayesembler_matches_the_exact_posterior(seed):
 def test_bayesembler_mixes_at_depth():
     """AB + ab and Ab + aB explain two distant choices alike. The published chain keeps to one."""
     likelihood = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], float)
-    draws = bayesembler.sample_amounts(likelihood, np.full(4, 10**5), random_stream(1), 0, 10**5)
+    draws = bayesembler.sample_amounts(
+        likelihood, np.full(4, 10**5), np.eye(4), random_stream(1), -1, 10**5
+    )
     first_chain = draws.expressed[: len(draws.expressed) // 2]
     np.testing.assert_allclose(first_chain.mean(axis=0), 0.5, atol=0.1)
 
@@ -57,7 +62,7 @@ def test_bayesembler_mixes_at_depth():
 def test_bayesembler_shares_belief_between_twins_at_depth():
     likelihood = np.array([[2, 0, 1], [2, 0, 1], [0, 2, 1], [1, 1, 0.2]])
     draws = bayesembler.sample_amounts(
-        likelihood, np.array([6, 2, 4]) * 10**6, random_stream(1), 0.01, 10**5
+        likelihood, np.array([6, 2, 4]) * 10**6, np.eye(4), random_stream(1), 0.01, 10**5
     )
     # Either twin alone weighs 1. Both weigh the odds 1/3, times 2!, times the 3/4 that they divide.
     np.testing.assert_allclose(draws.expressed.mean(axis=0), [0.6, 0.6, 1, 0], atol=0.04)
@@ -85,7 +90,7 @@ def test_spike_and_slab_matches_importance_sampling(samples, share):
     masses = np.array(masses) / sum(masses)
     start = np.ones((samples, 3))
     draws = spike_slab.sample_levels(
-        design, expression, noise, share, start, random_stream(1), 0, 20_000
+        design, expression, noise, share, start, np.eye(3), random_stream(1), 0, 20_000
     )
     np.testing.assert_allclose(draws.expressed.mean(axis=0), masses @ sets, atol=0.025)
     np.testing.assert_allclose(

@@ -4,34 +4,24 @@ import numpy as np
 
 from bayestx.assembly.bayesembler_kernels import run_chain
 from bayestx.assembly.convergence import TOLERANCE, Chain, Draws, run_until_settled
+from bayestx.assembly.fragments import (
+    fit_amounts,
+    fragment_table,
+    greedy_cover,
+    pooled_posterior,
+    prior_share,
+)
+from bayestx.assembly.posterior import Model, Posterior, Problem
 from bayestx.core.arrays import Array
 
-EM_STEPS = 30  # enough for a fit that only shapes proposals
-MOST_SWEEPS = 2048
-HIGHEST_SHARE = 0.999  # keeps the prior odds finite when the cover takes every candidate
-
-
-def greedy_cover(compatible: Array, counts: Array) -> list[int]:
-    """Candidates that explain every class, each taken for explaining the most of what is left."""
-    left, cover = counts.astype(float), []
-    explains = compatible.astype(float)
-    while (gains := explains @ left).max(initial=0) > 0:
-        cover.append(int(gains.argmax()))
-        left[compatible[cover[-1]]] = 0
-    return cover
-
-
-def fit_amounts(likelihood: Array, counts: Array) -> Array:
-    """Expected fragments of each candidate, by EM. Every class must have fragments."""
-    amounts = np.ones(len(likelihood))
-    for _ in range(EM_STEPS):
-        amounts *= likelihood @ (counts / (amounts @ likelihood))
-    return amounts
+MOST_SWEEPS = 1024
+MIN_COUNT = 12  # the paper's filter against pieces of transcripts
 
 
 def sample_amounts(
     likelihood: Array,
     counts: Array,
+    groups: Array,
     state: Array,
     tolerance: float = TOLERANCE,
     most_sweeps: int = MOST_SWEEPS,
@@ -45,12 +35,17 @@ def sample_amounts(
     likelihood = np.ascontiguousarray(likelihood / likelihood.max(axis=0), np.float64)
     counts = counts.astype(np.int64)
     cover = greedy_cover(likelihood > 0, counts)
-    share = min(len(cover) / size, HIGHEST_SHARE)
+    share = prior_share(cover, size)
 
     fit = fit_amounts(likelihood, counts)
     scaled = likelihood * (np.sqrt(counts) / (fit @ likelihood))
-    information = scaled @ scaled.T + np.eye(size) / float(counts.sum()) ** 2
+    ridge = float(counts.sum()) ** -2  # no amount can be more uncertain than the total
+    information = scaled @ scaled.T + ridge * np.eye(size)
     pull = 2 * scaled @ np.sqrt(counts) - 1
+    own = information.diagonal()
+    apart = (own[:, None] + own - 2 * information).clip(ridge)
+    affinity = ((1 - np.eye(size)) / np.sqrt(apart)).cumsum(axis=1)
+    model = likelihood, counts, share / (1 - share), information, pull, affinity
     scratch = np.empty((2, size), np.int64), np.empty((size + 1, size + 1)), np.empty((2, classes))
 
     def chain_from(amounts: Array) -> Chain:
@@ -58,13 +53,29 @@ def sample_amounts(
 
         def advance(sweeps: int) -> tuple[Array, Array]:
             draws = np.empty((sweeps, size))
-            odds = share / (1 - share)
-            run_chain(likelihood, counts, odds, information, pull, amounts, state, draws, *scratch)
-            return draws > 0, draws
+            run_chain(*model, amounts, state, draws, *scratch)
+            return draws, draws
 
         return advance
 
     chains = [chain_from(np.zeros(size)), chain_from(np.where(fit > 1, fit, 0))]
-    draws = run_until_settled(chains, most_sweeps, tolerance)
+    draws = run_until_settled(chains, groups, most_sweeps, tolerance)
     draws.amounts[:] *= counts.sum() / draws.amounts.sum(axis=1, keepdims=True)
     return draws
+
+
+def infer(problem: Problem) -> Posterior:
+    """With several samples, their fragments are pooled."""
+    table = fragment_table(problem)
+    # Multi-mapped reads make counts fractional. Rounding the running sum keeps their total.
+    counts = np.diff(np.rint(table.counts.sum(axis=1).cumsum()), prepend=0)
+    allowed = np.flatnonzero(table.eligible)
+    likelihood = table.likelihood[allowed]
+    used = (counts > 0) & likelihood.any(axis=0)
+    if not used.any():
+        return pooled_posterior(table, allowed, None)
+    draws = sample_amounts(likelihood[:, used], counts[used], table.groups[allowed], problem.random)
+    return pooled_posterior(table, allowed, draws)
+
+
+MODEL = Model(infer, min_count=MIN_COUNT)

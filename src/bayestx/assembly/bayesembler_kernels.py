@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bayestx.assembly.exchange import factor_others, regress
+from bayestx.assembly.exchange import distance, factor_others, pick_partner, regress
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.random import below, binomial, gamma, uniform
@@ -18,6 +18,7 @@ from bayestx.core.random import below, binomial, gamma, uniform
 # A move is tried in full with its approximate acceptance ratio times SCREEN_MARGIN, and never less
 # often than SCREEN_FLOOR. The true ratio is corrected for this, so both affect only speed.
 SCREEN_MARGIN, SCREEN_FLOOR = 10.0, 0.03
+REGRESSION_EVERY = 2  # in the other sweeps a candidate trades with one partner
 SLIDE_WIDTH = 4.0  # standard deviations each way, near the best for a uniform random walk
 FEW_FRAGMENTS = 8  # up to here, drawing fragments one by one is cheaper than binomials
 CANCELLED = 1e-9  # a mean that falls by this factor is rounding error around zero
@@ -147,7 +148,9 @@ def _propose(
 
     Without `slide`, the step adds or drops it; a new amount is drawn from a truncated Cauchy.
     """
-    now, total = amounts[candidate], _total(amounts)
+    now, total, rest = amounts[candidate], 0.0, -int(amounts[candidate] > 0.0)
+    for amount in amounts:
+        total, rest = total + amount, rest + (amount > 0.0)
     low, high, growth = -math.inf, math.inf, 1.0
     for i in range(count):
         growth -= rates[i]
@@ -160,7 +163,7 @@ def _propose(
         step = SLIDE_WIDTH * min(scale, (high - max(low, 0.0)) / 4) * (2.0 * uniform(state) - 1.0)
         if not max(low, 0.0) < now + step < high:
             return 0.0, 0.0
-        prior = -step * growth - (count + 1) * math.log1p(step * growth / total)
+        prior = -step * growth - (rest + 1) * math.log1p(step * growth / total)
         return step, math.log(uniform(state)) - prior
     if low >= 0.0:
         return 0.0, 0.0
@@ -172,8 +175,8 @@ def _propose(
         return 0.0, 0.0
     without = total - now * growth
     # For adding: the ratio of priors, over the proposal's density.
-    ratio = odds * count / without * angle * scale * (1.0 + ((amount - centre) / scale) ** 2)
-    log_ratio = math.log(ratio) - (count + 1) * math.log1p(amount * growth / without)
+    ratio = odds * rest / without * angle * scale * (1.0 + ((amount - centre) / scale) ** 2)
+    log_ratio = math.log(ratio) - (rest + 1) * math.log1p(amount * growth / without)
     sign = -1.0 if now > 0.0 else 1.0
     guess = sign * (log_ratio + amount * (slope - 0.5 * curvature * amount))
     if math.log(uniform(state)) > _log_screen(guess):
@@ -184,16 +187,26 @@ def _propose(
 
 @jit(internal=True)
 def _swap(
-    likelihood: Array, counts: Array, amounts: Array, means: Array, change: Array, state: Array
+    likelihood: Array,
+    counts: Array,
+    affinity: Array,
+    amounts: Array,
+    means: Array,
+    change: Array,
+    state: Array,
 ) -> None:
-    """Hand one expressed candidate's whole amount to one that is not expressed."""
-    giver, taker = below(state, len(amounts)), below(state, len(amounts))
+    """Hand one expressed candidate's whole amount to a similar one that is not expressed."""
+    giver = below(state, len(amounts))
     while amounts[giver] == 0.0:
         giver = below(state, len(amounts))
+    taker, rest = 0, uniform(state) * affinity[giver, -1]
+    while affinity[giver, taker] < rest:
+        taker += 1
     if amounts[taker] == 0.0:
         for c in range(len(counts)):
             change[c] = likelihood[taker, c] - likelihood[giver, c]
-        if _accept(counts, means, change, amounts[giver], math.log(uniform(state))):
+        needed = math.log(uniform(state) * affinity[taker, -1] / affinity[giver, -1])
+        if _accept(counts, means, change, amounts[giver], needed):
             amounts[taker], amounts[giver] = amounts[giver], 0.0
 
 
@@ -204,6 +217,7 @@ def run_chain(
     odds: float,
     information: Array,
     pull: Array,
+    affinity: Array,
     amounts: Array,
     state: Array,
     draws: Array,
@@ -214,6 +228,7 @@ def run_chain(
     """Fill draws[sweeps, m] with amounts, continuing from `amounts`.
 
     pull'x - x'(information)x / 2 approximates the log-likelihood, and only guides proposals.
+    `affinity` holds the running sums along each row of a symmetric matrix of swap weights.
     Scratch: indices int64[2, m], work[m + 1, m + 1] and by_class[2, classes].
     """
     size = len(amounts)
@@ -231,18 +246,27 @@ def run_chain(
                 _draw_amounts(assigned, odds, amounts, others, rates, state)
         count, factored = np.int64(0), False
         for candidate in range(size):
-            if amounts[candidate] > 0.0 or not factored:
-                count = factor_others(information, amounts, candidate, others, work)
-            curvature = regress(information, candidate, others, count, work, rates)
             slope = pull[candidate]
+            if sweep % REGRESSION_EVERY == 0:
+                if amounts[candidate] > 0.0 or not factored:
+                    count = factor_others(information, amounts, candidate, others, work)
+                curvature = regress(information, candidate, others, count, work, rates)
+            else:
+                partner = others[0] = pick_partner(information, amounts, candidate, state)
+                count, rates[0] = np.int64(partner >= 0), 1.0
+                curvature = distance(information, candidate, partner)
+                for k in range(size):
+                    without = amounts[k] + amounts[candidate] * ((k == partner) - (k == candidate))
+                    slope -= (information[candidate, k] - information[partner, k]) * without
             for i in range(count):
                 slope -= rates[i] * pull[others[i]]
             for move in range(2 if count else 0):
-                if move == 1 and amounts[candidate] == 0.0:
+                slide = move == 1
+                if slide and amounts[candidate] == 0.0:
                     break
                 step, needed = _propose(
-                    amounts, candidate, others, count, rates, slope, curvature, odds, move == 1, state
-                )  # fmt: skip
+                    amounts, candidate, others, count, rates, slope, curvature, odds, slide, state
+                )
                 if step == 0.0:
                     continue
                 for c in range(len(counts)):
@@ -254,6 +278,7 @@ def run_chain(
                     for i in range(count):
                         amounts[others[i]] -= step * rates[i]
             factored = amounts[candidate] == 0.0
-        _swap(likelihood, counts, amounts, means, change, state)
+        for _ in range(1 + size // 4):
+            _swap(likelihood, counts, affinity, amounts, means, change, state)
         for k in range(size):
             draws[sweep, k] = amounts[k]

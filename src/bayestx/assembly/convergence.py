@@ -12,12 +12,12 @@ FIRST_SWEEPS = 64  # of each chain; the run then doubles
 BATCHES = 4  # of each chain, for batch means; chains that disagree inflate the error too
 TOLERANCE = 0.04  # the standard error of a confidence
 
-# Continues a chain by some sweeps: whether each candidate is expressed [sweeps, m], and its amounts.
+# Continues a chain by some sweeps: which candidates are expressed [sweeps, m], and their amounts.
 Chain = Callable[[int], tuple[Array, Array]]
 
 
 class Draws(NamedTuple):
-    expressed: Array  # bool[draws, m]
+    expressed: Array  # bool[draws, groups]: whether any of the group's candidates is
     amounts: Array  # [draws, ..., m]
     converged: bool
 
@@ -28,12 +28,17 @@ def confidence_error(expressed: Array) -> float:
     return float(np.sqrt(means.var(axis=0, ddof=1).max() / len(means)))
 
 
-def run_until_settled(chains: Sequence[Chain], most_sweeps: int, tolerance: float) -> Draws:
+def run_until_settled(
+    chains: Sequence[Chain], groups: Array, most_sweeps: int, tolerance: float
+) -> Draws:
+    """`groups` [m, groups] marks with ones the candidates that are reported as one transcript."""
     for chain in chains:
         chain(BURN_IN)
     rounds = [[chain(FIRST_SWEEPS) for chain in chains]]
     while True:
-        expressed = np.concatenate([[part[0] for part in parts] for parts in rounds], axis=1)
+        expressed = (
+            np.concatenate([[part[0] for part in parts] for parts in rounds], axis=1) @ groups > 0
+        )
         converged, sweeps = confidence_error(expressed) <= tolerance, expressed.shape[1]
         if converged or 2 * sweeps > most_sweeps:
             amounts = np.concatenate(
@@ -41,3 +46,11 @@ def run_until_settled(chains: Sequence[Chain], most_sweeps: int, tolerance: floa
             )
             return Draws(np.concatenate(expressed), amounts, converged)
         rounds.append([chain(sweeps) for chain in chains])
+
+
+def central_interval(draws: Array, counted: Array) -> Array:
+    """[columns, 2]: the 95% interval of each column's `counted` draws; zero if it has none."""
+    sizes, columns = counted.sum(axis=0), np.arange(draws.shape[1])
+    ordered = np.sort(draws * counted, axis=0)
+    low = np.minimum(len(draws) - sizes + sizes // 40, len(draws) - 1)
+    return np.column_stack((ordered[low, columns], ordered[-1 - sizes // 40, columns]))

@@ -8,6 +8,7 @@ import math
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
+from bayestx.core.random import uniform
 
 RIDGE = 1e-9  # relative; keeps candidates that the data cannot tell apart solvable
 
@@ -53,3 +54,23 @@ def regress(
             value -= lower[i, row] * rates[i]
         rates[row] = value / lower[row, row]
     return max(unexplained, 0.0) + RIDGE * gram[candidate, candidate]
+
+
+@jit(inline=True, internal=True)
+def distance(gram: Array, a: int, b: int) -> float:
+    """Squared, and never quite zero."""
+    both = gram[a, a] + gram[b, b]
+    return max(both - 2.0 * gram[a, b], 0.0) + RIDGE * both
+
+
+@jit(internal=True)
+def pick_partner(gram: Array, expressed: Array, candidate: int, state: Array) -> int:
+    """Another expressed candidate, likelier the more alike they are, or -1 if there is none."""
+    total, partner = 0.0, -1
+    for k in range(len(expressed)):
+        if expressed[k] > 0 and k != candidate:
+            weight = 1.0 / distance(gram, candidate, k)
+            total += weight
+            if uniform(state) * total <= weight:
+                partner = k
+    return partner

@@ -1,4 +1,4 @@
-"""The spike-and-slab regression that SparseIso and IntAPT share."""
+"""Runs the spike-and-slab sampler on a design matrix."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from bayestx.assembly.spike_slab_kernels import run_chain
 from bayestx.core.arrays import Array
 
 MOST_SWEEPS = 1024
-NOISE_SHAPE = 2.0
+NOISE_SHAPE = 2.0  # the prior on the variance is worth four segments
 
 
 def sample_levels(
@@ -16,6 +16,7 @@ def sample_levels(
     noise: Array,
     share: float | None,
     start: Array,
+    groups: Array,
     state: Array,
     tolerance: float = TOLERANCE,
     most_sweeps: int = MOST_SWEEPS,
@@ -37,9 +38,9 @@ def sample_levels(
         def advance(sweeps: int) -> tuple[Array, Array]:
             states, draws = np.empty((sweeps, size)), np.empty((sweeps, samples, size))
             run_chain(*model, levels, slab, state, states, draws, *scratch)
-            return states > 0, draws
+            return states, draws
 
         return advance
 
     chains = [chain_from(start.copy()), chain_from(np.zeros((samples, size)))]
-    return run_until_settled(chains, most_sweeps, tolerance)
+    return run_until_settled(chains, groups, most_sweeps, tolerance)

@@ -1,7 +1,7 @@
 """The Gibbs sampler of SparseIso and IntAPT (Shi 2017, chapters 2 and 3).
 
-Each sample's segment expression is normal about X times its `levels`, with variance `noise`. A level
-is half-normal with variance `spread` (slab) or SPIKE * spread (spike), and the samples share each
+Each sample's segment expression is normal about X times its `levels`, with variance `noise`. A
+level is half-normal with variance `spread` (slab) or SPIKE * spread (spike). The samples share each
 candidate's state and spread. The data enter as gram = X'X, overlaps = X'B and energies = B'B.
 """
 
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayestx.assembly.exchange import factor_others, regress
+from bayestx.assembly.exchange import factor_others, pick_partner, regress
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.random import beta, gamma, normal, uniform
@@ -17,7 +17,8 @@ from bayestx.core.random import beta, gamma, normal, uniform
 SPIKE = 5e-5
 SPREAD_SHAPE = SPREAD_SCALE = 1.0
 EXPRESSED_PRIOR, SILENT_PRIOR = 1.0, 9.0  # SparseIso's Beta prior on the share expressed
-PLAIN_SWEEP_EVERY = 4  # moves along one axis free a chain that sits in a corner
+# Sweeps take turns: a level moves alone, against one partner, or against all that are expressed.
+TURNS, ALONE, AGAINST_ALL = 4, 0, 2
 FAR_TAIL = 25.0  # erfc underflows not far beyond
 HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
@@ -190,12 +191,16 @@ def run_chain(
             spread[k] = (wide if slab[k] else narrow) / gamma(state, shape)
         count, factored = np.int64(0), False
         for k in range(size):
-            if sweep % PLAIN_SWEEP_EVERY:
+            if sweep % TURNS == AGAINST_ALL:
                 if slab[k] or not factored:
                     count = factor_others(gram, slab, k, others, lower)
                 regress(gram, k, others, count, lower, rates)
+            elif sweep % TURNS != ALONE:
+                others[0], rates[0] = pick_partner(gram, slab, k, state), 1.0
+                count = np.int64(others[0] >= 0)
             _exchange(
-                gram, overlaps, levels, slab, spread, noise, log_odds, k, others, count, rates, work, state
+                gram, overlaps, levels, slab, spread, noise, log_odds, k, others, count, rates,
+                work, state,
             )  # fmt: skip
             factored = slab[k] == 0.0
         for k in range(size):
