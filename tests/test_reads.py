@@ -134,6 +134,8 @@ def test_pairs_in_two_files_or_interleaved(tmp_path, names, threads):
 
 def test_two_sra_spots_are_not_a_pair(tmp_path):
     assert mates_of(sample_of(tmp_path, as_fastq(FIRST[:2], "SRR1.{}"))) == (FIRST[:2], [])
+    doubled = b"".join(as_fastq([FIRST[n], SECOND[n]], f"SRR1.{n + 1}") for n in range(2))
+    assert mates_of(sample_of(tmp_path, doubled)) == (FIRST[:2], SECOND[:2])
 
 
 GOOD = b"@a\nACGT\n+\nIIII\n"

@@ -132,6 +132,8 @@ def _is_interleaved(keys: Array) -> bool:
         dotted = keys[0] != keys[1] and (keys[0] >> 8) & 0xFF != ord("/")
         return bool(_are_mates(keys[:1], keys[1:])[0] and not dotted)
     beside = np.concatenate(([False], _are_mates(keys[:-1], keys[1:]), [False]))
+    if beside[1::2].all() and (keys != keys[0]).any():
+        return True
     pairs = int(np.count_nonzero(beside[1:-1] & ~beside[:-2] & ~beside[2:]))
     return pairs > 1 and 4 * pairs > len(keys)
 
