@@ -4,7 +4,7 @@ import argparse
 import importlib
 
 # Each is the module evaluate_NAME, with `add_arguments(parser)` and `execute(args)`.
-SUBJECTS = ("assembly", "diffexpr", "replicates")
+SUBJECTS = ("assembly", "quant", "diffexpr", "replicates")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,9 +22,17 @@ QUICK_MISMATCHES = 5  # in one mate, on the first try
 QUICK_PENALTY = 17 * p.NAT  # a worse fragment may well fit better with a gap, or elsewhere
 MAX_GAP = 10
 GAP_ANCHOR = 12  # bases that must match beyond a gap; nearer the end, the read is clipped
-MIN_TAIL, TAIL_MISCALL, TAIL_PENALTY = 3, 3, 3 * p.NAT
+MIN_TAIL, TAIL_MISCALL = 3, 3
+TAIL_OPEN, MAX_TAIL_PENALTY = (
+    2 * p.NAT,
+    12 * p.NAT,
+)  # for a tail at, and far from, the annotated end
 A, T = 0, 3
 RESCUE_ANCHORS, RESCUE_PROBE, RESCUE_MISMATCHES = 48, 20, 2
+RESCUE_PENALTY = 24 * p.NAT  # a worse anchor is another copy of a repeat
+MAX_THOROUGH_HITS = (
+    256  # a mate with more lies in a repeat, where clips and gaps would tell nothing
+)
 # Percentages of the sequenced bases that must align: most of one mate, or of a single read.
 MIN_PAIR_PERCENT, MIN_SINGLE_PERCENT = 45, 60
 DECOY_MARGIN = 4 * p.NAT  # more than a miscalled base of low quality
@@ -61,7 +69,7 @@ class Work(NamedTuple):
     pairs: Array  # int64[MAX_PAIRS, PAIR_COLUMNS]
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _next_seed(w: Work, read: int, offset: int, step: int, row: int) -> int:
     """Put the nearest seed from `offset` on in `row`, and return its offset, or -1."""
     begin = w.offsets[read]
@@ -76,7 +84,7 @@ def _next_seed(w: Work, read: int, offset: int, step: int, row: int) -> int:
     return -1
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _look_up(w: Work, first_row: int, last_row: int) -> None:
     """Find each seed's range of entries, in sweeps that fetch what the next one reads."""
     seeds, entries = w.seeds, w.entries
@@ -110,14 +118,14 @@ def _look_up(w: Work, first_row: int, last_row: int) -> None:
         seeds[row, FIRST], seeds[row, LAST] = low, high
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _differences(w: Work, read_at: int, reference_at: int, count: int) -> int:
     """Bit 2i is set if base i differs."""
     bits = bases_at(w.reads, read_at, count) ^ bases_at(w.reference, reference_at, count)
     return (bits | (bits >> 1)) & LOW_BITS
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _compare(
     w: Work, at: int, diagonal: int, begin: int, end: int, allowed: int
 ) -> tuple[int, int, int]:
@@ -142,12 +150,12 @@ def _compare(
     return (running, running_from, end) if running <= best else (best, best_from, best_to)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _oriented(w: Work, read: int, reverse: int) -> int:
     return int(w.mirror - w.offsets[read + 1] if reverse else w.offsets[read])
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _bridge_gap(w: Work, hit: int, at: int, size: int, side: int, cut: int, edge: int) -> None:
     """Replace the clip from `cut` to `edge` by one gap, if that costs less. Left is side -1."""
     h = w.hits[hit]
@@ -171,7 +179,7 @@ def _bridge_gap(w: Work, hit: int, at: int, size: int, side: int, cut: int, edge
                 return
 
 
-@jit(internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _tail(w: Work, at: int, step: int, base: int, limit: int) -> int:
     """The length of the run of `base` from `at` on, bridging a rare miscall."""
     score = best = length = 0
@@ -184,25 +192,27 @@ def _tail(w: Work, at: int, step: int, base: int, limit: int) -> int:
     return length if length >= MIN_TAIL else 0
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _verify(w: Work, hit: int, read: int, keep: int, thorough: bool) -> None:
     """Score the first `keep` cycles of a read at a hit. Bases beyond the transcript are free."""
     h = w.hits[hit]
     size, diagonal = w.offsets[read + 1] - w.offsets[read], h[DIAGONAL]
-    at, low = _oriented(w, read, h[REVERSE]), w.bounds[h[SEQUENCE], 0]
+    at = _oriented(w, read, h[REVERSE])
+    low, high = w.bounds[h[SEQUENCE], 0], w.bounds[h[SEQUENCE], 1]
     left, right = (size - keep, size) if h[REVERSE] else (0, keep)
-    begin, end = max(low - diagonal, left), min(w.bounds[h[SEQUENCE], 1] - diagonal, right)
+    begin, end = max(low - diagonal, left), min(high - diagonal, right)
     allowed = size if thorough else QUICK_MISMATCHES
     penalty, first, last = _compare(w, at, diagonal, begin, end, allowed)
-    if penalty > 2 * TAIL_PENALTY:
+    if penalty > 2 * TAIL_OPEN:
         # Poly(A) often starts before the annotated end. On a reversed contig it is poly(T).
         inner_begin = max(begin, left + _tail(w, at + left, 1, T, keep))
         inner_end = min(end, right - _tail(w, at + right - 1, -1, A, keep))
         if inner_end - inner_begin < end - begin:
             trimmed, start, stop = _compare(w, at, diagonal, inner_begin, inner_end, allowed)
-            if trimmed + TAIL_PENALTY < penalty:
-                penalty, first, last = trimmed + TAIL_PENALTY, start, stop
-                begin, end = inner_begin, inner_end
+            early = high - diagonal - inner_end if inner_end < end else diagonal + inner_begin - low
+            trimmed += min(TAIL_OPEN + early // 2, MAX_TAIL_PENALTY)
+            if trimmed < penalty:
+                penalty, first, last, begin, end = trimmed, start, stop, inner_begin, inner_end
     h[PENALTY], h[LEFT], h[RIGHT] = penalty, diagonal - low, diagonal - low + size
     h[ALIGNED], h[CLIPPED] = last - first, (first > begin) + (last < end)
     if thorough and last - first >= K:
@@ -214,7 +224,27 @@ def _verify(w: Work, hit: int, read: int, keep: int, thorough: bool) -> None:
         h[PENALTY] = REJECTED
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
+def _settle(w: Work, hit: int, read: int, size: int) -> bool:
+    """Spare most hits the call of `_verify`: those that are exact, or plainly another isoform's."""
+    h = w.hits[hit]
+    at, diagonal, low = _oriented(w, read, h[REVERSE]), h[DIAGONAL], w.bounds[h[SEQUENCE], 0]
+    if diagonal < low or diagonal + size > w.bounds[h[SEQUENCE], 1] or size < MIN_ALIGNED:
+        return False
+    mismatches = 0
+    for chunk in range(0, size, WINDOW):
+        mismatches += popcount(
+            _differences(w, at + chunk, diagonal + chunk, min(WINDOW, size - chunk))
+        )
+    h[LEFT], h[RIGHT], h[ALIGNED], h[CLIPPED] = diagonal - low, diagonal - low + size, size, 0
+    h[PENALTY] = REJECTED if mismatches else 0
+    if mismatches <= QUICK_MISMATCHES:
+        return mismatches == 0
+    head, tail = bases_at(w.reads, at, MIN_TAIL), bases_at(w.reads, at + size - MIN_TAIL, MIN_TAIL)
+    return head != 4**MIN_TAIL - 1 and tail != 0  # no poly(T), no poly(A)
+
+
+@jit(inline=True, internal=True, allocates=False)
 def _add_hit(w: Work, mate: int, sequence: int, reverse: int, diagonal: int) -> None:
     hits, hit = w.hits, w.latest[sequence, mate]
     while hit >= 0:
@@ -228,7 +258,7 @@ def _add_hit(w: Work, mate: int, sequence: int, reverse: int, diagonal: int) -> 
         w.hit_counts[mate] += 1
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _gather(w: Work, mate: int, read: int, first_row: int, last_row: int, thorough: bool) -> bool:
     """Add the seeds' places to a mate's hits, verify all, and tell if a repeat was skipped."""
     size, skipped = w.offsets[read + 1] - w.offsets[read], False
@@ -242,12 +272,14 @@ def _gather(w: Work, mate: int, read: int, first_row: int, last_row: int, thorou
                 position, reverse = (w.entries[i] & w.place_mask) >> 1, (w.entries[i] ^ seed) & 1
                 diagonal = position - (size - K - offset if reverse else offset)
                 _add_hit(w, mate, int(w.owners[position >> OWNER_SHIFT]), reverse, diagonal)
+    thorough &= w.hit_counts[mate] <= MAX_THOROUGH_HITS
     for hit in range(mate * MAX_HITS, mate * MAX_HITS + w.hit_counts[mate]):
-        _verify(w, hit, read, size, thorough)
+        if thorough or not _settle(w, hit, read, size):
+            _verify(w, hit, read, size, thorough)
     return skipped
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _rescue(w: Work, mate: int, read: int) -> None:
     """Scan for a mate beside those hits of the other that have no partner."""
     size, known = w.offsets[read + 1] - w.offsets[read], w.hit_counts[mate]
@@ -255,7 +287,7 @@ def _rescue(w: Work, mate: int, read: int) -> None:
     for other in range(others, others + min(w.hit_counts[1 - mate], RESCUE_ANCHORS)):
         h = w.hits[other]
         sequence, reverse = h[SEQUENCE], 1 - h[REVERSE]
-        if h[PENALTY] == REJECTED or w.latest[sequence, mate] >= 0 or size < MIN_ALIGNED:
+        if h[PENALTY] > RESCUE_PENALTY or w.latest[sequence, mate] >= 0 or size < MIN_ALIGNED:
             continue
         low, high = w.bounds[sequence, 0], w.bounds[sequence, 1]
         begin = low + (h[LEFT] if reverse else h[RIGHT] - p.MAX_FRAGMENT)
@@ -274,7 +306,7 @@ def _rescue(w: Work, mate: int, read: int) -> None:
         _verify(w, hit, read, size, True)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _add_pair(
     w: Work, row: int, target: int, start: int, span: int, sense: int, cost: int, kind: int
 ) -> int:
@@ -290,7 +322,7 @@ def _add_pair(
     return row + 1
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
     """List the fragment's placements; return their number and the least penalty."""
     hits, count, best, trial = w.hits, 0, REJECTED, 2 * MAX_HITS
@@ -339,7 +371,7 @@ def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
     return count, best
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _report(w: Work, count: int, rows: Array, used: int) -> tuple[int, int]:
     """Append the good placements on transcripts; return the fragment's kind and the rows used."""
     pairs, kind, best, least, decoy = w.pairs, p.UNALIGNED, REJECTED, REJECTED, REJECTED
@@ -360,7 +392,7 @@ def _report(w: Work, count: int, rows: Array, used: int) -> tuple[int, int]:
     return (p.DECOY if decoy + DECOY_MARGIN < least else kind), used
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _place(w: Work, fragment: int, seed_row: int, rows: Array, used: int) -> tuple[int, int]:
     count, longest, skipped = 0, 0, False
     for attempt in range(3):
@@ -394,7 +426,7 @@ def _place(w: Work, fragment: int, seed_row: int, rows: Array, used: int) -> tup
     return _report(w, count, rows, used)
 
 
-@jit
+@jit(allocates=False)
 def place_fragments(w: Work, first: int, kinds: Array, offsets: Array, rows: Array) -> int:
     """Place fragments from `first` until they end or `rows` may not hold another's; say where."""
     for block in range(first, w.fragments, BLOCK):

@@ -10,10 +10,12 @@ from bayestx.core.arrays import Array
 from bayestx.quantification.classes import Classes, rough_counts
 from bayestx.quantification.placements import DECOY, MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
 
-# Background depth over gene depth, for each unit of the partial share. Exon boundaries alone would
-# make it about a half; it is lower because poor reads and chimeras also align in part.
-DEPTH_PER_PARTIAL = 0.17
-MAX_DEPTH = 0.02  # more partial fragments than this implies come from a missing isoform or adapters
+# Background depth over gene depth, for each unit of the partial share. With exons about as long
+# as fragments, unspliced RNA gives two partial fragments for each one that a transcript could.
+DEPTH_PER_PARTIAL = 0.5
+MAX_DEPTH = (
+    0.01  # more partial fragments than this implies come from poor reads or a missing isoform
+)
 PRIOR_FRAGMENTS = 300  # a shallower gene takes its partial share mostly from the whole sample
 GOOD_FIT = 0.3  # of the class's best weight
 MIN_SHARED = 0.1  # of a transcript's fragments; a repeat in a UTR does not make two genes one

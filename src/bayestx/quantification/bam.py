@@ -46,7 +46,7 @@ def _targets_of_references(file: AlignmentFile, targets: Targets) -> Array:
             f"{file.path} and {targets.path} name different transcripts: {len(missing):,} of the "
             f"alignments' {len(rows):,} are not in the FASTA file, such as {examples(missing)}, "
             f"while it has {examples(unmatched or targets.names)}; give the FASTA file that the "
-            "reads were aligned to, or if they were aligned to a genome, the reads themselves"
+            "reads were aligned to, or add --genome if they were aligned to a genome"
         )
     found = targets.target_of_row[rows]
     for i in np.flatnonzero(targets.lengths[found] != file.lengths):

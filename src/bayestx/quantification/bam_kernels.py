@@ -11,7 +11,7 @@ INSERTION = 1  # then deletion and skip
 UNKNOWN = -1
 
 
-@jit
+@jit(allocates=False)
 def score_records(
     packed: Array,
     spans: Array,

@@ -14,12 +14,12 @@ GC, POSITION, FACTORS = 2 * TRIPLETS, 2 * TRIPLETS + 1, 2 * TRIPLETS + 2
 LEVELS = 128  # of one factor, at most
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _context(packed: Array, position: int) -> int:
     return bases_at(packed, max(position, 0), CONTEXT)
 
 
-@jit
+@jit(allocates=False)
 def describe_fragments(packed: Array, fragments: Array, levels: Array) -> None:
     """Fill levels[n, FACTORS] but for POSITION, from fragments[n, 2] of first base and span."""
     for row in range(len(fragments)):
@@ -36,7 +36,7 @@ def describe_fragments(packed: Array, fragments: Array, levels: Array) -> None:
         levels[row, GC] = int(strong * (GC_BINS / (span + 1)))
 
 
-@jit
+@jit(allocates=False)
 def expected_levels(levels: Array, factors: Array, group: int, expected: Array) -> None:
     """How often each level is expected, if one of every `group` rows is drawn by its factors."""
     for first in range(0, len(levels), group):
@@ -53,7 +53,7 @@ def expected_levels(levels: Array, factors: Array, group: int, expected: Array) 
                         expected[factor, levels[row, factor]] += weight / total
 
 
-@jit(fast=True)
+@jit(fast=True, allocates=False)
 def mean_bias(
     packed: Array, transcripts: Array, spans: Array, factors: Array, scratch: Array, out: Array
 ) -> None:

@@ -33,7 +33,7 @@ class Weights(NamedTuple):
     position: Array  # [length classes, POSITION_BINS]
 
 
-@jit
+@jit(allocates=False)
 def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> None:
     """Each placement's log weight, or -inf.
 
@@ -93,7 +93,7 @@ class Signed(NamedTuple):
     weights: Array  # float32
 
 
-@jit
+@jit(allocates=False)
 def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> None:
     members, weights, used = out.members, out.weights, 0
     for fragment in range(len(offsets) - 1):
@@ -122,7 +122,7 @@ def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> N
         out.keys[fragment], out.offsets[fragment + 1] = key, used
 
 
-@jit
+@jit(allocates=False)
 def pool_fragments(new: Signed, table: Array, pool: Signed, counts: Array, classes: int) -> int:
     """Add each fragment to its class in `pool`, which must have room. Returns the classes."""
     for fragment in range(len(new.keys)):

@@ -33,7 +33,7 @@ class Chain(NamedTuple):
     changes: Array  # float64[classes], zero between steps
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float) -> int:
     """The entry at which weights * (values + extra) add up to `left`, or -1 if they never do."""
     for i in range(b.offsets[c], b.offsets[c + 1]):
@@ -44,7 +44,7 @@ def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float)
     return -1
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _sum(b: Block, c: int, values: Array, extra: float, skip: int) -> float:
     total = 0.0
     for i in range(b.offsets[c], b.offsets[c + 1]):
@@ -53,7 +53,7 @@ def _sum(b: Block, c: int, values: Array, extra: float, skip: int) -> float:
     return total
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _allocate(b: Block, chain: Chain, c: int) -> None:
     left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
     for i in range(b.offsets[c], b.offsets[c + 1]):
@@ -70,7 +70,7 @@ def _allocate(b: Block, chain: Chain, c: int) -> None:
         left, mass = left - taken, mass - weight
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
     for _ in range(min(b.counts[c], chain.collapsed_steps)):
         fragment = below(chain.random, b.counts[c])
@@ -87,7 +87,7 @@ def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
             chain.allocated[b.members[i]] += 1.0
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds: float) -> None:
     """Give `one` this rate at the cost of `two`, if log `odds` and the likelihood allow it."""
     moved, classes, changes = rate - chain.rates[one], chain.column_classes, chain.changes
@@ -113,7 +113,7 @@ def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds:
                 chain.totals[classes[i]] = changed
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _exchange(b: Block, chain: Chain, one: int) -> None:
     """Propose to shift, switch on, switch off or swap rate with a rival for one of its classes."""
     random, rates, prior = chain.random, chain.rates, chain.prior
@@ -156,7 +156,7 @@ def _exchange(b: Block, chain: Chain, one: int) -> None:
         _try_exchange(b, chain, one, int(two), new, odds)
 
 
-@jit
+@jit(allocates=False)
 def run_chain(
     b: Block, chain: Chain, thinning: Array, burn_in: int, kept: Array, means: Array
 ) -> None:

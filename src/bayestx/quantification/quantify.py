@@ -27,7 +27,7 @@ from bayestx.quantification.index import obtain_index
 from bayestx.quantification.inference import infer
 from bayestx.quantification.problem import split
 from bayestx.quantification.read_model import ReadModel, learn_read_model, training_sample
-from bayestx.quantification.results import OPTIONAL_FILES, genes_of, write_results
+from bayestx.quantification.results import genes_of, write_results
 from bayestx.quantification.targets import Targets, read_targets
 
 log = logging.getLogger("bayestx")
@@ -241,8 +241,6 @@ def quantify(
         path = output / sample.name if per_sample_folders else output
         with output_folder(path, inputs) as folder:
             summaries[sample.name] = _quantify_sample(job, sample, folder)
-        for name in () if genes else OPTIONAL_FILES:
-            (path / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     return (
         summaries[samples[0].name] if samples and not per_sample_folders else {"samples": summaries}
     )

@@ -12,6 +12,7 @@ from bayestx.quantification.class_kernels import POSITION_BINS, Weights
 from bayestx.quantification.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.placements import (
     MAX_FRAGMENT,
+    PARTIAL,
     RIGHT_MATE,
     WHOLE,
     Placements,
@@ -37,9 +38,10 @@ class ReadModel:
 
 
 def training_sample(spool: PlacementSpool) -> Placements:
-    """Whole fragments from all along the input, which may be sorted by position."""
-    stride = 1 + int(spool.kind_counts[WHOLE]) // TRAINING_FRAGMENTS
-    return join([batch.take(np.flatnonzero(batch.kinds == WHOLE)[::stride]) for batch in spool])
+    """Fragments from all along the input, which may be sorted: whole ones, if most are."""
+    worst = WHOLE if spool.kind_counts[WHOLE] >= spool.kind_counts[PARTIAL] else PARTIAL
+    stride = 1 + int(spool.kind_counts[: worst + 1].sum()) // TRAINING_FRAGMENTS
+    return join([batch.take(np.flatnonzero(batch.kinds <= worst)[::stride]) for batch in spool])
 
 
 def _unanimous(sample: Placements, column: str) -> Array:
@@ -145,9 +147,8 @@ def learn_read_model(
     strand = _strandedness(name, sample.rows["sense"][_unanimous(sample, "sense")], strandedness)
     plain = sample.rows.take(_unanimous(sample, "span"))
     plain = plain[plain["span"] > 0]
-    paired, measured = 2 * len(plain) > np.sum(sample.rows["span"][sample.offsets[:-1]] <= 0), False
-    if len(plain) >= MIN_EVIDENCE:
-        measured = True
+    paired, measured = bool(len(plain)), len(plain) >= MIN_EVIDENCE
+    if measured:
         density = fragment_lengths.fit_lengths(plain["span"], targets.lengths[plain["transcript"]])
     else:
         assumed = fragment_length or (fragment_lengths.DEFAULT_MEAN, fragment_lengths.DEFAULT_SD)
@@ -172,7 +173,7 @@ def learn_read_model(
         fragment_lengths.weighted_places(density, targets.lengths) * correction,
         np.maximum(fragment_lengths.conventional_lengths(density, targets.lengths) * correction, 1),
         {
-            "paired": bool(paired),
+            "paired": paired,
             "strandedness": strand[0],
             "read1_sense_share": round(strand[1], 4),
             "bias_corrected": factors is not None,

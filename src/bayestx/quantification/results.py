@@ -18,8 +18,6 @@ from bayestx.quantification.targets import Targets
 
 log = logging.getLogger("bayestx")
 
-OPTIONAL_FILES = ("quant.genes.sf", "posterior.genes.tsv", "usage.tsv")
-
 
 def genes_of(targets: Targets, tx2gene: Path) -> list[str]:
     """Each row's gene. A transcript that the table lacks is a gene of its own."""

@@ -27,14 +27,14 @@ def pack(codes: Array) -> Array:
     return quads.astype(np.uint8)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def bases_at(packed: Array, position: int, count: int) -> int:
     """Up to WINDOW bases as an integer. `packed` must go on for eight more bytes."""
     word = np.int64(load_word(packed, position >> 2))
     return int((word >> 2 * (position & 3)) & ((1 << 2 * count) - 1))
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def seed_at(packed: Array, position: int) -> int:
     """NOT_A_SEED, or a hash shared by both strands whose lowest bit tells them apart."""
     forward = bases_at(packed, position, K)
@@ -45,7 +45,7 @@ def seed_at(packed: Array, position: int) -> int:
     return int((np.int64(hashed) & ~1) | (reverse < forward))
 
 
-@jit
+@jit(allocates=False)
 def list_seeds(packed: Array, spans: Array, place_mask: int, entries: Array) -> int:
     """Write the hash, position and strand of each seed inside spans[n, 2], and count them."""
     count = 0

@@ -28,7 +28,7 @@ class Fit(NamedTuple):
     converged: Array
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _digamma(x: float) -> float:
     shifted = 0.0
     while x < 8.0:
@@ -39,7 +39,7 @@ def _digamma(x: float) -> float:
     return shifted + math.log(x) - 0.5 / x - series
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _bound(b: Block, component: int, prior: float, state: Array) -> float:
     """The bound at state[TRIED]. Fills RATE and COUNT."""
     first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
@@ -60,7 +60,7 @@ def _bound(b: Block, component: int, prior: float, state: Array) -> float:
     return bound
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _gradient(b: Block, component: int, prior: float, state: Array) -> float:
     """Accept the point tried, fill GRADIENT, and return its squared length in Fisher's metric."""
     length = 0.0
@@ -79,7 +79,7 @@ def _gradient(b: Block, component: int, prior: float, state: Array) -> float:
     return length
 
 
-@jit
+@jit(allocates=False)
 def _optimise(
     b: Block, prior: float, conjugate: bool, limits: Array, state: Array, fit: Fit
 ) -> None:
