@@ -25,7 +25,7 @@ def _sample_shares(chains: Chains) -> Array:
     if locus.counts.shape[1] == 1:
         return np.ones((len(chains.leaders), 1))
     rows = chains.mix.evidence[active].astype(float)
-    exposure = rows[:, locus.segment_columns].sum(axis=1, keepdims=True) + 1e-9
+    exposure = locus.exposure(rows).sum(axis=1, keepdims=True) + 1e-9
     likelihood = rows[:, locus.class_columns] / exposure
     pooled = chains.mean_abundance[active, None] * exposure
     depth = locus.counts.sum(axis=0) / max(locus.pooled.sum(), 1e-9)
@@ -41,7 +41,7 @@ def _sample_shares(chains: Chains) -> Array:
 
 def infer(problem: Problem) -> Posterior:
     chains, size = infer_chains(problem), problem.paths.size
-    effective = chains.mix.evidence[:, problem.locus.segment_columns].sum(axis=1, dtype=float)
+    effective = problem.locus.exposure(chains.mix.evidence).sum(axis=1, dtype=float)
     counts, interval = np.zeros((size, len(problem.phenotypes))), np.zeros((size, 2))
     confidence = np.zeros(size)
     confidence[chains.leaders] = calibrated_confidence(problem, chains)

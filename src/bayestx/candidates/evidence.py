@@ -9,7 +9,7 @@ from bayestx.candidates.path_sums import junction_keys
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA, LibraryModel
-from bayestx.formats.graphs import Graph
+from bayestx.formats.graphs import NO_PATH, Graph
 
 STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 UNSPLICED_OVERLAP = 0.75  # the rule of Maretty et al. (2014) for single exons
@@ -42,6 +42,11 @@ class Locus:
         self.pooled = self.counts.sum(axis=1, dtype=float)
         every = np.arange(n + 1)
         first_class = self.heads.searchsorted(every)
+        last_read = np.where(self.classes[:, 1] == NO_PATH, self.classes[:, 0], self.classes[:, 1])
+        tails = graph.reads.segments[graph.reads.offsets[last_read + 1] - 1]
+        cells, self.cell_of = np.unique(self.heads * np.int64(n) + tails, return_inverse=True)
+        self.cell_heads, self.cell_tails = np.divmod(cells, n)
+        first_cell = self.cell_heads.searchsorted(every)
         self.topology = Topology(
             graph.starts,
             graph.lengths,
@@ -52,13 +57,16 @@ class Locus:
             graph.reads,
             self.classes,
             first_class,
+            first_cell,
+            self.cell_tails,
             library.density,
             library.room,
             library.slope,
             library.gc_bias(graph.gc),
         )
-        self.class_columns = np.arange(len(order)) + self.heads
-        self.segment_columns = np.append(first_class[1:] + every[:-1], len(order) + n)
+        self.first_column = first_class + first_cell + every
+        self.class_columns = np.arange(len(order)) + (first_cell + every)[self.heads]
+        self.cell_columns = np.arange(len(cells)) + (first_class[1:] + every[:-1])[self.cell_heads]
         self.edge_flow, self.segment_flow = tally_flow(self.topology, self.pooled)
         self.is_junction = _junctions(graph)
         self.has_pre_mrna = graph.guided and bool(self.is_junction.any())
@@ -79,7 +87,13 @@ class Locus:
 
     def evidence(self, paths: Paths) -> Evidence:
         rows, _ = self.columns(paths)
-        return Evidence(rows[:, self.class_columns], rows[:, self.segment_columns])
+        return Evidence(rows[:, self.class_columns], self.exposure(rows))
+
+    def exposure(self, rows: Array) -> Array:
+        """[paths, segments + 1], from rows of `columns`."""
+        rows = rows.copy()
+        rows[:, self.class_columns] = 0
+        return np.add.reduceat(rows, self.first_column, axis=1)
 
 
 def _junctions(graph: Graph) -> Array:

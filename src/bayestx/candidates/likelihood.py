@@ -2,8 +2,9 @@
 
 A transcript of abundance a yields fragments at rate a per base. Each class has a likelihood that is
 1 when its whole route lies on the path, and otherwise the density of the length that the path would
-give it, relative to the commonest length. Each segment has an exposure: the fragments expected to
-start in it per unit of abundance. Both carry the library's positional and GC bias.
+give it, relative to the commonest length. A cell is the fragments that start in one segment and
+end in another, and its exposure is how many are expected per unit of abundance.
+ Both carry the library's positional and GC bias.
 """
 
 import math
@@ -20,8 +21,9 @@ from bayestx.formats.graphs import NO_PATH
 class Topology(NamedTuple):
     """A graph and its library, as kernels need them.
 
-    Evidence has one column for each class and each segment, ordered by position so that a path
-    touches one range of them, and a last column for the introns that no segment covers.
+    Evidence is ordered by segment, so that a path touches one range of its columns. A segment has
+    a column for each class and each cell that starts there, and one for all its empty cells. The
+    last column is for the introns that no segment covers.
     """
 
     starts: Array
@@ -32,7 +34,9 @@ class Topology(NamedTuple):
     sign: int  # +1 or -1 if the graph has a strand, else 0
     reads: Paths
     classes: Array  # sorted by first segment
-    first_class: Array  # [segments + 1]; segment s has column first_class[s + 1] + s
+    first_class: Array  # [segments + 1]
+    first_cell: Array  # [segments + 1]
+    cell_tails: Array  # [cells]: the segment where a cell's fragments end
     density: Array  # of fragment lengths, over its peak
     room: Array  # room[x]: the places for a fragment in a transcript of length x
     slope: float
@@ -50,7 +54,13 @@ def find_edge(first_edge: Array, edges: Array, source: int, target: int) -> int:
 @jit(inline=True, internal=True, allocates=False)
 def _room(room: Array, length: int) -> float:
     last = len(room) - 1
-    return room[min(length, last)] + max(length - last, 0)
+    return room[min(max(length, 0), last)] + max(length - last, 0)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _reaching(room: Array, size: int, limit: int) -> float:
+    """The places for a fragment that starts in the first `size` bases and ends by `limit`."""
+    return _room(room, limit) - _room(room, limit - size)
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -82,8 +92,8 @@ def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, A
     """
     n, count = len(graph.lengths), len(paths.offsets) - 1
     lengths, first_class, classes = graph.lengths, graph.first_class, graph.classes
-    offsets, segments = graph.reads.offsets, graph.reads.segments
-    evidence = np.zeros((count, len(classes) + n + 1), np.float32)
+    offsets, segments, first_cell = graph.reads.offsets, graph.reads.segments, graph.first_cell
+    evidence = np.zeros((count, len(classes) + first_cell[n] + n + 1), np.float32)
     ranges = np.empty((count, 2), np.int64)
     place, successor = np.empty(n, np.int64), np.empty(n, np.int32)
     for path in range(count):
@@ -106,28 +116,36 @@ def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, A
                 total += lengths[paths.segments[step]]
                 if step > first:
                     successor[paths.segments[step - 1]] = paths.segments[step]
-        ranges[path, 0] = first_class[low] + low
-        ranges[path, 1] = first_class[high] + high + (first == past)
+        ranges[path, 0] = first_class[low] + first_cell[low] + low
+        ranges[path, 1] = first_class[high] + first_cell[high] + high + (first == past)
         for segment in range(low, high):
             if place[segment] < 0:
                 continue
             middle = (place[segment] + 0.5 * lengths[segment]) / total
             weight = graph.bias[segment] * math.exp(tilt * (middle - 0.5))
-            ahead = total - place[segment]
-            exposure = _room(graph.room, ahead) - _room(graph.room, ahead - lengths[segment])
-            evidence[path, first_class[segment + 1] + segment] = weight * exposure
+            here, size, shift = place[segment], lengths[segment], first_class[segment + 1] + segment
+            rest = _reaching(graph.room, size, total - here)
+            for cell in range(first_cell[segment], first_cell[segment + 1]):
+                tail = graph.cell_tails[cell]
+                if place[tail] >= 0:
+                    exposure = _reaching(graph.room, size, place[tail] + lengths[tail] - here)
+                    exposure -= _reaching(graph.room, size, place[tail] - here)
+                    evidence[path, cell + shift] = weight * max(exposure, 0.0)
+                    rest -= exposure
+            evidence[path, first_cell[segment + 1] + shift] = weight * max(rest, 0.0)
+            shift = first_cell[segment] + segment
             for row in range(first_class[segment], first_class[segment + 1]):
                 left, right = classes[row, 0], classes[row, 1]
                 if not _follows(offsets, segments, left, successor):
                     continue
                 if right == NO_PATH:
-                    evidence[path, row + segment] = weight
+                    evidence[path, row + shift] = weight
                 elif place[segments[offsets[right]]] >= 0:
                     if _follows(offsets, segments, right, successor):
                         tail = segments[offsets[right + 1] - 1]
                         length = place[tail] - place[segment] + classes[row, 2]
                         if 0 < length < len(graph.density):
-                            evidence[path, row + segment] = weight * graph.density[length]
+                            evidence[path, row + shift] = weight * graph.density[length]
     return evidence, ranges
 
 

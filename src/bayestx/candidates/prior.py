@@ -20,9 +20,9 @@ SPLIT_CLASS_DENSITY = 0.4
 ABUNDANCE_FLOOR = 0.04
 STEEPNESS = 2.0
 PRE_MRNA_STEEPNESS = 0.5
-TRANSCRIPT_COST = 3.0
-SEEN_END_COST = 1.0
-BARE_END_COST = 3.0
+TRANSCRIPT_COST = 4.0
+SEEN_END_COST = 2.0
+BARE_END_COST = 3.5
 CHOICE_WEIGHT = 0.25
 LONG_EXON = 400
 LONG_EXON_COST = 0.5
@@ -36,24 +36,22 @@ class LocusModel:
         self.locus = locus
         graph, n = locus.graph, len(locus.graph.lengths)
         sources, targets = graph.edges.T
-        starting = np.bincount(locus.heads, locus.pooled, n)
         self.depth = _local_depth(locus)
 
         shape = 1 / (DISPERSION_FACTOR * locus.library.dispersion)
         noise = (NOISE + NOISE_FACTOR * locus.library.noise) * self.depth
-        self.weight = np.empty(len(locus.heads) + n + 1)
-        self.base = np.empty_like(self.weight)
+        self.weight = np.full(locus.first_column[-1] + 1, -shape)
+        self.base = -self.weight
         self.weight[locus.class_columns] = locus.pooled
-        split = locus.classes[:, 1] != NO_PATH
-        self.base[locus.class_columns] = noise[locus.heads] * np.where(
-            split, SPLIT_CLASS_DENSITY, 1
-        )
-        self.weight[locus.segment_columns[:-1]] = -(shape + starting)
-        self.base[locus.segment_columns[:-1]] = shape + noise * graph.lengths
-        # The strays have a class and an exposure, both for the pre-mRNA alone.
-        strays = float(graph.strays.sum()) if locus.has_pre_mrna else 0.0
-        self.weight[-1], self.base[-1] = -(shape + strays), shape
-        self.strays = strays
+        density = np.where(locus.classes[:, 1] == NO_PATH, 1, SPLIT_CLASS_DENSITY)
+        self.base[locus.class_columns] = noise[locus.heads] * density
+        self.weight[locus.cell_columns] -= np.bincount(locus.cell_of, locus.pooled)
+        # Noise has no path, so its exposure is a rough one from the two segments' lengths.
+        head, tail = graph.lengths[locus.cell_heads], graph.lengths[locus.cell_tails]
+        exposure = head * tail / (np.maximum(head, tail) + locus.library.mean_length)
+        self.base[locus.cell_columns] += noise[locus.cell_heads] * exposure
+        self.strays = float(graph.strays.sum()) if locus.has_pre_mrna else 0.0
+        self.weight[-1] -= self.strays
 
         self.ends = np.full((n, 2), NO_END if graph.guided else BARE_END, np.int8)
         self.ends[targets[locus.is_junction], 0] = self.ends[sources[locus.is_junction], 1] = (

@@ -13,7 +13,7 @@ from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
 from bayestx.formats.graphs import Graph
-from bayestx.formats.reference_names import check_same_genome, examples
+from bayestx.formats.reference_names import check_same_genome
 from bayestx.formats.sheet import Sample, check_files
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
@@ -21,6 +21,7 @@ from bayestx.graph.guided.guide import place_guide, spans_of
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
 from bayestx.graph.guided.loci import Setting, graphs_of
+from bayestx.graph.guided.references import merge_references, renumbered_batches
 
 log = logging.getLogger("bayestx")
 
@@ -42,14 +43,6 @@ def _open_files(
     # With several files, threads take a file each instead.
     each = threads if sum(len(sample.bams) for sample in samples) < 4 else 1
     files = [[stack.enter_context(AlignmentFile(b, genome, each)) for b in s.bams] for s in samples]
-    first = files[0][0]
-    for file in (file for own in files for file in own):
-        if (file.references, file.lengths) != (first.references, first.lengths):
-            raise DataError(
-                f"{first.path} ({examples(first.references)}) and {file.path} "
-                f"({examples(file.references)}) differ in their sequences' names, lengths or "
-                "order; align every sample to the same genome"
-            )
     return files
 
 
@@ -64,12 +57,11 @@ def guided_graphs(
     """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
         files = _open_files(samples, genome, threads, stack)
-        first = files[0][0]
-        reference = Reference(first.references, Genome(genome) if genome else None)
+        first, lengths = files[0][0], merge_references([file for own in files for file in own])
+        reference = Reference(list(lengths), Genome(genome) if genome else None)
         if reference.genome and genome:
-            lengths = dict(zip(first.references, first.lengths, strict=True))
             check_same_genome(first.path, lengths, genome, reference.genome.lengths)
-        known = place_guide(guide, first) if guide else []
+        known = place_guide(guide, first.path, lengths) if guide else []
         reference.introns = {intron: k.strand for k in known for intron in k.introns}
         libraries = [
             infer_strandedness(own[0], reference, sample.strandedness)
@@ -84,7 +76,7 @@ def guided_graphs(
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
         cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
         streams = [
-            FragmentStream(file.batches(batch_bytes=size, require_sorted=True), index, cap)
+            FragmentStream(renumbered_batches(file, reference.names, size), index, cap)
             for index, own in enumerate(files)
             for file in own
         ]

@@ -1,7 +1,7 @@
 """Known transcripts, placed on the genome's line."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.annotation import read_annotation
 from bayestx.formats.reference_names import check_shared_names
 from bayestx.graph.guided.line import POSITION_BITS
@@ -29,20 +28,22 @@ class Known(NamedTuple):
         return list(zip(self.exons[:-1, 1].tolist(), self.exons[1:, 0].tolist(), strict=True))
 
 
-def place_guide(path: Path, file: AlignmentFile) -> list[Known]:
-    """The guide's transcripts on the file's sequences, in order of their starts."""
+def place_guide(path: Path, bam: Path, lengths: Mapping[str, int]) -> list[Known]:
+    """The guide's transcripts on the BAM's sequences, in order of their starts."""
     transcripts = read_annotation(path)
     if not transcripts:
         raise DataError(f"{path} holds no transcripts; give a GTF or GFF3 file with exon lines")
-    check_shared_names(file.path, file.references, path, {t.chrom: None for t in transcripts})
-    index = {name: at for at, name in enumerate(file.references)}
+    check_shared_names(bam, lengths, path, {t.chrom: None for t in transcripts})
+    index = {name: at for at, name in enumerate(lengths)}
     placed = []
     for transcript in transcripts:
-        if (at := index.get(transcript.chrom)) is not None and transcript.end <= file.lengths[at]:
-            exons = np.array(transcript.exons, np.int64) + (at << POSITION_BITS)
+        if transcript.end <= lengths.get(transcript.chrom, 0):
+            exons = np.array(transcript.exons, np.int64) + (
+                index[transcript.chrom] << POSITION_BITS
+            )
             placed.append(Known(transcript.name, STRAND_SIGNS[transcript.strand], exons))
     if left_out := len(transcripts) - len(placed):
-        log.warning("%s: %d transcripts lie off the sequences of %s", path, left_out, file.path)
+        log.warning("%s: %d transcripts lie off the sequences of %s", path, left_out, bam)
     return sorted(placed, key=lambda known: known.exons[0, 0])
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.formats.alignments import AlignmentFile
+from bayestx.formats.alignments import BATCH_BYTES, AlignmentFile
 from bayestx.formats.reference_names import check_aligned_to_genome
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.fragments import Fragments, FragmentStream, join_fragments
 from bayestx.graph.guided.junctions import Reference, strands_without_library
+from bayestx.graph.guided.references import renumbered_batches
 
 log = logging.getLogger("bayestx")
 
@@ -31,7 +32,7 @@ def infer_strandedness(file: AlignmentFile, reference: Reference, stated: str) -
     """What was `stated`, or for auto what the file's first spliced reads show."""
     parts: list[Fragments] = []
     spliced = 0
-    with closing(file.batches(require_sorted=True)) as batches:  # type: ignore[type-var]
+    with closing(renumbered_batches(file, reference.names, BATCH_BYTES)) as batches:
         stream = FragmentStream(batches, 0, cap=MOST_FRAGMENTS)
         while spliced < ENOUGH_SPLICED_READS and sum(p.size for p in parts) < MOST_FRAGMENTS:
             parts.append(stream.advance())
