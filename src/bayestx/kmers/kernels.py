@@ -18,7 +18,7 @@ AS_READ, REVERSED, CANONICAL = 0, 1, 2
 ONE = np.uint64(1)
 
 
-@jit
+@jit(allocates=False)
 def scatter(
     bases: Array, offsets: Array, cursor: Array, k: int, form: int, queues: Array, filled: Array
 ) -> None:
@@ -46,7 +46,7 @@ def scatter(
     cursor[0] = len(offsets) - 1
 
 
-@jit
+@jit(allocates=False)
 def add_words(table: Array, words: Array, count_bits: int) -> tuple[int, int]:
     """Count each word once; returns how many were new, and how many filled their count.
 
@@ -71,7 +71,7 @@ def add_words(table: Array, words: Array, count_bits: int) -> tuple[int, int]:
     return new, carried
 
 
-@jit
+@jit(allocates=False)
 def move_slots(old: Array, table: Array, count_bits: int) -> None:
     """Copy into a larger, empty table. Slots lie nearly in order, so this streams."""
     for slot in old:

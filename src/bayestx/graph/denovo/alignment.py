@@ -13,9 +13,9 @@ from bayestx.graph.denovo.words import (
     PAYLOAD,
     WORD,
     WORD_MASK,
+    contig_at,
     extend,
     first_entry,
-    key_at,
     word_key,
 )
 
@@ -28,7 +28,9 @@ MATCH = np.dtype(
     ]
     + [("alike", np.int32), ("copies", np.float32)]
 )
-MAX_PLACES = 12  # tried for a word; the earliest contigs, which are the deepest, come first
+# Places of one word that are counted, and aligned to. The deepest contigs come first, and the true
+# place of a repeat shows in its rarer words.
+MAX_PLACES, MAX_TRIED = 12, 4
 # Past a splice junction two sequences are unrelated; past an equal stretch of two repeats they are
 # still alike.
 FLANK, MIN_FLANK, ALIKE_SHARE = 30, 12, 0.65
@@ -36,32 +38,24 @@ DIAGONALS = 256
 AHEAD = 8
 SEED_SPACING = 20
 MIN_READ_SCORE, MIN_SCORE_SHARE = 20, 0.5
+NEAR_PERFECT = 12  # a whole read that loses no more than this is placed without further search
 MATE_SCORE = 16  # a read gives up this much, two mismatches, to lie in the same graph as its mate
 NOWHERE = -1
 DISCARDED, UNALIGNED, ANTISENSE = -1, -2, -3  # why a fragment has no graph
 
 
-@jit(inline=True, internal=True)
-def _contig_at(offsets: Array, position: int) -> int:
-    low, size = 0, len(offsets) - 1
-    while size > 1:
-        half = size >> 1
-        low += half if offsets[low + half] <= position else 0
-        size -= half
-    return low
-
-
-@jit(internal=True)
-def _align(query: Array, at: int, bases: Array, offsets: Array, other: int) -> tuple[int, ...]:
+@jit(inline=True, internal=True, allocates=False)
+def _align(query: Array, at: int, contigs: Any, other: int) -> tuple[int, ...]:
     """Extend a shared word both ways: the contig, and the query's start, end and score."""
-    contig = _contig_at(offsets, other)
+    bases, offsets, finder = contigs
+    contig = contig_at(offsets, finder, other)
     left, left_score = extend(query, at - 1, bases, other - 1, -1, min(at, other - offsets[contig]))
     room = min(len(query) - at, offsets[contig + 1] - other)
     right, right_score = extend(query, at, bases, other, 1, room)
     return contig, at - left, at + right, left_score + right_score
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _is_alike(query: Array, at: int, bases: Array, other: int, step: int, room: int) -> bool:
     same, room = 0, min(room, FLANK)
     for j in range(room):
@@ -69,12 +63,11 @@ def _is_alike(query: Array, at: int, bases: Array, other: int, step: int, room: 
     return room >= MIN_FLANK and same >= ALIKE_SHARE * room
 
 
-@jit
-def find_matches(
-    bases: Array, offsets: Array, index: Any, first: int, last: int, work: Any, matches: Array
-) -> int:
+@jit(allocates=False)
+def find_matches(contigs: Any, index: Any, first: int, last: int, work: Any, matches: Array) -> int:
     """Match contigs `first` to `last` - 1 with earlier ones; returns how many, room or not."""
     entries, directory, shift = index
+    bases, offsets, _ = contigs
     buffer, keys, places, diagonals, reach = work
     found = 0
     for contig in range(first, last):
@@ -100,9 +93,11 @@ def find_matches(
                     other = entry & PAYLOAD
                     tried += not own <= other < own + size
                     slot = (other - at) & (DIAGONALS - 1)
-                    if other >= own or (diagonals[slot] == other - at and at < reach[slot]):
+                    if other >= own or tried > MAX_TRIED:
                         continue
-                    earlier, start, end, score = _align(query, at, bases, offsets, other)
+                    if diagonals[slot] == other - at and at < reach[slot]:
+                        continue
+                    earlier, start, end, score = _align(query, at, contigs, other)
                     shifted = other - at
                     diagonals[slot], reach[slot] = shifted, end
                     if score < WORD:
@@ -128,59 +123,68 @@ def find_matches(
     return found
 
 
-@jit(internal=True)
-def _place_read(read: Array, contigs: Any, index: Any, wanted: int) -> tuple[int, ...]:
-    """The best score of a read as it stands, in graph `wanted` if any: score, contig, start, end."""
-    bases, offsets, graph_of = contigs
+@jit(internal=True, allocates=False)
+def _place_read(
+    read: Array, contigs: Any, index: Any, graph_of: Array, wanted: int
+) -> tuple[int, ...]:
+    """A read's best score as it stands, in graph `wanted` if any; then contig, start and end."""
     entries, directory, shift = index
     best = (0, NOWHERE, 0, 0)
     last, best_diagonal = len(read) - WORD - CONTIG_STRIDE + 1, -len(read)
     for window in range(0, last + SEED_SPACING if last >= 0 else 0, SEED_SPACING):
-        for at in range(min(window, last), min(window, last) + CONTIG_STRIDE):
-            key = key_at(read, at, 1)
+        first, word = min(window, last), 0
+        for at in range(first, first + WORD + CONTIG_STRIDE - 1):
+            word = word << 2 | read[np.uint64(at)] & 3
+        for skip in range(CONTIG_STRIDE):
+            prefetch(entries, directory[word_key(word >> 2 * skip & WORD_MASK) >> shift])
+        for skip in range(CONTIG_STRIDE):
+            key, at = word_key(word >> 2 * skip & WORD_MASK), first + CONTIG_STRIDE - 1 - skip
             low = first_entry(entries, directory, shift, key)
-            for entry in entries[low : low + MAX_PLACES]:
+            for entry in entries[low : low + (MAX_TRIED if wanted == NOWHERE else MAX_PLACES)]:
                 if entry >> 32 != key:
                     break
                 other = entry & PAYLOAD
-                if other - at == best_diagonal:
+                if other - at == best_diagonal or (wanted != NOWHERE and graph_of[other] != wanted):
                     continue
-                contig, start, end, score = _align(read, at, bases, offsets, other)
-                if wanted != NOWHERE and graph_of[other] != wanted:
-                    continue
-                best_diagonal = other - at if score > best[0] else best_diagonal
+                contig, start, end, score = _align(read, at, contigs, other)
                 if score > best[0]:
-                    best = (score, contig, other - at + start, other - at + end)
-                    if end - start == len(read):
+                    best_diagonal = other - at
+                    best = (score, contig, best_diagonal + start, best_diagonal + end)
+                    if end - start == len(read) and len(read) - score <= NEAR_PERFECT:
                         return best
     return best
 
 
-@jit
+@jit(allocates=False)
 def place_fragments(
-    reads: Any, contigs: Any, index: Any, joined: Array, turned: Array, stranded: bool, out: Array
+    reads: Any, contigs: Any, index: Any, atlas: Any, stranded: bool, hits: Array, out: Array
 ) -> None:
     """Fill `out` [fragments, 5] with a graph, or the reason for none, and two contig intervals.
 
     The intervals are those of the contigs as the graph has them: mirrored where `turned`.
+    `hits` [2, 5] is scratch for each mate's score, graph, strand, start and end.
     """
     bases, offsets = reads
-    contig_offsets, graph_of = contigs[1], contigs[2]
-    hits = np.empty((2, 5), np.int64)  # score, graph, against the graph, start, end
+    contig_offsets = contigs[1]
+    graph_of, joined, turned = atlas
     for i in range(len(out)):
-        # The last two rounds seek each read in its mate's graph.
-        for turn in range(4):
+        strand = 0
+        for turn in range(4):  # the last two seek each read in its mate's graph
             mate, wanted = turn & 1, np.int64(NOWHERE)
             if turn > 1:
                 wanted = hits[1 - mate, 1]
-                if wanted < 0 or wanted == hits[mate, 1] or hits[mate, 0] == 0:
+                if wanted < 0 or wanted == hits[mate, 1]:
                     continue
             else:
                 hits[mate, 0], hits[mate, 1] = 0, UNALIGNED
             read = bases[offsets[2 * i + mate] : offsets[2 * i + mate + 1]]
             needed = max(MIN_READ_SCORE, MIN_SCORE_SHARE * len(read), hits[mate, 0] - MATE_SCORE)
-            for strand in range(2):
-                score, contig, start, end = _place_read(read, contigs, index, wanted)
+            for _ in range(2):
+                if strand:
+                    flip(read)
+                score, contig, start, end = _place_read(read, contigs, index, graph_of, wanted)
+                if strand:
+                    flip(read)
                 if score >= needed:
                     needed, whole = score + 1, end - start == len(read)
                     start, end = _longest_joined(joined, start, end)
@@ -189,15 +193,13 @@ def place_fragments(
                         mirror = contig_offsets[contig] + contig_offsets[contig + 1]
                         start, end = mirror - end, mirror - start
                     against = strand ^ turned[contig]
-                    hits[mate, 0], hits[mate, 1], hits[mate, 2] = score, graph, against
+                    hits[mate, 0], hits[mate, 2] = score, against
+                    hits[mate, 1] = ANTISENSE if stranded and against else graph
                     hits[mate, 3], hits[mate, 4] = start, end
-                    if stranded and against:
-                        hits[mate, 1] = ANTISENSE
                     if whole or stranded:
-                        if strand:
-                            flip(read)
                         break
-                flip(read)
+                strand ^= 1
+            strand *= not stranded
         better = int((hits[1, 1] >= 0, hits[1, 0]) > (hits[0, 1] >= 0, hits[0, 0]))
         agree = hits[0, 1] == hits[1, 1] and hits[0, 2] == hits[1, 2]
         out[i, 0] = hits[better, 1]
@@ -205,7 +207,7 @@ def place_fragments(
         out[i, 3], out[i, 4] = hits[1 - better, 3] * agree, hits[1 - better, 4] * agree
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _longest_joined(joined: Array, start: int, end: int) -> tuple[int, int]:
     best_start, best_end, run = start, start, start
     for at in range(start + 1, end + 1):

@@ -59,6 +59,15 @@ def _approach(contigs: Contigs, end: int, size: int) -> Array:
     return bases[-size:] & 3 if end & 1 else ~bases[:size][::-1] & 3
 
 
+def _gap_length(estimate: float, fragments: int, links: Links) -> int:
+    """The mean length of a gap, given that there is one and that longer fragments span it more."""
+    spread = links.length_sd / math.sqrt(fragments) + 1
+    estimate += links.length_sd**2 / max(links.mean_length / 2, links.length_sd, 1)
+    z = max(estimate / spread, -MAX_DEVIATIONS)
+    lift = math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
+    return max(MIN_GAP, round(spread * (z + lift)))
+
+
 def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs, Array]:
     """Short contigs to follow the others, each with the two matches that tie it to its ends."""
     pairs, gaps, counts = _nearest_partners(links, free)
@@ -70,7 +79,7 @@ def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs,
         reach = MAX_DEVIATIONS * links.length_sd / math.sqrt(count) - gap
         sizes = range(min(len(before), len(after) - 1, int(reach)), MIN_OVERLAP - 1, -1)
         overlap = next((size for size in sizes if before.endswith(after[:size])), 0)
-        filler = bytes([UNKNOWN]) * (0 if overlap else max(MIN_GAP, round(gap)))
+        filler = bytes([UNKNOWN]) * (0 if overlap else _gap_length(gap, count, links))
         rest = after[overlap : overlap + ANCHOR]
         matches[len(parts), 1]["earlier_start"] = overlap
         matches[len(parts), 1]["length"] = len(rest)

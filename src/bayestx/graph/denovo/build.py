@@ -84,14 +84,13 @@ def _place_all(
     library: Library, contigs: Contigs, index: WordIndex, atlas: Atlas, tally: dict[str, Any]
 ) -> tuple[Array, Array]:
     """The rows of `alignment.place_fragments` that have a graph, and where each sample's begin."""
-    target = contigs.bases, contigs.offsets, atlas.graph_of
+    target, layout = contigs.searchable(), (atlas.graph_of, atlas.joined, atlas.turned)
 
     def place(batch: Batch) -> tuple[Batch, Array, Array]:
         reads = library.clean(batch)
         rows = np.empty((batch.fragments.size, 5), np.int32)
-        alignment.place_fragments(
-            reads, target, tuple(index), atlas.joined, atlas.turned, library.stranded, rows
-        )
+        hits = np.zeros((2, 5), np.int64)
+        alignment.place_fragments(reads, target, tuple(index), layout, library.stranded, hits, rows)
         rows[np.diff(reads[1][::2]) == 0, 0] = NOTHING_LEFT
         outcomes = np.bincount(-np.minimum(rows[:, 0], 0), minlength=len(REASONS) + 1)
         return batch, rows[rows[:, 0] >= 0], outcomes

@@ -27,7 +27,7 @@ KMER_SAMPLING_BITS = 2  # one k-mer in four is looked up, which still leaves six
 MIN_ENTROPY = 1.5  # bits a base; BayesDenovo's limit for a seed
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _insert_length(first: Array, second: Array) -> int:
     """The fragment's length if the reads run through it into adapter, else the longer read's."""
     shorter = min(len(first), len(second))
@@ -47,7 +47,7 @@ def _insert_length(first: Array, second: Array) -> int:
     return found
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _run_length(read: Array, at: int, step: int, available: int, base: int) -> int:
     """The length of the nearly pure run of `base` that starts at `at`, if it is a tail."""
     score = length = 0
@@ -61,7 +61,7 @@ def _run_length(read: Array, at: int, step: int, available: int, base: int) -> i
     return length
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _usable_part(read: Array, quality: Array, end: int) -> tuple[int, int]:
     word = 0
     for at in range(end):
@@ -87,7 +87,7 @@ def _usable_part(read: Array, quality: Array, end: int) -> tuple[int, int]:
     return start, end if end - start >= MIN_READ else start
 
 
-@jit
+@jit(allocates=False)
 def clean_fragments(
     mates: tuple[tuple[Array, Array, Array], ...], cleaned: Array, offsets: Array
 ) -> None:
@@ -113,7 +113,7 @@ def clean_fragments(
             offsets[2 * i + mate + 1] = size
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def flip(bases: Array) -> None:
     """Reverse and complement in place, keeping each base's doubt."""
     last = len(bases) - 1
@@ -122,18 +122,18 @@ def flip(bases: Array) -> None:
         bases[at], bases[other] = bases[other] ^ 3, bases[at] ^ 3
 
 
-@jit(inline=True)
+@jit(inline=True, allocates=False)
 def is_sampled(kmer: int) -> bool:
     return bool(mix(kmer) << np.uint64(24) >> np.uint64(64 - KMER_SAMPLING_BITS) == 0)
 
 
-@jit
+@jit(allocates=False)
 def mark_sampled(kmers: Array, sampled: Array) -> None:
     for i in range(len(kmers)):
         sampled[i] = is_sampled(kmers[i])
 
 
-@jit
+@jit(allocates=False)
 def least_counts(
     bases: Array, offsets: Array, table: Array, k: int, stranded: bool, queue: Array, least: Array
 ) -> None:

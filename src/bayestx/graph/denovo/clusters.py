@@ -16,7 +16,7 @@ MIN_SCORE_SHARE = 0.7  # about 4% of mismatches: above errors and SNPs, below mo
 # Scores that a match needs. One that runs to the later contig's end is expected, since that contig
 # stopped where an earlier one had used the reads; one inside it may be a repeat.
 INNER_SCORE = 30
-ALIKE_SCORE, ALIKE_SCORE_SHARE = 60, 0.85
+ALIKE_SCORE, ALIKE_SCORE_SHARE, FEW_COPIES = 45, 0.85, 4.0
 # A match speaks for itself if its words occur hardly anywhere else, or it is long and nearly exact.
 UNIQUE_SCORE, UNIQUE_COPIES, UNIQUE_SCORE_SHARE = 22, 1.6, 0.8
 LONG_SCORE, LONG_SCORE_SHARE = 55, 0.88
@@ -89,7 +89,7 @@ def index_contigs(contigs: Contigs) -> WordIndex:
 
 def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
     """The `alignment.MATCH`es that may be two sightings of one place in a gene."""
-    lengths = contigs.lengths
+    lengths, target = contigs.lengths, contigs.searchable()
 
     def search(span: tuple[int, int]) -> Array:
         room = lengths[slice(*span)].max() + 1
@@ -98,9 +98,7 @@ def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
         matches, found = np.empty(0, alignment.MATCH), CALL_BASES // 8
         while found > len(matches):
             matches = np.empty(found, alignment.MATCH)
-            found = alignment.find_matches(
-                contigs.bases, contigs.offsets, tuple(index), *span, work, matches
-            )
+            found = alignment.find_matches(target, tuple(index), *span, work, matches)
         return _plausible(matches[:found], lengths)
 
     parts = ordered_map(search, spans_of(contigs.offsets, CALL_BASES), threads)
@@ -126,11 +124,12 @@ def _is_terminal(matches: Array, lengths: Array) -> Array:
 
 def _plausible(matches: Array, lengths: Array) -> Array:
     score, share = matches["score"], matches["score"] / matches["length"]
-    keep = (share >= MIN_SCORE_SHARE) & (_is_terminal(matches, lengths) | (score >= INNER_SCORE))
-    keep &= (matches["alike"] == 0) | ((score >= ALIKE_SCORE) & (share >= ALIKE_SCORE_SHARE))
-    keep &= (matches["copies"] < REPEAT_COPIES) | (score >= REPEAT_SCORE) & (
-        share >= ALIKE_SCORE_SHARE
-    )
+    terminal, close = _is_terminal(matches, lengths), share >= ALIKE_SCORE_SHARE
+    keep = (share >= MIN_SCORE_SHARE) & (terminal | (score >= INNER_SCORE))
+    # Duplicated exons are alike too, but few.
+    duplicate = terminal & (matches["copies"] < FEW_COPIES)
+    keep &= (matches["alike"] == 0) | (score >= ALIKE_SCORE) & (close | duplicate)
+    keep &= (matches["copies"] < REPEAT_COPIES) | close & (terminal | (score >= REPEAT_SCORE))
     return matches[keep]
 
 

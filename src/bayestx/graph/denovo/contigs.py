@@ -8,7 +8,7 @@ from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.graph.denovo import growth
 from bayestx.graph.denovo.reads import Pool
-from bayestx.graph.denovo.words import WORD, index_of
+from bayestx.graph.denovo.words import WORD, contig_finder, index_of
 
 CALL_BASES = 1 << 20  # a kernel call makes at most about this much, so an interrupt is soon seen
 CALL_SEEDS = 1 << 17
@@ -24,6 +24,10 @@ class Contigs(NamedTuple):
     def lengths(self) -> Array:
         return np.diff(self.offsets)
 
+    def searchable(self) -> tuple[Array, Array, Array]:
+        """As the kernels of `alignment` take them."""
+        return self.bases, self.offsets, contig_finder(self.offsets)
+
 
 def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
     """The contigs, and each read's `growth.PLACE`."""
@@ -36,6 +40,7 @@ def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
     places["contig"] = growth.FREE
     seeds = np.argsort(-pool.counts, kind="stable").astype(np.int32)
     seeds = seeds[((pool.counts > 0) & (lengths > 0))[seeds]]
+    long_overlap = round(growth.REPEAT_READ_SHARE * min(pool.read_length, 100))
     room = 2 * growth.MAX_CONTIG + 1
     work = (
         np.empty(room, np.uint8),
@@ -51,7 +56,7 @@ def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
         np.empty(CALL_SEEDS, np.int64),
         np.empty(8 * room, np.float32),
     )
-    reads = pool.bases, pool.offsets, pool.weights, places
+    reads = pool.bases, pool.offsets, pool.weights, places, long_overlap
     bases, depth, ends, count = bytearray(), bytearray(), [np.zeros(1, np.int64)], 0
     while len(seeds):
         taken, made = growth.grow_contigs(

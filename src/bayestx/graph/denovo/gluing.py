@@ -19,40 +19,63 @@ MIN_BRANCH_SHARE = 0.01  # of the depth nearby; pre-mRNA and mis-splicing mostly
 PEAK_DECAY = 0.995  # for each base, so that "nearby" is about a fragment's length
 # A detour that shifts the sequence by so little is an error or a polymorphism, not splicing.
 MAX_VARIANT_SHIFT, MAX_VARIANT_BASES = 2, 30
+MAX_CHANCE_AGREEMENT = 12
 SEARCH_STEPS_PER_BASE = 500  # bounds the work of proving that edges close no cycle
 
 
-@jit(inline=True, internal=True)
-def _reaches(source: int, goal: int, alias: Array, work: Any, budget: Array) -> bool:
-    """Whether a path leads from `source` to `goal`; assumed so once the budget is spent."""
-    first_edge, next_edge, visited, stack = work
+@jit(inline=True, internal=True, allocates=False)
+def _mark_downstream(source: int, alias: Array, work: Any) -> int:
+    """Give every node that `source` leads to a new mark in `visited`, and return the mark."""
+    first_edge, next_edge, visited, stack, budget = work
     budget[1] += 1
-    stack[0], size = source, 1
-    while size and budget[0] > 0:
+    mark, size = budget[1], 1
+    stack[0], visited[source] = source, mark
+    while size:
         size -= 1
         budget[0] -= 1
-        if stack[size] == goal:
-            return True
         edge = first_edge[stack[size]]
         while edge != NONE:
             node = alias[edge]
-            if visited[node] != budget[1]:
-                visited[node], stack[size] = budget[1], node
+            if visited[node] != mark:
+                visited[node], stack[size] = mark, node
                 size += 1
             edge = next_edge[edge]
-    return size > 0
+    return int(mark)
 
 
-@jit
+@jit(internal=True, allocates=False)
+def _can_rejoin(node: int, left_at: int, at: int, spare: int, alias: Array, work: Any) -> bool:
+    """Whether a contig that left the graph after base `left_at` can enter `node` with no cycle.
+
+    It may have followed the wrong exon for a few bases that agree by chance. If that is all that
+    closes the cycle, it leaves up to `spare` bases sooner.
+    """
+    first_edge, next_edge, visited, _, budget = work
+    if budget[0] <= 0:
+        return False
+    mark, leave_at = _mark_downstream(node, alias, work), left_at
+    while visited[alias[leave_at]] == mark:
+        if leave_at == left_at - spare:
+            return False
+        leave_at -= 1
+    if leave_at < left_at:
+        if left_at + 1 < at:
+            first_edge[alias[left_at]] = next_edge[left_at + 1]
+        for base in range(leave_at + 1, min(left_at + 2, at)):
+            alias[base] = base
+            next_edge[base], first_edge[alias[base - 1]] = first_edge[alias[base - 1]], base
+    return True
+
+
+@jit(allocates=False)
 def glue(contigs: Any, matches: Array, work: Any, peak: Array, alias: Array, ties: Array) -> bool:
     """Fill `alias`, `ties` and `peak`; returns False if the search for cycles was cut short.
 
     `matches` [m, 3] are (position, earlier position, length), and the last to cover a base holds.
     """
     bases, depth, offsets, owner = contigs
-    first_edge, next_edge = work[0], work[1]
-    budget = np.zeros(2, np.int64)  # steps left, and searches made
-    budget[0] = SEARCH_STEPS_PER_BASE * len(bases)
+    first_edge, next_edge, _, _, budget = work
+    budget[0], budget[1] = SEARCH_STEPS_PER_BASE * len(bases), 0  # steps left, and searches made
     for m in range(len(matches)):
         for j in range(matches[m, 2]):
             alias[matches[m, 0] + j] = matches[m, 1] + j
@@ -65,6 +88,7 @@ def glue(contigs: Any, matches: Array, work: Any, peak: Array, alias: Array, tie
         for at in range(high - 1, low - 1, -1):
             level = peak[at] = max(peak[at], level * PEAK_DECAY)
         known = known_at = NONE  # the last node of an earlier contig that this one is joined to
+        followed = 0  # existing edges taken in a row to get there
         for at in range(low, high):
             node = at if alias[at] == NONE else alias[alias[at]]
             if at == low:
@@ -91,19 +115,22 @@ def glue(contigs: Any, matches: Array, work: Any, peak: Array, alias: Array, tie
                         tie = ties[known_at + 1] = APART
                         if first_edge[known] == known_at + 1:
                             first_edge[known] = next_edge[known_at + 1]
-                    elif ahead <= 0 or _reaches(node, known, alias, work, budget):
+                    elif -MAX_CHANCE_AGREEMENT < ahead <= 0 or not _can_rejoin(
+                        node, known_at, at, min(followed, MAX_CHANCE_AGREEMENT), alias, work
+                    ):
                         node = at
             alias[at], ties[at] = node, tie
             if tie == JOINED and not exists:
+                before = alias[at - 1]
                 next_edge[at], first_edge[before] = first_edge[before], at
             if node < low:
-                known, known_at = node, at
+                known, known_at, followed = node, at, followed + 1 if exists else 0
             elif tie != JOINED:
                 known = NONE
     return bool(budget[0] > 0)
 
 
-@jit
+@jit(allocates=False)
 def spell_blocks(intervals: Array, line: Array, base: int, offsets: Array, blocks: Array) -> int:
     """Turn pairs of contig intervals [n, 4] into `Placements` on a line that begins at `base`.
 

@@ -33,7 +33,7 @@ TRUST_PER_COST, MATE_TRUST, SEED_TRUST = 6, 40, 60
 DOUBTFUL_VOTE = 0.1
 MIN_TRUST = 18
 # Where reads of other places share the last words, the contig needs a long overlap or a mate.
-REPEAT_TRUST, REPEAT_SPAN, REPEAT_READS = 55, 50, 2
+REPEAT_READ_SHARE, REPEAT_READS = 0.55, 2
 MAX_MATE_DISTANCE = 800
 # A word that begins many more reads than are voting is a repeat, and recruits none.
 WORD_READS, WORD_READS_PER_VOTER = 100, 2
@@ -42,7 +42,7 @@ RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little sa
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
 
 
-@jit
+@jit(allocates=False)
 def read_entries(bases: Array, offsets: Array, entries: Array) -> int:
     """The first words of both strands of each read, as (read, strand, word); returns how many."""
     size = 0
@@ -57,7 +57,7 @@ def read_entries(bases: Array, offsets: Array, entries: Array) -> int:
     return size
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _enlist(
     voter: Any, read: int, strand: int, bases: Array, offsets: Array, known: Array, start: int
 ) -> bool:
@@ -83,12 +83,12 @@ def _enlist(
     return True
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _grow_right(
     reads: Any, index: Any, work: Any, name: int, size: int, seed: int, only_strand: int, used: int
 ) -> tuple[int, int]:
     """Extend a contig of `size` bases and `used` reads, or start one from `seed`; returns both."""
-    bases, offsets, weights, places = reads
+    bases, offsets, weights, places, long_overlap = reads
     entries, directory, shift = index
     contig, members, voters, strangers, keys, votes = work
     voting = 0
@@ -106,7 +106,7 @@ def _grow_right(
     for member in members[:used]:
         scanned = min(scanned, size - (offsets[member + 1] - offsets[member]))
     scanned = max(scanned, 0)
-    for at in range(max(0, scanned - REPEAT_SPAN), scanned + 1):
+    for at in range(max(0, scanned - long_overlap), scanned + 1):
         strangers[at] = 0
     word, peak, stuck, limit = 0, 0.0, False, size + MAX_CONTIG
     first_word = scanned + WORD - 1
@@ -164,8 +164,8 @@ def _grow_right(
             depth += voter.weight
             best_trust = max(best_trust, voter.trust)
         peak = max(depth, peak * PEAK_DECAY)
-        crowded = strangers[scanned] - strangers[max(0, scanned - REPEAT_SPAN)] >= REPEAT_READS
-        needed = REPEAT_TRUST if crowded else MIN_TRUST
+        crowded = strangers[scanned] - strangers[max(0, scanned - long_overlap)] >= REPEAT_READS
+        needed = long_overlap if crowded else MIN_TRUST
         if best_trust < needed or depth < MIN_DEPTH_SHARE * peak or size == limit:
             if scanned == size:
                 break
@@ -207,7 +207,7 @@ def _grow_right(
     return size, used
 
 
-@jit
+@jit(allocates=False)
 def grow_contigs(
     reads: Any, index: Any, work: Any, seeds: Array, stranded: bool, first_name: int, out: Any
 ) -> tuple[int, int]:
@@ -215,7 +215,7 @@ def grow_contigs(
 
     Returns the numbers of seeds taken and of contigs made.
     """
-    bases, offsets, weights, places = reads
+    bases, offsets, weights, places, _ = reads
     contig, members = work[0], work[1]
     out_bases, out_depth, ends, pile = out
     made = filled = 0

@@ -39,6 +39,13 @@ class Pool(NamedTuple):
     weights: Array  # float32[fragments]
     counts: Array  # int32[2 * fragments], from `cleaning.least_counts`
 
+    @property
+    def read_length(self) -> int:
+        """That of the read in which the median base lies."""
+        lengths = np.bincount(np.diff(self.offsets), minlength=1)
+        bases = np.cumsum(lengths * np.arange(len(lengths)))
+        return int(bases.searchsorted(bases[-1] / 2))
+
 
 @dataclass
 class Library:

@@ -13,8 +13,11 @@ from bayestx.graph.denovo.contigs import Contigs
 MIN_TIP = 20  # a shorter dead end beside another way on is a read's error, or too little to place
 MIN_GRAPH_BASES = 200
 MIN_GRAPH_READ_BASES = 500  # a few fragments; fewer can never make a confident transcript
-# A graph that hangs by faint edges from one this much deeper is its intron or its noise.
-SHADOW_DEPTH_SHARE = 0.05
+MIN_GRAPH_DEPTH = 1.2  # lone fragments chained by their mates stay below it
+# A stretch that forks from one this much deeper is pre-mRNA if it is long, or joined only faintly.
+INTRON_DEPTH_SHARE, INTRON_BASES = 0.05, 800
+# A fork that carries less of the stretch's own depth is a chimeric read, and says nothing about it.
+MIN_FORK_SHARE = 0.2
 
 
 class Layout(NamedTuple):
@@ -36,7 +39,9 @@ class _Pieces(NamedTuple):
     lengths: Array
     mass: Array  # read bases
     edges: Array
-    shade: Array  # the greatest depth to which a faint edge leads
+    flow: Array  # the depth on each edge
+    peak: Array  # the greatest depth near each edge
+    faint: Array  # whether each edge was too faint to glue
 
 
 def lay_out(contigs: Contigs, matches: Array) -> Layout:
@@ -45,10 +50,10 @@ def lay_out(contigs: Contigs, matches: Array) -> Layout:
     alias, first_edge, next_edge, visited, stack = np.full((5, size + 1), gluing.NONE, np.int32)
     alias, ties, peak = alias[:size], np.empty(size, np.uint8), np.empty(size, np.float32)
     owner = np.arange(len(contigs.lengths), dtype=np.int32).repeat(contigs.lengths)
-    work = first_edge, next_edge, visited, stack
+    work = first_edge, next_edge, visited, stack, np.empty(2, np.int64)
     complete = gluing.glue((*contigs, owner), matches, work, peak, alias, ties)
     pieces, piece_of = _cut_into_pieces(contigs, alias, ties, peak)
-    alive, edges = _prune(pieces)
+    alive, edges = _drop_tips(pieces, *_drop_introns(pieces))
     order, graph_starts = _graphs_in_order(pieces, alive, edges)
 
     piece_offsets = offsets_of(pieces.lengths[order])
@@ -96,60 +101,104 @@ def _cut_into_pieces(
     begins = is_node & ~continues[:-1]
     starts, ends = begins.nonzero()[0], (is_node & ~continues[1:]).nonzero()[0] + 1
     piece_of = np.cumsum(begins, dtype=np.int32) - 1
-    steps = ((ties[1:] == gluing.JOINED) & begins[alias[1:]]).nonzero()[0] + 1
-    keys = piece_of[alias[steps - 1]].astype(np.int64) * len(starts) + piece_of[alias[steps]]
-    edges = np.column_stack(np.divmod(np.unique(keys), max(len(starts), 1)))
-    mass = np.bincount(piece_of[alias], contigs.depth, len(starts))
-    faint = (ties == gluing.FAINT).nonzero()[0]
-    shade = np.zeros(len(starts), np.float32)
-    for one, other in ((faint, faint - 1), (faint - 1, faint)):
-        np.maximum.at(shade, piece_of[alias[one]], peak[alias[other]])
-    return _Pieces(starts, ends - starts, mass, edges, shade), piece_of
+    is_step = (ties[1:] == gluing.JOINED) & begins[alias[1:]] | (ties[1:] == gluing.FAINT)
+    steps = is_step.nonzero()[0] + 1
+    sources, targets = alias[steps - 1], alias[steps]
+    keys = piece_of[sources].astype(np.int64) * len(starts) + piece_of[targets]
+    keys, first, edge = np.unique(
+        2 * keys + (ties[steps] == gluing.FAINT), return_index=True, return_inverse=True
+    )
+    pieces = _Pieces(
+        starts,
+        ends - starts,
+        mass=np.bincount(piece_of[alias], contigs.depth, len(starts)),
+        edges=np.column_stack(np.divmod(keys >> 1, len(starts))),
+        flow=np.bincount(edge, contigs.depth[steps], len(keys)),
+        peak=np.maximum(peak[sources], peak[targets])[first],
+        faint=keys & 1 == 1,
+    )
+    return pieces, piece_of
 
 
-def _prune(pieces: _Pieces) -> tuple[Array, Array]:
-    """Which pieces stay, and their edges."""
-    alive, edges = np.ones(len(pieces.starts), bool), pieces.edges
-    for _ in range(2):  # a tip may itself fork
-        for inner, outer in ((0, 1), (1, 0)):
-            degree = np.bincount(edges[:, inner], minlength=len(alive))
-            is_tip = (degree == 0) & (pieces.lengths < MIN_TIP)
-            # Of the ways on from a piece, the best stays even if it is a tip.
-            merit = np.where(is_tip, pieces.mass, np.inf)[edges[:, outer]]
-            best = np.zeros(len(alive))
-            np.maximum.at(best, edges[:, inner], merit)
-            is_tip[edges[merit == best[edges[:, inner]], outer]] = False
-            alive[edges[is_tip[edges[:, outer]], outer]] = False
-            edges = edges[alive[edges].all(axis=1)]
+def _components(count: int, edges: Array) -> Array:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(count, count))
+    return connected_components(matrix, directed=False)[1]
+
+
+def _drop_introns(pieces: _Pieces) -> tuple[Array, Array]:
+    """Which pieces are not pre-mRNA, and their edges.
+
+    With no genome to show its splice sites, an intron is a long, shallow branch of a deep gene.
+    """
+    count, edges, glued = len(pieces.starts), pieces.edges, ~pieces.faint
+    forks = [np.bincount(ends[glued], minlength=count)[ends] > 1 for ends in edges.T]
+    weak = pieces.faint | (forks[0] | forks[1]) & (pieces.flow < INTRON_DEPTH_SHARE * pieces.peak)
+    stretch = _components(count, edges[~weak])
+    length = np.bincount(stretch, pieces.lengths)
+    depth = np.bincount(stretch, pieces.mass) / length
+    hangs, held = np.zeros((2, len(length)), bool)
+    for ends in stretch[edges.T]:
+        shallow = depth[ends] < INTRON_DEPTH_SHARE * pieces.peak
+        hangs[ends[weak & shallow & (pieces.flow >= MIN_FORK_SHARE * depth[ends])]] = True
+        held[ends[weak & glued]] = True
+    deepest = np.zeros(len(length))
+    np.maximum.at(deepest, stretch, pieces.mass / np.maximum(pieces.lengths, MIN_GRAPH_BASES))
+    hangs &= deepest * MIN_FORK_SHARE < depth  # else it holds a gene of its own
+    alive = ~(hangs & ((length >= INTRON_BASES) | ~held))[stretch]
+    return alive, edges[glued & alive[edges].all(axis=1)]
+
+
+def _topological_order(count: int, edges: Array) -> Array:
+    """By Kahn's algorithm with a stack, which keeps unbranched chains together."""
+    waiting = np.bincount(edges[:, 1], minlength=count)
+    stack, remaining = (waiting == 0).nonzero()[0][::-1].tolist(), waiting.tolist()
+    first, targets = edges[:, 0].searchsorted(np.arange(count + 1)).tolist(), edges[:, 1].tolist()
+    order = []
+    while stack:
+        piece = stack.pop()
+        order.append(piece)
+        for target in targets[first[piece] : first[piece + 1]]:
+            remaining[target] -= 1
+            if not remaining[target]:
+                stack.append(target)
+    return np.array(order, np.int64)
+
+
+def _drop_tips(pieces: _Pieces, alive: Array, edges: Array) -> tuple[Array, Array]:
+    """Which pieces stay once short dead ends are gone, and their edges."""
+    for inner, outer in ((0, 1), (1, 0)):
+        reach = pieces.lengths.clip(max=MIN_TIP)
+        while True:  # how far one can go from each piece, up to MIN_TIP
+            beyond = np.zeros_like(reach)
+            np.maximum.at(beyond, edges[:, inner], reach[edges[:, outer]])
+            before, reach = reach, (pieces.lengths + beyond).clip(max=MIN_TIP)
+            if (before == reach).all():
+                break
+        depth = pieces.mass / pieces.lengths
+        merit = np.where(reach < MIN_TIP, depth, np.inf)[edges[:, outer]]
+        best = np.zeros(len(alive))
+        np.maximum.at(best, edges[:, inner], merit)
+        had_way_in = np.bincount(edges[:, outer], minlength=len(alive)) > 0
+        edges = edges[merit == best[edges[:, inner]]]
+        while True:
+            cut_off = had_way_in & (np.bincount(edges[:, outer], minlength=len(alive)) == 0) & alive
+            if not cut_off.any():
+                break
+            alive &= ~cut_off
+            edges = edges[alive[edges[:, inner]]]
     return alive, edges
 
 
 def _graphs_in_order(pieces: _Pieces, alive: Array, edges: Array) -> tuple[Array, Array]:
     """The pieces of the graphs worth keeping, in order, and where each graph's begin."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    matrix = coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(len(alive),) * 2)
-    count, graph = connected_components(matrix, directed=False)
-    length, mass = (np.bincount(graph, x * alive, count) for x in (pieces.lengths, pieces.mass))
-    shade, depth = np.zeros((2, count))
-    np.maximum.at(shade, graph, pieces.shade)
-    np.maximum.at(depth, graph, pieces.mass / np.maximum(pieces.lengths, MIN_GRAPH_BASES))
-    worthy = (length >= MIN_GRAPH_BASES) & (mass >= MIN_GRAPH_READ_BASES)
-    worthy &= np.maximum(depth, mass / np.maximum(length, 1)) >= SHADOW_DEPTH_SHARE * shade
-
-    # Kahn's algorithm with a stack, which keeps unbranched chains together.
-    waiting = np.bincount(edges[:, 1], minlength=len(alive))
-    stack = (alive & worthy[graph] & (waiting == 0)).nonzero()[0][::-1].tolist()
-    first = edges[:, 0].searchsorted(np.arange(len(alive) + 1)).tolist()
-    remaining, targets, visited = waiting.tolist(), edges[:, 1].tolist(), []
-    while stack:
-        piece = stack.pop()
-        visited.append(piece)
-        for target in targets[first[piece] : first[piece + 1]]:
-            remaining[target] -= 1
-            if not remaining[target]:
-                stack.append(target)
-    order = np.array(visited, np.int64)
+    graph = _components(len(alive), edges)
+    length, mass = (np.bincount(graph, x * alive) for x in (pieces.lengths, pieces.mass))
+    worthy = length >= MIN_GRAPH_BASES
+    worthy &= mass >= np.maximum(MIN_GRAPH_READ_BASES, MIN_GRAPH_DEPTH * length)
+    order = _topological_order(len(alive), edges)
+    order = order[(alive & worthy[graph])[order]]
     order = order[np.argsort(graph[order], kind="stable")]
-    return order, np.diff(graph[order], prepend=-1, append=count).nonzero()[0]
+    return order, np.diff(graph[order], prepend=-1, append=len(alive)).nonzero()[0]

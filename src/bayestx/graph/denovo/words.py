@@ -13,6 +13,7 @@ WORD = 16
 WORD_MASK = 4**WORD - 1
 PAYLOAD = 2**32 - 1
 KEY_BITS = 31
+FINDER_BITS = 7
 CONTIG_STRIDE = 3  # contigs are indexed at every third base, so 18 equal bases always show
 # A match scores one. Chance then rarely carries an alignment past a splice junction.
 MISMATCH, DOUBTFUL_MISMATCH, MAX_DROP = 7, 3, 20
@@ -33,7 +34,7 @@ def index_of(entries: Array) -> WordIndex:
     return WordIndex(entries, directory, KEY_BITS - bits)
 
 
-@jit
+@jit(allocates=False)
 def _fill_directory(entries: Array, shift: int, directory: Array) -> None:
     for entry in entries:
         directory[(entry >> shift) + 1] += 1
@@ -41,12 +42,12 @@ def _fill_directory(entries: Array, shift: int, directory: Array) -> None:
         directory[cell] += directory[cell - 1]
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def word_key(word: int) -> int:
     return int(np.int64(mix(word) >> np.uint64(64 - KEY_BITS)))
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def key_at(bases: Array, start: int, step: int) -> int:
     """The key of the word from `start` on; with a step of -1, of the other strand's."""
     word = 0
@@ -55,21 +56,37 @@ def key_at(bases: Array, start: int, step: int) -> int:
     return word_key(word if step > 0 else word ^ WORD_MASK)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def first_entry(entries: Array, directory: Array, shift: int, key: int) -> int:
     """Where the entries of `key` begin, if it has any."""
     cell = np.uint64(key >> shift)
-    low, high = np.int64(directory[cell]), np.int64(directory[cell + np.uint64(1)])
-    while low < high:
-        middle = (low + high) >> 1
-        if entries[np.uint64(middle)] >> 32 < key:
-            low = middle + 1
-        else:
-            high = middle
+    low, size = (
+        np.int64(directory[cell]),
+        np.int64(directory[cell + np.uint64(1)] - directory[cell]),
+    )
+    while size > 0:
+        half = size >> 1
+        below = entries[np.uint64(low + half)] >> 32 < key
+        low += below * (size - half)
+        size = half
     return int(low)
 
 
-@jit
+def contig_finder(offsets: Array) -> Array:
+    """The contig of every 2^FINDER_BITS-th base."""
+    positions = np.arange(0, offsets[-1], 1 << FINDER_BITS)
+    return (offsets.searchsorted(positions, "right") - 1).astype(np.int32)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def contig_at(offsets: Array, finder: Array, position: int) -> int:
+    contig = np.int64(finder[position >> FINDER_BITS])
+    while offsets[contig + 1] <= position:
+        contig += 1
+    return int(contig)
+
+
+@jit(allocates=False)
 def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
     """Words of the contigs, each with its position; returns how many."""
     size = 0
@@ -80,7 +97,7 @@ def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
     return size
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def extend(
     query: Array, at: int, target: Array, other: int, step: int, room: int
 ) -> tuple[int, int]:
