@@ -29,7 +29,7 @@ def _rows(names: Sequence[str], path: Path, wanted: Sequence[str], source: Path)
     if (rows < 0).any():
         raise DataError(
             f"{path} lacks {(rows < 0).sum():,} of the transcripts in {source}, such as "
-            f"{wanted[rows.argmin()]!r}, and has {examples(names)}; use one set of transcripts"
+            f"{wanted[int(rows.argmin())]!r}, and has {examples(names)}; use one set of transcripts"
         )
     return rows
 
@@ -181,7 +181,7 @@ def evaluate_quant(
         if scores:
             headings = ("true", "estimate", "true_gene", "true_share", "share")
             columns = dict(zip(headings, np.concatenate(parts, axis=1), strict=True))
-            labels = {
+            labels: dict[str, Any] = {
                 "sample": np.repeat(sample_names, len(names)),
                 "transcript": names * len(results),
                 "gene": gene_names * len(results),

@@ -115,6 +115,8 @@ def _read_counts_table(path: Path) -> tuple[list[str], Array]:
             f"{path}, line {bad.argmax() + 2}: a number is negative or not finite, or the "
             f"effective length is zero; {REMEDY}"
         )
+    if not text.endswith("\n"):
+        raise DataError(f"{path} is cut short in its last line; {REMEDY}")
     if len(set(names)) < len(names):
         repeated = Counter(names).most_common(1)[0][0]
         raise DataError(f"{path} lists {repeated!r} twice; give each transcript its own name")

@@ -122,7 +122,7 @@ def _mated(records: Array) -> tuple[Array, Array, Array]:
     """The records sorted so that mates are neighbours; the forward and the reverse one of each."""
     second = records["flag"] & flags.SECOND_MATE > 0
     own, other = records["start"], records["mate_start"]
-    keys = np.where(second, own, other), np.where(second, other, own)
+    keys = [np.where(second, own, other), np.where(second, other, own)]
     keys += records["reference"], records["name"]
     order = np.lexsort((second, *keys))
     records, second = records.take(order), second[order]

@@ -114,10 +114,12 @@ def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> N
             used += 1
         key = EMPTY
         if used > first:
-            key = out.kinds[fragment] + p.KINDS * int(max(-best, 0.0) / 2)
+            # Never zero, which mixes to zero and would make the first target leave no trace.
+            key = 1 + out.kinds[fragment] + p.KINDS * int(max(-best, 0.0) / 2)
             for i in range(first, used):
                 step = int(BINS_PER_ROOT_NAT * math.sqrt(max(best - weights[i], 0.0)))
-                key = np.int64(mix(np.int64(mix(key)) + (members[i] << 8) + step) >> np.uint64(1))
+                hashed = mix(int(np.int64(mix(key)) + (members[i] << 8) + step))
+                key = int(np.int64(hashed >> np.uint64(1)))
                 weights[i] = math.exp(weights[i])
         out.keys[fragment], out.offsets[fragment + 1] = key, used
 

@@ -105,7 +105,7 @@ def _read_sample(
             spool.add(batch)
         kinds = spool.kind_counts.tolist()
         total, placed = sum(kinds), kinds[p.WHOLE] + kinds[p.PARTIAL]
-        dropped = {
+        dropped: dict[str, float] = {
             "unaligned": kinds[p.UNALIGNED],
             "too_short": kinds[p.TOO_SHORT],
             "repetitive": kinds[p.REPETITIVE],

@@ -13,7 +13,7 @@ from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.quantification.problem import Block
 
-TOLERANCE = 1e-5  # squared length of the natural gradient, in nats
+TOLERANCE = 1e-6  # sum of each count times the square of its next step in log rate
 MAX_ITERATIONS = 5000
 MAX_WORK = 2e9  # class members visited for one component: some seconds
 MIN_ITERATIONS = 200  # whatever the work
@@ -61,14 +61,19 @@ def _bound(b: Block, component: int, prior: float, state: Array) -> float:
 
 
 @jit(internal=True, allocates=False)
-def _gradient(b: Block, component: int, prior: float, state: Array) -> float:
-    """Accept the point tried, fill GRADIENT, and return its squared length in Fisher's metric."""
+def _gradient(b: Block, component: int, prior: float, state: Array) -> tuple[float, float]:
+    """Accept the point tried and fill GRADIENT. Return its squared length, and the residual.
+
+    The length is in Fisher's metric, which also vanishes wherever a step has overshot so far that
+    every class goes to one transcript. The residual vanishes only at a fixed point.
+    """
     length = 0.0
     for t in range(b.transcript_offsets[component], b.transcript_offsets[component + 1]):
         state[t, LOG_RATE] = state[t, TRIED]
         target = max(_digamma(prior + state[t, COUNT]), -LOG_RATE_LIMIT)
         state[t, GRADIENT] = target - state[t, LOG_RATE]
         length += state[t, COUNT] * state[t, GRADIENT] ** 2
+    residual = length
     for c in range(b.class_offsets[component], b.class_offsets[component + 1]):
         total, mean = b.background[c], 0.0
         for i in range(b.offsets[c], b.offsets[c + 1]):
@@ -76,7 +81,7 @@ def _gradient(b: Block, component: int, prior: float, state: Array) -> float:
             total += weight
             mean += weight * state[b.members[i], GRADIENT]
         length -= b.counts[c] * (mean / total) ** 2
-    return length
+    return max(length, 0.0), residual
 
 
 @jit(allocates=False)
@@ -86,10 +91,11 @@ def _optimise(
     for component in range(len(limits)):
         first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
         bound, previous, iterations = _bound(b, component, prior, state), math.inf, 0
-        length = _gradient(b, component, prior, state)
-        while iterations < limits[component] and (length > TOLERANCE or iterations == 0):
+        length, residual = _gradient(b, component, prior, state)
+        while iterations < limits[component] and residual > TOLERANCE:
             iterations += 1
-            carried = length / previous if conjugate and previous > 0 else 0.0  # Fletcher-Reeves
+            # Fletcher and Reeves's factor. Above one it flings rates into the prior's spike.
+            carried = min(length / previous, 1.0) if conjugate and previous > 0 else 0.0
             while True:
                 for t in range(first, last):
                     state[t, DIRECTION] = state[t, GRADIENT] + carried * state[t, DIRECTION]
@@ -99,9 +105,10 @@ def _optimise(
                 if tried >= bound or carried == 0.0:
                     break
                 carried = 0.0  # the plain step is VBEM's, which cannot lower the bound
-            bound, previous, length = tried, length, _gradient(b, component, prior, state)
+            bound, previous = tried, length
+            length, residual = _gradient(b, component, prior, state)
         fit.bounds[component], fit.iterations[component] = bound, iterations
-        fit.converged[component] = length <= TOLERANCE
+        fit.converged[component] = residual <= TOLERANCE
 
 
 def optimise(
