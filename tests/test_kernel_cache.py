@@ -92,7 +92,8 @@ def test_jobs_that_start_together_share_one_cache(cache, tmp_path):
     script.write_text(
         "import sys\nfrom bayestx.core.jit import jit\n"
         "@jit\ndef double(x):\n    return 2 * x\n"
-        "print([double(x) for x in (1, 1.5)[:: int(sys.argv[1])]], len(double.stats.cache_misses))\n"
+        "values = [double(x) for x in (1, 1.5)[:: int(sys.argv[1])]]\n"
+        "print(values, len(double.stats.cache_misses))\n"
     )
 
     def run(*orders):

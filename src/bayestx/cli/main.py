@@ -18,6 +18,7 @@ COMMANDS = {
     "buildgraph": "build splicing graphs from reads or from genome alignments",
     "enumerate": "find each graph's candidate transcripts and their evidence",
     "sample": "infer which candidates are expressed, and how much",
+    "gather": "join the shards of buildgraph, enumerate or sample",
     "quantify": "estimate transcript abundances with their posterior",
     "diffexpr": "test for differential expression",
     "evaluate": "score an assembly, a quantification or differential-expression calls",

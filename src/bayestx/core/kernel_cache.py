@@ -126,8 +126,8 @@ def _cpu_tag(context: Any) -> str:
 
 def _describe(kind: Any) -> str:
     """A type's name, with the field names that it leaves out for a named tuple."""
-    members = map(_describe, kind) if isinstance(kind, numba.types.BaseTuple) else ()
-    return f"{kind}{getattr(kind, 'fields', '')}{list(members)}"
+    members = [_describe(member) for member in getattr(kind, "types", ())]
+    return f"{kind}{getattr(kind, 'fields', '')}{members}"
 
 
 def _read_entry(path: Path) -> Any:
@@ -161,13 +161,14 @@ class KernelCache(caching.NullCache):
 
     def _file_name(self, signature: Any) -> str:
         function = self._function
+        config: Any = numba.config  # its settings are made at run time
         ingredients = (
             self._stamp,
             function.__code__.co_firstlineno,
             serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()]),
             [_describe(kind) for kind in numba.core.sigutils.normalize_signature(signature)[0]],
             (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag),
-            (sys.platform, platform.machine(), numba.config.BOUNDSCHECK, int(numba.config.OPT)),
+            (sys.platform, platform.machine(), config.BOUNDSCHECK, int(config.OPT)),
         )
         digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:24]
         return f"{function.__module__}.{function.__name__}-{digest}"

@@ -44,7 +44,7 @@ class Library(NamedTuple):
     most_exons: int
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def scramble(value: int) -> np.uint64:
     """The finaliser of SplitMix64 (Steele, Lea and Flood 2014)."""
     x = np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)
@@ -53,19 +53,19 @@ def scramble(value: int) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def restart(state: Array, key: int) -> None:
     for word in range(4):
         state[word] = scramble(key)
         key = np.int64(state[word])  # type: ignore[assignment]
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _fixed_uniform(site: int) -> float:
     return float(np.int64(scramble(site) >> np.uint64(12))) * 2.0**-52
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _total_length(exons: Array, count: int) -> int:
     total = 0
     for i in range(count):
@@ -73,7 +73,7 @@ def _total_length(exons: Array, count: int) -> int:
     return total
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _leave_unspliced(exons: Array, count: int, strand: int, salt: int, state: Array) -> int:
     """Keep some introns: each has its own speed, and those near the 3' end go last."""
     kept = 1
@@ -87,7 +87,7 @@ def _leave_unspliced(exons: Array, count: int, strand: int, salt: int, state: Ar
     return kept
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _mis_splice(
     genome: Array, exons: Array, count: int, strand: int, salt: int, state: Array
 ) -> tuple[int, int]:
@@ -116,7 +116,7 @@ def _mis_splice(
     return count, _total_length(exons, i + 1)
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def cut(
     library: Library, source: int, key: int, state: Array, exons: Array
 ) -> tuple[int, int, int, int, float]:
@@ -162,7 +162,7 @@ def cut(
     return count, size, start, start + length, chance
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def project(exons: Array, count: int, start: int, end: int, blocks: Array) -> int:
     """Fill `blocks` with the genome intervals under a stretch of a molecule; returns how many."""
     found = offset = 0
@@ -176,7 +176,7 @@ def project(exons: Array, count: int, start: int, end: int, blocks: Array) -> in
     return found
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _survival(library: Library, blocks: Array, count: int, to_three_prime: int) -> float:
     """The chance that a fragment gets through priming and PCR."""
     genome = library.genome

@@ -46,7 +46,7 @@ class Scratch(NamedTuple):
     qualities: Array  # likewise
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _cut_fragment(
     library: Library, run: Run, index: int, work: Scratch
 ) -> tuple[tuple[int, int, int, int], bool, int]:
@@ -58,7 +58,7 @@ def _cut_fragment(
     return (count, size, start, end), sense == (strand > 0), below(work.state, 2)
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _sequence(
     library: Library, run: Run, index: int, mate: int, work: Scratch
 ) -> tuple[tuple[int, int, int, int], bool]:
@@ -97,7 +97,7 @@ def _sequence(
     return fragment, left
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _align(
     library: Library, fragment: tuple[int, int, int, int], left: bool, work: Scratch
 ) -> tuple[int, int, int]:
@@ -126,7 +126,7 @@ def _align(
     return first, last, clip
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _put(out: Array, at: int, value: int) -> int:
     """Write a 32-bit little-endian integer, and return where it ends."""
     for i in range(4):
@@ -134,7 +134,7 @@ def _put(out: Array, at: int, value: int) -> int:
     return at + 4
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _put_name(out: Array, at: int, index: int) -> int:
     out[at] = 114  # r
     for i in range(NAME_DIGITS - 1, 0, -1):
@@ -143,7 +143,7 @@ def _put_name(out: Array, at: int, index: int) -> int:
     return at + NAME_DIGITS
 
 
-@jit
+@jit(allocates=False)
 def fastq_text(
     library: Library, run: Run, begin: int, end: int, mate: int, work: Scratch, out: Array
 ) -> int:
@@ -164,7 +164,7 @@ def fastq_text(
     return at
 
 
-@jit
+@jit(allocates=False)
 def alignment_starts(
     library: Library, run: Run, begin: int, end: int, work: Scratch, starts: Array
 ) -> None:
@@ -176,7 +176,7 @@ def alignment_starts(
             starts[index, mate] = work.blocks[first, 0]
 
 
-@jit(internal=True)
+@jit(internal=True, allocates=False)
 def _index_bin(start: int, end: int) -> int:
     for shift in range(14, 29, 3):
         if start >> shift == (end - 1) >> shift:
@@ -184,7 +184,7 @@ def _index_bin(start: int, end: int) -> int:
     return 0
 
 
-@jit
+@jit(allocates=False)
 def bam_records(library: Library, run: Run, reads: Array, work: Scratch, out: Array) -> int:
     """Write the records of `reads`, numbered fragment * mates + mate; returns the bytes used."""
     length, blocks, bases, genome = library.read_length, work.blocks, work.bases, library.genome

@@ -1,0 +1,92 @@
+"""Compile every kernel ahead of its first use, by running each command on a tiny simulation."""
+
+import argparse
+import logging
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+from bayestx.cli.main import command_parser
+from bayestx.cli.options import add_common
+from bayestx.core.errors import BayestxError
+
+# A test fails if any kernel is reached by none of these.
+JOBS = """
+simulate -o . --genes 12 --pairs 4000 --replicates 2
+kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
+buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
+buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
+enumerate denovo -o denovo.candidates
+enumerate guided -o guided.candidates
+sample denovo.candidates -o assembly
+sample guided.candidates -o guided.assembly
+sample denovo.candidates -o bayesembler --model bayesembler
+sample denovo.candidates -o sparseiso --model sparseiso
+sample guided.candidates -o intapt --model intapt
+quantify --transcripts transcripts.fa --samples samples.csv -o quant --draws 10
+quantify --transcripts transcripts.fa --bam A1.bam --genome genome.fa --decoys genome.fa -o bam
+quantify --transcripts one.fa --bam one.sam --method gibbs -o sam
+diffexpr --samples samples.csv --quant quant --tx2gene tx2gene.tsv -o diffexpr
+diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq
+evaluate assembly assembly/transcripts.fa --reference transcripts.fa -o scores
+""".strip().splitlines()
+BASES = "GATTACACCGT" * 5
+# The simulator aligns only to the genome.
+TRANSCRIPT_ALIGNMENT = {
+    "one.fa": f">t\n{BASES * 10}\n",
+    "one.sam": f"@SQ\tSN:t\tLN:550\nr\t0\tt\t1\t60\t55M\t*\t0\t0\t{BASES}\t*\n",
+}
+
+log = logging.getLogger("bayestx")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--portable",
+        action="store_true",
+        help="store the kernels in the installation, for all its users and for most CPUs; "
+        "this suits an image or a cluster",
+    )
+    add_common(parser, threads=False)
+
+
+def _bake(args: argparse.Namespace) -> None:
+    from bayestx.core.kernel_cache import BAKED, portable_cpus
+
+    BAKED.mkdir(exist_ok=True)
+    tempfile.TemporaryFile(dir=BAKED).close()
+    # numba fixes its target when it loads, so another process must do the work.
+    target = {"NUMBA_CPU_NAME": portable_cpus()[0], "NUMBA_CPU_FEATURES": ""}
+    flags = ["--quiet"] * args.quiet + ["--debug"] * args.debug
+    command = [sys.executable, "-P", "-m", "bayestx", "compile", *flags]
+    if subprocess.run(
+        command, env={**os.environ, **target, "BAYESTX_CACHE": str(BAKED)}
+    ).returncode:
+        raise BayestxError("the kernels were not all compiled; see the message above")
+
+
+def execute(args: argparse.Namespace) -> None:
+    from bayestx.core.kernel_cache import cache_folder
+
+    if args.portable:
+        return _bake(args)
+    if not (folder := cache_folder()):
+        raise BayestxError("no cache folder can be written; set BAYESTX_CACHE to one that can")
+    level = log.level
+    with tempfile.TemporaryDirectory(prefix="bayestx-") as scratch, chdir(scratch):
+        for name, text in TRANSCRIPT_ALIGNMENT.items():
+            Path(name).write_text(text)
+        for number, job in enumerate(JOBS, 1):
+            command, *arguments = shlex.split(job)
+            log.info("%d of %d: %s", number, len(JOBS), command)
+            parsed = command_parser(command).parse_args(arguments)
+            log.setLevel(logging.ERROR)
+            try:
+                parsed.execute(parsed)
+            finally:
+                log.setLevel(level)
+    log.info("the kernels are in %s", folder)
