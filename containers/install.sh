@@ -1,0 +1,9 @@
+#!/bin/sh
+# Install bayestx from the source folder $1 into /opt/bayestx, kernels included. Both images use this.
+set -eu
+
+python3 -m venv /opt/bayestx
+/opt/bayestx/bin/pip install --no-cache-dir --only-binary :all: --constraint "$1/requirements.lock" "$1"
+/opt/bayestx/bin/pip uninstall --yes pip setuptools
+/opt/bayestx/bin/bayestx compile --portable
+chmod -R a+rX /opt/bayestx

@@ -1,0 +1,7 @@
+# `local` holds what `conda build containers/conda` made.
+channels:
+  - local
+  - conda-forge
+  - bioconda
+dependencies:
+  - bayestx=0.1.0
