@@ -6,10 +6,12 @@ import numpy as np
 
 from bayestx.assembly.posterior import Problem
 from bayestx.assembly.set_walk import summarise_sets, walk_sets
+from bayestx.candidates.evidence import Locus
 from bayestx.candidates.fit import MAX_MEMBERS, Mixture, new_scratch
 from bayestx.candidates.moves import NONE, list_moves
 from bayestx.candidates.prior import LocusModel
 from bayestx.core.arrays import Array
+from bayestx.core.ragged import Paths
 
 RIVALS = 3
 MOVES_PER_CANDIDATE = 30
@@ -28,7 +30,20 @@ class Chains(NamedTuple):
     count: Array
     variance: Array
     mean_abundance: Array  # [candidates], zeros included
+    effective_lengths: Array  # [candidates]
     converged: bool
+
+
+def _chain_of(locus: Locus, paths: Paths) -> Array:
+    """int64[paths]: the first path with the same junctions; with none, on the same stretch."""
+    keys = locus.junction_keys(paths)
+    stretch = np.arange(len(locus.graph.lengths))
+    if len(plain := np.flatnonzero(keys[1:] == 0) + 1):
+        for source, target in locus.graph.edges[~locus.is_junction].tolist():
+            stretch[target] = stretch[source]
+        keys[plain] = stretch[paths.segments[paths.offsets[plain]]] + 1
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first[inverse]
 
 
 def infer_chains(problem: Problem) -> Chains:
@@ -60,17 +75,18 @@ def infer_chains(problem: Problem) -> Chains:
         abundances[likely],
     )
 
-    chain_of = model.chain_of(paths)
+    chain_of = _chain_of(locus, paths)
     sums = summarise_sets(mix, work, members, abundances, weights, chain_of)
     held = members != NONE
     mean_abundance = np.bincount(members[held], (abundances * weights[:, None])[held], paths.size)
     chains = np.flatnonzero(sums[1:, 0]) + 1
     probability, abundance, count, square = sums[chains].T
-    order = np.lexsort((-mean_abundance * model.lengths_of(paths), chain_of))
+    effective_lengths = locus.exposure(mix.evidence).sum(axis=1, dtype=float)
+    order = np.lexsort((-mean_abundance * effective_lengths, chain_of))
     leaders = order[chain_of[order].searchsorted(chains)]
     count = count / probability
     variance = np.maximum(square / probability - count * count, 1e-9)
     return Chains(
         model, mix, leaders, chain_of, np.minimum(probability, 1), abundance / probability,
-        count, variance, mean_abundance, converged,
+        count, variance, mean_abundance, effective_lengths, converged,
     )  # fmt: skip

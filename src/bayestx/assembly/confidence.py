@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly import features
+from bayestx.assembly import features, sequence_features
 from bayestx.assembly.chains import Chains
 from bayestx.assembly.posterior import Problem
-from bayestx.core.arrays import Array
-from bayestx.formats.graphs import NO_PATH
+from bayestx.candidates.evidence import match_known
+from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.ragged import Paths
+from bayestx.formats.graphs import NO_PATH, Graph
 
 SUREST = 1e-3  # the posterior is resolved no closer to 0 or 1 than this
 CHAIN_FEATURES = (
@@ -40,7 +42,7 @@ FEATURE_NAMES = (*CHAIN_FEATURES, *features.NAMES)
 
 
 def feature_names(guided: bool) -> tuple[str, ...]:
-    return FEATURE_NAMES
+    return FEATURE_NAMES if guided else (*FEATURE_NAMES, *sequence_features.NAMES)
 
 
 class Network(NamedTuple):
@@ -72,10 +74,9 @@ def _segment_table(problem: Problem, chains: Chains, level: Array, stray: Array)
     n, (sources, targets) = len(graph.lengths), graph.edges.T
     table = np.zeros((n, features.SEGMENT_COLUMNS))
     table[:, features.LEVEL] = level
-    table[:, features.DENSITY] = locus.segment_flow / (graph.lengths + locus.library.mean_length)
+    table[:, features.DENSITY] = locus.segment_density
     table[:, features.STEP : features.STEP + 2] = graph.steps
-    table[:, features.DEAD_END : features.DEAD_END + 2] = 1
-    table[targets, features.DEAD_END] = table[sources, features.DEAD_END + 1] = 0
+    table[:, features.DEAD_END : features.DEAD_END + 2] = locus.dead_ends
     table[targets[locus.is_junction], features.SPLICE_SITE] = 1
     table[sources[locus.is_junction], features.SPLICE_SITE + 1] = 1
     split = locus.classes[:, 1] != NO_PATH
@@ -115,11 +116,11 @@ def chain_features(problem: Problem, chains: Chains) -> Array:
         np.log(chains.abundance * library.mean_length),
         np.log(share),
         np.log1p(chains.variance**0.5 / (chains.count + 1)),
-        np.log(chains.model.lengths_of(paths) / 1000),
+        np.log(locus.lengths_of(paths) / 1000),
         mix.cost[leaders],
         np.log1p(((low[:, None] < high) & (high[:, None] > low)) @ probability - probability),
         along[:, 0] > 0,
-        chains.model.is_known(problem.paths)[leaders],
+        match_known(locus, problem.paths)[leaders] >= 0,
         locus.graph.known.size > 0,
         np.log1p(100 * stray.sum() / (locus.pooled.sum() + 1)),
         np.log1p(share / (10 * library.noise)),
@@ -130,7 +131,13 @@ def chain_features(problem: Problem, chains: Chains) -> Array:
     for index, column in enumerate(columns):
         table[:, index] = column
     table[:, len(columns) :] = along
-    return table
+    return table if locus.graph.guided else np.hstack((table, _sequence_table(locus.graph, paths)))
+
+
+def _sequence_table(graph: Graph, paths: Paths) -> Array:
+    ways = [np.bincount(ends, minlength=len(graph.lengths)) for ends in graph.edges.T[::-1]]
+    forks, starts = np.column_stack(ways) > 1, offsets_of(graph.lengths)
+    return sequence_features.sequence_features(graph.sequence, starts, forks, paths)
 
 
 def calibrated_confidence(problem: Problem, chains: Chains) -> Array:

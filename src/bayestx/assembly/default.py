@@ -41,13 +41,12 @@ def _sample_shares(chains: Chains) -> Array:
 
 def infer(problem: Problem) -> Posterior:
     chains, size = infer_chains(problem), problem.paths.size
-    effective = problem.locus.exposure(chains.mix.evidence).sum(axis=1, dtype=float)
     counts, interval = np.zeros((size, len(problem.phenotypes))), np.zeros((size, 2))
     confidence = np.zeros(size)
     confidence[chains.leaders] = calibrated_confidence(problem, chains)
     counts[chains.leaders] = chains.count[:, None] * _sample_shares(chains)
     interval[chains.leaders] = _gamma_interval(chains.count, chains.variance)
-    return Posterior(confidence, counts, interval, effective, converged=chains.converged)
+    return Posterior(confidence, counts, interval, chains.effective_lengths, None, chains.converged)
 
 
 MODEL = Model(infer)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestx.candidates.likelihood import Topology, fill_evidence, path_signs, tally_flow
 from bayestx.candidates.path_sums import junction_keys
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA, LibraryModel
 from bayestx.formats.graphs import NO_PATH, Graph
@@ -68,11 +68,17 @@ class Locus:
         self.class_columns = np.arange(len(order)) + (first_cell + every)[self.heads]
         self.cell_columns = np.arange(len(cells)) + (first_class[1:] + every[:-1])[self.cell_heads]
         self.edge_flow, self.segment_flow = tally_flow(self.topology, self.pooled)
+        self.segment_density = self.segment_flow / (graph.lengths + library.mean_length)
+        self.dead_ends = np.ones((n, 2), bool)  # no edge comes in, none goes out
+        self.dead_ends[graph.edges[:, 1], 0] = self.dead_ends[graph.edges[:, 0], 1] = False
         self.is_junction = _junctions(graph)
         self.has_pre_mrna = graph.guided and bool(self.is_junction.any())
 
     def signs(self, paths: Paths) -> Array:
         return path_signs(self.topology, paths)
+
+    def lengths_of(self, paths: Paths) -> Array:
+        return np.diff(offsets_of(self.graph.lengths[paths.segments])[paths.offsets])
 
     def junction_keys(self, paths: Paths) -> Array:
         """int64[paths]: equal for paths with the same junctions, and zero for those with none."""

@@ -18,7 +18,7 @@ log = logging.getLogger("bayestx")
 
 ENOUGH_LENGTHS = 200  # fragments that fix the mean to a few bases
 USUAL_LENGTH = 200  # stands in when no fragment has a known length
-LENGTH_FLOOR = 1e-3  # of the peak density: an odd length is unlikely, never impossible
+ODD_LENGTHS = 0.01  # the share spread over all lengths: an odd one is unlikely, never impossible
 PILOT_GRAPHS = 300
 PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
 PILOT_LENGTH = 800
@@ -48,7 +48,7 @@ def fragment_length_distribution(length_counts: Array) -> Array:
     width = max(0.67 * (high - low) * counts.sum() ** -0.2, 50 / counts.sum(), 1.0)
     kernel = np.exp(-0.5 * (np.arange(-200, 201) / width) ** 2)
     smooth = np.convolve(counts, kernel, "same")
-    smooth = np.maximum(smooth, LENGTH_FLOOR * smooth.max())
+    smooth += ODD_LENGTHS * smooth.sum() / len(smooth)
     smooth[0] = 0
     return smooth / smooth.sum()
 

@@ -1,7 +1,5 @@
 """Kernels that sum what lies along each path."""
 
-import math
-
 import numpy as np
 
 from bayestx.candidates.likelihood import Topology, find_edge
@@ -12,31 +10,34 @@ from bayestx.core.ragged import Paths
 
 
 @jit
-def describe_paths(
-    graph: Topology, paths: Paths, is_junction: Array, edge_costs: Array, depth: Array, usual: int
-) -> tuple[Array, Array, Array]:
-    """For each path: its edges' costs, its mean depth, and its long exons.
-
-    Long exons are the sum of log(length / usual) over the inner exons longer than `usual`.
-    """
-    count = len(paths.offsets) - 1
-    costs, depths, long_exons = np.zeros(count), np.zeros(count), np.zeros(count)
-    for path in range(count):
-        exon, total = 0, 0
-        for step in range(paths.offsets[path], paths.offsets[path + 1]):
+def sum_along_paths(
+    graph: Topology, paths: Paths, depth: Array, edge_costs: Array, end_costs: Array
+) -> Array:
+    """float64[4, paths]: length (at least 1), mean depth, the cost of its edges, and of its ends."""
+    sums = np.zeros((4, len(paths.offsets) - 1))
+    for path in range(sums.shape[1]):
+        first, past = paths.offsets[path], paths.offsets[path + 1]
+        for step in range(first, past):
             here = paths.segments[step]
-            if step > paths.offsets[path]:
+            sums[0, path] += graph.lengths[here]
+            sums[1, path] += depth[here] * graph.lengths[here]
+            if step > first:
                 edge = find_edge(graph.first_edge, graph.edges, paths.segments[step - 1], here)
-                costs[path] += edge_costs[edge] if edge >= 0 else np.inf
-                if edge >= 0 and is_junction[edge]:
-                    if usual < exon < total:
-                        long_exons[path] += math.log(exon / usual)
-                    exon = 0
-            exon += graph.lengths[here]
-            total += graph.lengths[here]
-            depths[path] += depth[here] * graph.lengths[here]
-        depths[path] /= max(total, 1)
-    return costs, depths, long_exons
+                sums[2, path] += edge_costs[edge] if edge >= 0 else np.inf
+            sums[3, path] += (step == first) * end_costs[here, 0]
+            sums[3, path] += (step == past - 1) * end_costs[here, 1]
+        sums[0, path] = max(sums[0, path], 1.0)
+        sums[1, path] /= sums[0, path]
+    return sums
+
+
+@jit
+def path_keys(paths: Paths) -> Array:
+    keys = np.zeros(len(paths.offsets) - 1, np.int64)
+    for path in range(len(keys)):
+        for step in range(paths.offsets[path], paths.offsets[path + 1]):
+            keys[path] += item_key(np.int64(paths.segments[step]))
+    return keys
 
 
 @jit

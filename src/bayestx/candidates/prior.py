@@ -1,32 +1,41 @@
-"""The default model of a locus: its noise, its overdispersion, and the prior over transcripts."""
+"""The default model of a locus: its noise, its overdispersion, and the prior over transcripts.
+
+Costs are in nats. Accuracy is flat around these values: halving or doubling any one of them moves
+it by less than one point.
+"""
 
 import numpy as np
 
 from bayestx.candidates.edits import BARE_END, NO_END, SEEN_END
 from bayestx.candidates.evidence import Locus, match_known
 from bayestx.candidates.fit import Mixture
-from bayestx.candidates.path_sums import describe_paths
+from bayestx.candidates.path_sums import path_keys, sum_along_paths
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA
 from bayestx.formats.graphs import NO_PATH
 
-DISPERSION_FACTOR = 2.0
-NOISE_FACTOR = 0.3
-SHORT_TRANSCRIPT = 500
-SHORT_COST = 4.0
+# Mis-splicing and misalignment put any class at this share of the local depth, and a library rich
+# in pre-mRNA has more partly spliced molecules too.
 NOISE = 0.003
-SPLIT_CLASS_DENSITY = 0.4
-ABUNDANCE_FLOOR = 0.04
+NOISE_PER_PRE_MRNA = 0.3
+TYPICAL_DENSITY = 0.4  # of a fragment's length, relative to the commonest
+DISPERSION_SHARE = 0.8  # the library's figure also holds the isoforms that its pilot ignored
+
+ABUNDANCE_FLOOR = 0.03  # of the local depth; below it an isoform looks ever more like noise
 STEEPNESS = 2.0
-PRE_MRNA_STEEPNESS = 0.5
-TRANSCRIPT_COST = 4.0
-SEEN_END_COST = 2.0
-BARE_END_COST = 3.5
-CHOICE_WEIGHT = 0.25
-LONG_EXON = 400
-LONG_EXON_COST = 0.5
-KNOWN_BONUS = 4.0
+PRE_MRNA_STEEPNESS = 0.5  # Jeffreys's prior for a rate
+
+TRANSCRIPT_COST = 4.0  # about one in fifty plausible paths is expressed
+SEEN_END_COST = 2.2  # ending where the graph goes on, at a step in coverage
+BARE_END_COST = 3.5  # the same with no step
+CHOICE_WEIGHT = 0.25  # isoforms share most choices: the power of each edge's share of the flow
+SHORT_TRANSCRIPT = 500  # few are shorter; the cost grows with the square of the log shortfall
+SHORT_COST = 6.0
+# In fragment lengths. A shorter path has almost no exposure, so it could soak up any local spike.
+SHORTEST_INNER_PATH = 1.15
+FORBIDDEN = 1e6
+KNOWN_COST = 0.5  # the guide's transcripts are expressed about as often as not
 
 
 class LocusModel:
@@ -34,85 +43,47 @@ class LocusModel:
 
     def __init__(self, locus: Locus) -> None:
         self.locus = locus
-        graph, n = locus.graph, len(locus.graph.lengths)
-        sources, targets = graph.edges.T
         self.depth = _local_depth(locus)
+        self.strays = float(locus.graph.strays.sum()) if locus.has_pre_mrna else 0.0
+        self.weight, self.base = _weights_and_noise(locus, self.depth, self.strays)
 
-        shape = 1 / (DISPERSION_FACTOR * locus.library.dispersion)
-        noise = (NOISE + NOISE_FACTOR * locus.library.noise) * self.depth
-        self.weight = np.full(locus.first_column[-1] + 1, -shape)
-        self.base = -self.weight
-        self.weight[locus.class_columns] = locus.pooled
-        density = np.where(locus.classes[:, 1] == NO_PATH, 1, SPLIT_CLASS_DENSITY)
-        self.base[locus.class_columns] = noise[locus.heads] * density
-        self.weight[locus.cell_columns] -= np.bincount(locus.cell_of, locus.pooled)
-        # Noise has no path, so its exposure is a rough one from the two segments' lengths.
-        head, tail = graph.lengths[locus.cell_heads], graph.lengths[locus.cell_tails]
-        exposure = head * tail / (np.maximum(head, tail) + locus.library.mean_length)
-        self.base[locus.cell_columns] += noise[locus.cell_heads] * exposure
-        self.strays = float(graph.strays.sum()) if locus.has_pre_mrna else 0.0
-        self.weight[-1] -= self.strays
-
+        graph, n = locus.graph, len(self.depth)
+        sources, targets = graph.edges.T
+        # A de novo graph does not show its splice sites, so any segment may hold an end.
         self.ends = np.full((n, 2), NO_END if graph.guided else BARE_END, np.int8)
-        self.ends[targets[locus.is_junction], 0] = self.ends[sources[locus.is_junction], 1] = (
-            BARE_END
-        )
+        self.ends[targets[locus.is_junction], 0] = BARE_END
+        self.ends[sources[locus.is_junction], 1] = BARE_END
         self.ends[graph.steps > 0] = SEEN_END
-        self.end_costs = np.where(graph.steps > 0, SEEN_END_COST, BARE_END_COST)
+        self._end_costs = np.where(graph.steps > 0, SEEN_END_COST, BARE_END_COST)
+        self._end_costs[locus.dead_ends] = 0
         flow = locus.edge_flow + 0.5
         inflow, outflow = np.bincount(targets, flow, n), np.bincount(sources, flow, n)
-        self.end_costs[inflow == 0, 0] = self.end_costs[outflow == 0, 1] = 0
-        self.edge_costs = (
-            -0.5 * CHOICE_WEIGHT * np.log(flow * flow / (inflow[targets] * outflow[sources]))
-        )
-
-    def _describe(self, paths: Paths) -> tuple[Array, Array, Array]:
-        locus = self.locus
-        return describe_paths(
-            locus.topology, paths, locus.is_junction, self.edge_costs, self.depth, LONG_EXON
-        )
-
-    def is_known(self, paths: Paths) -> Array:
-        return match_known(self.locus, paths) >= 0
-
-    def lengths_of(self, paths: Paths) -> Array:
-        total = np.append(0, self.locus.graph.lengths[paths.segments].cumsum())
-        return np.diff(total[paths.offsets])
-
-    def chain_of(self, paths: Paths) -> Array:
-        """int64[paths]: the first path with the same junctions; if none, with the same stretch."""
-        keys = self.locus.junction_keys(paths)
-        sources, targets = self.locus.graph.edges[~self.locus.is_junction].T
-        stretch = np.arange(len(self.depth))
-        for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-            stretch[target] = stretch[source]
-        plain = np.flatnonzero(keys[1:] == 0) + 1
-        keys[plain] = stretch[paths.segments[paths.offsets[plain]]] + 1
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        return first[inverse]
-
-    def depth_under(self, mix: Mixture, candidates: Array) -> Array:
-        return mix.floor[candidates] / ABUNDANCE_FLOOR
+        shares = flow / np.sqrt(inflow[targets] * outflow[sources])
+        self._edge_costs = -CHOICE_WEIGHT * np.log(shares)
 
     def mixture(self, paths: Paths) -> Mixture:
         locus = self.locus
-        evidence, ranges = locus.columns(paths)
-        edge_cost, depth, long_exons = self._describe(paths)
-        cost = TRANSCRIPT_COST + edge_cost
-        cost[1:] += self.end_costs[paths.segments[paths.offsets[1:-1]], 0]
-        cost[1:] += self.end_costs[paths.segments[paths.offsets[2:] - 1], 1]
-        if locus.graph.guided:
-            cost += LONG_EXON_COST * long_exons
-        shortfall = np.log(SHORT_TRANSCRIPT / np.maximum(self.lengths_of(paths), 1)).clip(0)
-        cost += SHORT_COST * shortfall**2
+        lengths, depth, edge_cost, end_cost = sum_along_paths(
+            locus.topology, paths, self.depth, self._edge_costs, self._end_costs
+        )
+        shortfall = np.log(SHORT_TRANSCRIPT / np.minimum(lengths, SHORT_TRANSCRIPT))
+        cost = TRANSCRIPT_COST + edge_cost + end_cost + SHORT_COST * shortfall * shortfall
+        cost[(end_cost > 0) & (lengths < SHORTEST_INNER_PATH * locus.library.mean_length)] = (
+            FORBIDDEN
+        )
         if locus.graph.known.size:
-            known = self.is_known(paths)
-            cost[known] = np.minimum(cost[known], TRANSCRIPT_COST) - KNOWN_BONUS
+            # Only the guide's own ends earn the low cost, or each variant of a chain would.
+            exact = np.isin(path_keys(paths), path_keys(locus.graph.known))
+            cost[match_known(locus, paths) >= 0] -= TRANSCRIPT_COST / 2
+            cost[exact] = KNOWN_COST
         floor, steepness = ABUNDANCE_FLOOR * depth, np.full(paths.size, STEEPNESS)
-        # A vast floor turns the prior into a power of the abundance, which is the strays' likelihood.
+        # Under a vast floor the prior is a power of the abundance, as is the strays' likelihood.
         floor[PRE_MRNA], cost[PRE_MRNA] = 1e3 * self.depth.max(), 0
         steepness[PRE_MRNA] = PRE_MRNA_STEEPNESS + self.strays
-        return Mixture(evidence, ranges, self.weight, self.base, floor, steepness, cost)
+        return Mixture(*locus.columns(paths), self.weight, self.base, floor, steepness, cost)
+
+    def depth_under(self, mix: Mixture, candidates: Array) -> Array:
+        return mix.floor[candidates] / ABUNDANCE_FLOOR
 
 
 def _local_depth(locus: Locus) -> Array:
@@ -121,7 +92,25 @@ def _local_depth(locus: Locus) -> Array:
     sources, targets = graph.edges.T
     passing = np.bincount(sources, locus.edge_flow, n) - np.bincount(targets, locus.edge_flow, n)
     after = passing.cumsum() / locus.library.mean_length
-    own = locus.segment_flow / (graph.lengths + locus.library.mean_length)
-    depth = np.maximum(np.maximum(after, own), 1 / locus.library.mean_length)
+    depth = np.maximum(np.maximum(after, locus.segment_density), 1 / locus.library.mean_length)
     depth[1:] = np.maximum(depth[1:], after[:-1])
     return depth
+
+
+def _weights_and_noise(locus: Locus, depth: Array, strays: float) -> tuple[Array, Array]:
+    """The `weight` and `base` of each column."""
+    library, lengths = locus.library, locus.graph.lengths
+    shape = 1 / (DISPERSION_SHARE * library.dispersion)
+    noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * depth
+    base = np.full(locus.first_column[-1] + 1, shape)
+    weight = -base
+    weight[locus.class_columns] = locus.pooled
+    weight[locus.cell_columns] -= np.bincount(locus.cell_of, locus.pooled)
+    weight[-1] -= strays
+    density = np.where(locus.classes[:, 1] == NO_PATH, 1, TYPICAL_DENSITY)
+    base[locus.class_columns] = noise[locus.heads] * density
+    # Noise follows no path, so its exposure is a rough one from the two segments' lengths.
+    head, tail = lengths[locus.cell_heads], lengths[locus.cell_tails]
+    exposure = head * tail / (np.maximum(head, tail) + library.mean_length)
+    base[locus.cell_columns] += noise[locus.cell_heads] * exposure
+    return weight, base

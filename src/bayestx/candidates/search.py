@@ -13,11 +13,14 @@ from bayestx.core.ragged import Paths, paths_from
 from bayestx.formats.candidates import PRE_MRNA, Candidates
 from bayestx.formats.graphs import NO_PATH
 
+# These three bound the work on one graph, however tangled.
 MAX_ROUNDS = 12
 MAX_POOL = 1500
-SEEDS = 8
-MIN_SEED_SHARE = 0.003
-RIVALS = 2
+MAX_EVIDENCE = 20_000_000  # paths times columns: 80 MB
+SEEDS = 8  # unexplained reads to grow paths from in a round, plus one for each member
+MIN_SEED_SHARE = 0.003  # of the local depth; a rarer read is what noise would give
+RIVALS = 2  # members that a new path is tried in place of
+FLOW_APPEAL = 0.1  # a growing path follows unexplained reads first, and all reads otherwise
 
 
 def _unexplained_reads(model: LocusModel, stray_share: Array) -> tuple[Array, Array]:
@@ -30,12 +33,15 @@ def _unexplained_reads(model: LocusModel, stray_share: Array) -> tuple[Array, Ar
         (stray_share > 0.5) & (locus.classes[:, 1] == NO_PATH) & (unexplained > least)
     )
     rows = rows[np.argsort(-unexplained[rows], kind="stable")]
-    return locus.classes[rows, 0], edits.best_ways(locus.topology, on_edge + 0.1 * locus.edge_flow)
+    return locus.classes[rows, 0], edits.best_ways(
+        locus.topology, on_edge + FLOW_APPEAL * locus.edge_flow
+    )
 
 
 def _widen(model: LocusModel, kept: Paths, members: int, stray_share: Array, bare: bool) -> Paths:
     graph, topology = model.locus.graph, model.locus.topology
-    pool = edits.new_pool(MAX_POOL, MAX_POOL * min(len(graph.lengths), 100))
+    size = max(min(MAX_POOL, MAX_EVIDENCE // len(model.base)), 2 * MAX_MEMBERS)
+    pool = edits.new_pool(size, size * len(graph.lengths))
     edits.add_paths(pool, topology, kept)
     edits.add_paths(pool, topology, graph.known)
     parents = Paths(kept.offsets[: members + 1], kept.segments)
@@ -49,6 +55,10 @@ def _widen(model: LocusModel, kept: Paths, members: int, stray_share: Array, bar
 
 
 def find_candidates(locus: Locus, most: int) -> Candidates:
+    """Each round offers the paths one edit from the present set, and takes those that help.
+
+    Ends that no step in coverage suggests are many, so they wait until the set has nearly settled.
+    """
     model = LocusModel(locus)
     work, mean = new_scratch(len(model.base)), np.empty(len(model.base))
     sets, levels = np.zeros((2, MAX_MEMBERS + 2), np.int64), np.empty((2, MAX_MEMBERS + 2))

@@ -1,6 +1,8 @@
 """The enumerate stage: from a .graphs file to a .candidates file."""
 
 import logging
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,11 @@ from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map, thread_count
 from bayestx.formats import candidates as candidate_format
-from bayestx.formats.candidates import Candidates, candidates_to_record, library_to_record
+from bayestx.formats.candidates import candidates_to_record, library_from_record, library_to_record
 from bayestx.formats.graphs import GraphReader
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.records import Record, RecordWriter, pack_record
+from bayestx.formats.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
 
@@ -23,40 +26,61 @@ GRAPHS_PER_TASK = 16
 
 
 def enumerate_candidates(
-    graphs: Path, output: Path, *, max_candidates: int = 100, threads: int | None = None
+    graphs: Path,
+    output: Path,
+    *,
+    max_candidates: int = 100,
+    shard: Shard | None = None,
+    threads: int | None = None,
 ) -> dict[str, Any]:
     """Write each graph's candidate transcripts, and return the summary."""
     if max_candidates < 1:
         raise UsageError("--max-candidates must be at least 1")
     graphs, output = Path(graphs), Path(output)
-    total = capped = 0
-    fragments = 0.0
-    with GraphReader(graphs) as reader, output_file(output, [graphs]) as partial:
+    with GraphReader(graphs) as reader:
+        share = Share(reader, shard)
         library = learn_library(reader.length_counts, reader.graphs())
 
-        def search(records: list[Record]) -> list[tuple[Candidates, bytes]]:
-            found = (
-                find_candidates(Locus(reader.graph(r), library), max_candidates) for r in records
-            )
-            return [(each, pack_record(candidates_to_record(each))) for each in found]
+        def search(records: list[Record]) -> list[Record]:
+            loci = (Locus(reader.graph(record), library) for record in records)
+            return [candidates_to_record(find_candidates(locus, max_candidates)) for locus in loci]
 
-        tasks = ordered_map(
-            search, batched(reader, GRAPHS_PER_TASK), thread_count(threads), ahead=8
-        )
-        with open(partial, "wb") as out:
-            header = reader.header | {"max_candidates": max_candidates}
-            writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
-            for done in progress(tasks, "graphs", reader.graph_count, len):
-                for candidates, packed in done:
-                    writer.write(packed)
-                    total += candidates.paths.size - 1
-                    capped += candidates.paths.size > max_candidates
-                    fragments += float(candidates.graph.counts.sum())
-            writer.finish(library_to_record(library, writer.count, reader.length_counts))
+        tasks = ordered_map(search, batched(share, GRAPHS_PER_TASK), thread_count(threads), ahead=8)
+        found = progress(chain.from_iterable(tasks), "graphs", len(share))
+        header = reader.header | {"max_candidates": max_candidates}
+        trailer = library_to_record(library, reader.graph_count, reader.length_counts)
+        if not shard:
+            return _write(output, [graphs], header, found, trailer)
+        run = {"input": share.source, "max_candidates": max_candidates, "header": header}
+        run["library"] = trailer.facts
+        return write_shard(output, [graphs], "enumerate", shard, run, found, trailer, share.places)
+
+
+def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    return _write(output, inputs, shards.run["header"], shards.records(), shards.trailers[0])
+
+
+def _write(
+    output: Path,
+    inputs: Sequence[Path],
+    header: dict[str, Any],
+    records: Iterable[Record],
+    trailer: Record,
+) -> dict[str, Any]:
+    total, capped, fragments = 0, 0, 0.0
+    library = library_from_record(trailer)
+    with output_file(output, inputs) as partial, open(partial, "wb") as out:
+        writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
+        for record in records:
+            writer.write(pack_record(record))
+            count = len(record.arrays["paths_offsets"]) - 2  # the pre-mRNA apart
+            total, capped = total + count, capped + (count >= header["max_candidates"])
+            fragments += float(record.arrays["counts"].sum())
+        writer.finish(trailer)
     if writer.count:
         log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, capped)
     else:
-        log.warning("%s has no graphs, so there are no candidates", graphs)
+        log.warning("%s has no graphs, so there are no candidates", inputs[0])
     facts = {
         "graphs": writer.count,
         "candidates": total,
