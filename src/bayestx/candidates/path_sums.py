@@ -13,7 +13,7 @@ from bayestx.core.ragged import Paths
 def sum_along_paths(
     graph: Topology, paths: Paths, depth: Array, edge_costs: Array, end_costs: Array
 ) -> Array:
-    """float64[4, paths]: length (at least 1), mean depth, the cost of its edges, and of its ends."""
+    """float64[4, paths]: length (at least 1), mean depth, cost of the edges, cost of the ends."""
     sums = np.zeros((4, len(paths.offsets) - 1))
     for path in range(sums.shape[1]):
         first, past = paths.offsets[path], paths.offsets[path + 1]
