@@ -26,6 +26,8 @@ SCENARIOS = {
     "variation 80%, 6 against 6": {"variation": 0.8, "replicates": (6, 6)},
     "2% outliers": {"outliers": 0.02},
     "2% outliers, 10 against 10": {"outliers": 0.02, "replicates": (10, 10)},
+    "2% outliers, 8 pairs": {"outliers": 0.02, "replicates": (8, 8), "pairing": 0.7},
+    "gamma variation 60%, 6 against 6": {"variation": 0.6, "replicates": (6, 6), "gamma": True},
     "30% changed, all up": {"changed": 0.3, "upward": 1.0},
     "30% all up, variation 50%": {"changed": 0.3, "upward": 1.0, "variation": 0.5},
     "small effects": {"changed": 0.3, "small_effects": True},

@@ -34,8 +34,9 @@ def simulate(
     outliers=0.0,
     pairing=0.0,
     small_effects=False,
+    gamma=False,
 ):
-    """Poisson counts around log-normal expression, with libraries of unequal depth.
+    """Poisson counts around log-normal (or `gamma`) expression, with libraries of unequal depth.
 
     `pairing` is the spread of each donor's own level; `outliers` the share of counts made
     5 to 20 times too large. Conditions after A and B get changes of their own.
@@ -50,7 +51,8 @@ def simulate(
     level = rng.normal(4, 1.8, (transcripts, 1))
     spread = variation * rng.lognormal(0, 0.4, (transcripts, 1)) * (1 + np.exp(-level / 2))
     logs = level + np.log(2) * change[:, group] + rng.normal(0, 0.3, len(group))
-    logs += spread.clip(0, 1.5) * rng.standard_normal(logs.shape)
+    spread = np.broadcast_to(spread.clip(1e-3, 1.5), logs.shape)
+    logs += np.log(rng.gamma(spread**-2, spread**2)) if gamma else rng.normal(0, spread)
     logs += pairing * rng.standard_normal((transcripts, donor.max() + 1))[:, donor]
     logs += (rng.random(logs.shape) < outliers) * np.log(rng.uniform(5, 20, logs.shape))
     covariates = {"donor": [f"d{d}" for d in donor]} if pairing else {}

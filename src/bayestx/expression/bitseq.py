@@ -14,7 +14,7 @@ from bayestx.expression.results import INTERVAL, Estimates
 
 PRIOR_PRECISION = 2.0  # the paper's λ0
 GROUPS = 200
-GROUP_SIZE_RANGE = (20, 200)  # fewer features leave α free; more only cost time
+GROUP_SIZE_RANGE = (150, 300)  # fewer features leave α free; more only cost time
 SMOOTHING = 0.2  # the paper's lowess f
 # The uniform prior on α and β must end somewhere: when a group's variances all agree, the
 # likelihood never falls as both grow.
@@ -72,8 +72,15 @@ def estimate(
         generator = _generator(seed, rows.start)
         return compare(draws[rows], design, alpha[rows], beta[rows], threshold, generator)
 
-    effect, low, high, pplr, error = np.concatenate(list(ordered_map(infer, chunks, threads)), 1)
-    return Estimates(effect, low, high, effect, pplr, error)
+    effect, low, high, pplr, tail = np.concatenate(list(ordered_map(infer, chunks, threads)), 1)
+    return Estimates(effect, low, high, effect, pplr, _benjamini_hochberg(tail))
+
+
+def _benjamini_hochberg(tail: Array) -> Array:
+    order = np.argsort(-tail, kind="stable")
+    adjusted = np.empty(len(tail))
+    adjusted[order] = np.minimum.accumulate(tail[order] * len(tail) / np.arange(len(tail), 0, -1))
+    return adjusted
 
 
 def _generator(seed: int, identity: str | int) -> np.random.Generator:

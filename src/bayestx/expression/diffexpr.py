@@ -15,7 +15,7 @@ from bayestx.core.threads import thread_count
 from bayestx.expression.design import Design, build_design
 from bayestx.expression.experiment import Experiment, read_experiment
 from bayestx.expression.levels import Level, build_levels
-from bayestx.expression.results import Estimates, qvalues
+from bayestx.expression.results import Estimates
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.sheet import read_sheet
 from bayestx.formats.tables import write_table
@@ -23,7 +23,6 @@ from bayestx.formats.tables import write_table
 log = logging.getLogger("bayestx")
 
 MODELS = ("default", "bitseq")
-LEVELS = ("transcripts", "genes", "usage")
 CALL_QVALUE = 0.05  # for the counts in the summary; the tables hold every q-value
 FEW_FEATURES = 50  # with fewer, the priors and size factors rest mostly on their defaults
 STATISTICS = ("log2fc", "log2fc_low", "log2fc_high", "log2fc_shrunk", "pplr", "qvalue")
@@ -53,11 +52,10 @@ def diffexpr(
         Path(output),
         thread_count(threads),
     )
-    _check_options(model, covariates, min_fold_change)
+    check_options(model, covariates, min_fold_change)
     design = build_design(read_sheet(samples), contrast, covariates)
-    _check_output(output)
     folders = [quant / name for name in design.samples]
-    with output_folder(output, [samples, tx2gene, *folders]) as folder:
+    with output_folder(output, [samples, quant, tx2gene, *folders]) as folder:
         experiment = read_experiment(folders, tx2gene, model == "bitseq", threads)
         _check_draws(experiment, folders, model)
         levels, factors = build_levels(experiment, design)
@@ -77,27 +75,16 @@ def diffexpr(
             "samples": _sample_facts(experiment, design, factors),
             "levels": tallies,
         }
-        summary = write_summary(folder / SUMMARY_NAME, "diffexpr", facts)
-    for name in LEVELS:
-        if name not in levels and (output / f"{name}.tsv").exists():
-            log.warning("%s is left from an earlier run", output / f"{name}.tsv")
-    return summary
+        return write_summary(folder / SUMMARY_NAME, "diffexpr", facts)
 
 
-def _check_options(model: str, covariates: Sequence[str], min_fold_change: float) -> None:
+def check_options(model: str, covariates: Sequence[str], min_fold_change: float) -> None:
     if model not in MODELS:
         raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
     if model == "bitseq" and covariates:
         raise UsageError("--model bitseq has no covariates; use the default model")
     if not 1 <= min_fold_change < math.inf:
         raise UsageError("--min-fold-change must be at least 1; 2 means doubled or halved")
-
-
-def _check_output(output: Path) -> None:
-    # An assembly has a transcripts.tsv too, and every stage a summary.json.
-    for other in ("tx2gene.tsv", "quant.sf"):
-        if (output / other).exists() and (output / SUMMARY_NAME).exists():
-            raise UsageError(f"{output} holds another command's results; choose another -o")
 
 
 def _check_draws(experiment: Experiment, folders: list[Path], model: str) -> None:
@@ -155,7 +142,7 @@ def _test(
 
             found = empirical_bayes.estimate(level.select(tested), design, threshold, threads)
         effects = np.array([found.effect, found.low, found.high, found.shrunk]) / math.log(2)
-        table[:, tested] = [*effects, found.pplr, qvalues(found.error)]
+        table[:, tested] = [*effects, found.pplr, found.qvalue]
     return dict(zip(STATISTICS, table, strict=True))
 
 
@@ -193,7 +180,7 @@ def _sample_facts(experiment: Experiment, design: Design, factors: Array) -> dic
     return {
         name: {
             "condition": design.conditions[design.group[s]],
-            "fragments": round(float(experiment.counts[:, s].sum()), 1),
+            "fragments": round(float(experiment.counts[:, s].sum())),
             "draws": experiment.draw_counts[s],
             "size_factor": round(math.exp(factors[s]), 5),
         }

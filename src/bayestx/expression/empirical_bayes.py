@@ -26,6 +26,9 @@ WIDEST_DISPERSION_STEP = 0.75  # in logarithms
 DISPERSION_SPREAD, DISPERSION_FREEDOM = 0.5, 4.0
 # With few features, the prior falls back on the variation usual between animals or donors.
 USUAL_DISPERSION, USUAL_SPREAD, USUAL_FEATURES = 0.05, 1.5, 3.0
+# Estimates of ambiguous features jump between isoforms more often than their draws admit. A prior
+# of their own keeps that heavy tail from blunting the test of the rest.
+AMBIGUOUS_INFLATION = 2.0
 
 NODES = 64
 NODE_SCALE = 0.1  # nodes are even in asinh(effect / NODE_SCALE), so densest near zero
@@ -38,8 +41,8 @@ RESOLUTION, SMALLEST_COMPONENT_RANGE = 2.0, (0.05, 0.7)
 COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.25
 # Before the data, the prior has seen this many unchanged features and one changed.
 NULL_FEATURES = 10.0
-# The reported fold change has a Cauchy prior of this scale, which only tames empty conditions.
-WEAK_PRIOR_SCALE = 2.5
+# The reported fold change has a normal prior this wide, which only tames empty conditions.
+WEAK_PRIOR_SD = 4.0
 
 
 def estimate(level: Level, design: Design, threshold: float, threads: int) -> Estimates:
@@ -51,15 +54,15 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
 
     grid = dispersion_grid(design)
     fits = np.concatenate(by_chunk(lambda rows: fit(level.select(rows), design, grid)))
-    expression = level.information()
-    dispersion = _dispersion_posterior(fits[:, :, glm.EVIDENCE], grid, expression)
+    dispersion = _dispersion_posterior(fits[:, :, glm.EVIDENCE], grid, level)
+    _allow_for_bias(fits, level.relative_bias(design))
     sizes = _component_sizes(fits, dispersion)
     parts = by_chunk(lambda rows: _integrate(fits[rows], dispersion[rows], sizes, threshold))
     quantiles, likelihood, beyond, moment = map(np.concatenate, zip(*parts, strict=True))
 
     pseudo_counts = np.full(likelihood.shape[1], 0.5 / len(sizes))
     pseudo_counts[0] = NULL_FEATURES
-    prior = learn_weights(likelihood, expression, pseudo_counts)
+    prior = learn_weights(likelihood, pseudo_counts, level.information())
     prior /= (prior * likelihood).sum(axis=1, keepdims=True)
     up, down = slice(1, 1 + len(sizes)), slice(1 + len(sizes), None)
     posterior, called = prior * likelihood, prior * beyond
@@ -74,14 +77,22 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
         high=quantiles[:, 2],
         shrunk=(prior * moment).sum(axis=1),
         pplr=posterior[:, up].sum(axis=1) + posterior[:, 0] / 2,
-        error=error.clip(0, 1),
+        qvalue=qvalues(error.clip(0, 1)),
     )
+
+
+def qvalues(error: Array) -> Array:
+    """The mean chance of a wrong call, among the features that are at least as sure as each one."""
+    ascending = np.sort(error)
+    running = np.cumsum(ascending) / np.arange(1, len(error) + 1)
+    return running[np.searchsorted(ascending, error, side="right") - 1]
 
 
 def dispersion_grid(design: Design) -> Array:
     """Finer with more samples, as the likelihood of a dispersion narrows."""
     step = min(WIDEST_DISPERSION_STEP, 1.5 * np.sqrt(2 / design.residual_freedom))
-    return np.exp(np.arange(*np.log(DISPERSION_RANGE), step))
+    low, high = np.log(DISPERSION_RANGE)
+    return np.exp(np.arange(low, high, step))
 
 
 def fit(level: Level, design: Design, grid: Array) -> Array:
@@ -107,7 +118,7 @@ def fit(level: Level, design: Design, grid: Array) -> Array:
     return fits
 
 
-def _dispersion_posterior(evidence: Array, grid: Array, expression: Array) -> Array:
+def _dispersion_posterior(evidence: Array, grid: Array, level: Level) -> Array:
     """[features, dispersions], scaled so that each feature's best is 1."""
     logs = np.log(grid)
     distance = (logs[:, None] - logs) / DISPERSION_SPREAD
@@ -116,9 +127,29 @@ def _dispersion_posterior(evidence: Array, grid: Array, expression: Array) -> Ar
     usual = np.exp(-0.5 * ((logs - np.log(USUAL_DISPERSION)) / USUAL_SPREAD) ** 2)
     likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
     pseudo_counts = USUAL_FEATURES * usual / usual.sum()
-    weights = learn_weights(likelihood @ components.T, expression, pseudo_counts)
+    ambiguous = level.inflation > AMBIGUOUS_INFLATION
+    weights = learn_weights(
+        likelihood @ components.T, pseudo_counts, level.information(), ambiguous
+    )
     posterior = likelihood * (weights @ components)
     return posterior / posterior.max(axis=1, keepdims=True)
+
+
+def _allow_for_bias(fits: Array, bias: Array) -> None:
+    """Widen each likelihood by an error that replicates share, and so cannot average away.
+
+    `bias` is its variance, as a difference between the conditions relative to their mean.
+    """
+    difference = 2 * np.tanh(fits[:, :, glm.EFFECT] / 2)
+    # With almost no difference, the fall at zero is mostly rounding; the curvature is exact.
+    precision = np.where(
+        fits[:, :, glm.NULL_DROP] > 1,
+        2 * fits[:, :, glm.NULL_DROP] / np.maximum(difference**2, 1e-12),
+        1 / fits[:, :, glm.VARIANCE],
+    )
+    widening = 1 + bias[:, None] * precision
+    fits[:, :, glm.VARIANCE] *= widening
+    fits[:, :, glm.NULL_DROP] /= widening
 
 
 def _component_sizes(fits: Array, dispersion: Array) -> Array:
@@ -169,7 +200,7 @@ def _integrate(
         axis=2,
     )
     integrals[:, 0, 0] = null
-    weak = mass / (1 + (nodes / WEAK_PRIOR_SCALE) ** 2)
+    weak = mass * np.exp(-0.5 * (nodes / WEAK_PRIOR_SD) ** 2)
     return _quantiles(edges, weak), integrals[:, 0], integrals[:, 1], integrals[:, 2]
 
 

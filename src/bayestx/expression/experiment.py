@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,9 @@ log = logging.getLogger("bayestx")
 MOST_READERS = 2  # each holds a whole sample's draws
 # The steadiest well-covered features have no ambiguity, so their draws show sampling noise alone.
 STEADY_QUANTILE, WELL_COVERED = 0.05, 20
+# A point estimate can flip between isoforms where the draws' mean does not. It counts as this many
+# draws, which matters only when there are too few for their mean to be steady.
+ESTIMATE_WEIGHT = 10
 TOO_MANY_TO_COINCIDE = 10  # transcripts with fragments; two tiny libraries can be equal by chance
 
 
@@ -61,7 +64,7 @@ class Genes:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`counts` and `effective_lengths` are [transcripts, samples].
+    """`counts` (posterior means) and `effective_lengths` are [transcripts, samples].
 
     `inflation` holds, for each level, how many times ambiguous reads multiply each feature's
     sampling variance. `draws` holds float32[draws, transcripts] for each sample, if they were kept.
@@ -74,6 +77,15 @@ class Experiment:
     inflation: dict[str, Array]
     draw_counts: list[int]
     draws: list[Array]
+
+
+class _Digest(NamedTuple):
+    estimate: Array
+    mean: Array
+    effective_lengths: Array
+    variances: dict[str, Array]
+    draw_count: int
+    draws: Array
 
 
 def read_experiment(
@@ -89,32 +101,36 @@ def read_experiment(
     first = read_quantification(folders[0], draws=False)
     genes = Genes.read(Path(tx2gene), first.names) if tx2gene else None
 
-    def digest(folder: Path) -> tuple[Array, Array, int, Array, dict[str, Array]]:
+    def digest(folder: Path) -> _Digest:
         sample = _in_order(read_quantification(folder), folder, first, folders[0])
         if not sample.counts.any():
             raise DataError(f"{folder} has no assigned fragment; drop the sample from the sheet")
-        kept = (sample.draws if keep_draws else sample.draws[:0]).astype(np.float32)
-        spread = _ambiguity(sample.draws, genes) if len(sample.draws) > 1 else {}
-        return sample.counts, sample.effective_lengths, len(sample.draws), kept, spread
+        draws = sample.draws
+        return _Digest(
+            sample.counts,
+            (draws.sum(axis=0) + ESTIMATE_WEIGHT * sample.counts) / (len(draws) + ESTIMATE_WEIGHT),
+            sample.effective_lengths,
+            _ambiguity(draws, genes) if len(draws) > 1 else {},
+            len(draws),
+            (draws if keep_draws else draws[:0]).astype(np.float32),
+        )
 
-    digests = ordered_map(digest, folders, min(threads, MOST_READERS), ahead=1)
-    counts, lengths, draw_counts, draws, spreads = zip(
-        *progress(digests, "samples", len(folders)), strict=True
-    )
-    _refuse_copies(folders, counts)
-    measured = [spread for spread in spreads if spread]
+    reading = ordered_map(digest, folders, min(threads, MOST_READERS), ahead=1)
+    digests = list(progress(reading, "samples", len(folders)))
+    _refuse_copies(folders, [each.estimate for each in digests])
+    measured = [each.variances for each in digests if each.variances]
     inflation = {}
     for level in measured[0] if measured else ():
-        ambiguous, sampling = sum(spread[level] for spread in measured)
+        ambiguous, sampling = np.sum([variances[level] for variances in measured], axis=0)
         inflation[level] = 1 + np.maximum(ambiguous, 0) / np.maximum(sampling, 1.0)
     return Experiment(
         first.names,
         genes,
-        np.column_stack(counts),
-        np.column_stack(lengths),
+        np.column_stack([each.mean for each in digests]),
+        np.column_stack([each.effective_lengths for each in digests]),
         inflation,
-        list(draw_counts),
-        list(draws),
+        [each.draw_count for each in digests],
+        [each.draws for each in digests],
     )
 
 
@@ -157,7 +173,7 @@ def _in_order(
 def _ambiguity(draws: Array, genes: Genes | None) -> dict[str, Array]:
     """For each level, [2, features]: the variance from ambiguous reads, and that from sampling."""
     mean = draws.mean(axis=0)
-    variance = sum((draw - mean) ** 2 for draw in draws) / (len(draws) - 1)
+    variance = draws.var(axis=0, ddof=1)
     # Bootstraps and Salmon's Gibbs draws include sampling noise; draws of assignments do not.
     covered = mean >= WELL_COVERED
     ratios = variance[covered] / mean[covered]

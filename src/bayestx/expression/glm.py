@@ -1,7 +1,8 @@
 """Kernels of the default model: each feature's likelihood over dispersions and effects.
 
-Counts are negative binomial with a log link or, when they have totals, beta-binomial with a logit
-link. Either way the dispersion is the biological variance on the scale of the link.
+A sample's latent level is normal around the linear predictor `eta`, and its variance is the
+dispersion `phi`. Its count is Poisson with a log link or, when it has a total, binomial with a
+logit link. A negative binomial would let one high outlier carry its whole condition with it.
 """
 
 import math
@@ -16,8 +17,8 @@ EVIDENCE, EFFECT, VARIANCE, SKEW, NULL_DROP = range(5)
 FIELDS = 5
 
 MAX_STEPS = 60
-CONVERGED = 1e-3  # twice the log likelihood that another step would gain
-LONGEST_STEP = 2.0  # on the link scale; scoring overshoots when it starts far away
+CONVERGED = 1e-2  # twice the log likelihood that the last step gained
+LONGEST_STEP = 1.0  # on the link scale; Newton's method overshoots when it starts far away
 RIDGE = 1e-9  # keeps the information invertible when a sample has no weight
 MOST_SKEW = 0.9999  # at 1, a shape parameter is infinite
 NEGLIGIBLE = 1e-12  # a dispersion's weight, beside the best one's
@@ -51,12 +52,12 @@ def _solve(factor: Array, vector: Array, size: int) -> float:
 
 
 @jit(internal=True)
-def _moments(eta: float, total: float) -> tuple[float, float, float]:
+def _moments(level: float, total: float) -> tuple[float, float, float]:
     """The mean, the sampling variance, and the share of the total (0 when there is none)."""
     if total == 0.0:
-        mean = math.exp(eta)
+        mean = math.exp(level)
         return mean, mean, 0.0
-    share = 1.0 / (1.0 + math.exp(-max(min(eta, 30.0), -30.0)))
+    share = 1.0 / (1.0 + math.exp(-max(min(level, 30.0), -30.0)))
     return total * share, total * share * (1.0 - share), share
 
 
@@ -73,73 +74,67 @@ def _information(design: Array, terms: int, weight: Array, out: Array) -> None:
 
 @jit(internal=True)
 def _maximise(
-    y: Array, totals: Array, design: Array, terms: int, phi: float, eta: Array, work: tuple
+    y: Array, totals: Array, design: Array, terms: int, phi: float, state: Array, work: tuple
 ) -> float:
-    """Damped Fisher scoring of the first `terms` from `eta`. Returns how far the last one moved."""
-    matrix, step, weight, change = work
-    moved = 0.0
+    """Newton's method on the first `terms` and the latent levels. `state` is [eta, latent].
+
+    Returns how far the last of the terms moved.
+    """
+    matrix, step, weight, own = work
+    eta, latent, moved = state[0], state[1], 0.0
     for _ in range(MAX_STEPS):
+        gain = 0.0
         for a in range(terms):
             step[a] = 0.0
         for s in range(len(y)):
-            mean, variance, share = _moments(eta[s], totals[s])
-            spread = 1.0 / (1.0 + phi * variance)
-            # The observed curvature, where it is above the expected, stops oscillation.
-            excess = max((y[s] - mean) * (1.0 - 2.0 * share), 0.0)
-            weight[s] = variance * spread * (1.0 + phi * excess * spread)
+            mean, variance, _ = _moments(latent[s], totals[s])
+            damping = 1.0 / (1.0 + phi * variance)
+            weight[s] = variance * damping
+            pull = (y[s] - mean) * damping + weight[s] * (latent[s] - eta[s])
+            own[s] = phi * pull - (latent[s] - eta[s])  # the latent step if eta stayed
+            gain += own[s] * own[s] / (phi * damping)
             for a in range(terms):
-                step[a] += (y[s] - mean) * spread * design[s, a]
+                step[a] += pull * design[s, a]
         _information(design, terms, weight, matrix)
-        gain = _solve(matrix, step, terms)
-        longest = LONGEST_STEP
+        gain += _solve(matrix, step, terms)
         for s in range(len(y)):
-            change[s] = 0.0
+            change = 0.0
             for a in range(terms):
-                change[s] += design[s, a] * step[a]
-            longest = max(longest, abs(change[s]))
-        for s in range(len(y)):
-            eta[s] += change[s] * LONGEST_STEP / longest
-        moved += step[terms - 1] * LONGEST_STEP / longest
+                change += design[s, a] * step[a]
+            eta[s] += change
+            own[s] += change * (1.0 - phi * weight[s])
+            latent[s] += max(min(own[s], LONGEST_STEP), -LONGEST_STEP)
+        moved += step[terms - 1]
         if gain < CONVERGED:
             break
     return moved
 
 
 @jit(internal=True)
-def _log_likelihood(y: Array, totals: Array, phi: float, eta: Array) -> float:
-    """Up to a term of the counts alone."""
-    size, result = 1.0 / phi, 0.0
-    constant, log_phi = math.lgamma(size), math.log(phi)
+def _log_likelihood(y: Array, totals: Array, phi: float, state: Array) -> float:
+    """With the latent levels integrated out by Laplace's method, up to a term of the counts."""
+    result = 0.0
     for s in range(len(y)):
-        mean, _, share = _moments(eta[s], totals[s])
-        if totals[s] == 0.0:
-            result += y[s] * eta[s] - (y[s] + size) * math.log(1.0 + phi * mean)
-            result += math.lgamma(y[s] + size) - constant + y[s] * log_phi
-        else:
-            a, b = size / (1.0 - share), size / share
-            result += _log_rising(a, y[s]) + _log_rising(b, totals[s] - y[s])
-            result -= _log_rising(a + b, totals[s])
+        eta, latent = state[0, s], state[1, s]
+        mean, variance, _ = _moments(latent, totals[s])
+        result += y[s] * latent - (latent - eta) * (latent - eta) / (2.0 * phi)
+        result -= totals[s] * math.log1p(math.exp(latent)) if totals[s] else mean
+        result -= 0.5 * math.log(1.0 + phi * variance)
     return result
 
 
 @jit(internal=True)
-def _log_rising(base: float, count: float) -> float:
-    """log Γ(base + count) / Γ(base), where a huge base would cancel every digit."""
-    if base < 1e3:
-        return math.lgamma(base + count) - math.lgamma(base)
-    return (base + count - 0.5) * math.log1p(count / base) + count * (math.log(base) - 1.0)
-
-
-@jit(internal=True)
 def _curvature(
-    totals: Array, design: Array, phi: float, eta: Array, work: tuple
+    totals: Array, design: Array, phi: float, latent: Array, work: tuple
 ) -> tuple[float, float, float]:
     """Half the log determinant of the information, and the effect's variance and skew."""
-    matrix, column, weight, lean = work
+    matrix, column, weight, bend = work
     terms = design.shape[1]
-    for s in range(len(eta)):
-        _, variance, share = _moments(eta[s], totals[s])
-        weight[s], lean[s] = variance / (1.0 + phi * variance), 1.0 - 2.0 * share
+    for s in range(len(latent)):
+        _, variance, share = _moments(latent[s], totals[s])
+        damping = 1.0 / (1.0 + phi * variance)
+        weight[s] = variance * damping
+        bend[s] = weight[s] * damping * damping * (1.0 - 2.0 * share)
     _information(design, terms, weight, matrix)
     half_determinant = 0.0
     for a in range(terms):
@@ -148,11 +143,11 @@ def _curvature(
     column[terms - 1] = 1.0
     variance = _solve(matrix, column, terms)
     third = 0.0
-    for s in range(len(eta)):
+    for s in range(len(latent)):
         influence = 0.0
         for a in range(terms):
             influence += design[s, a] * column[a]
-        third -= weight[s] * lean[s] * influence * influence * influence
+        third -= bend[s] * influence * influence * influence
     skew = max(min(third / (variance * variance), MOST_SKEW), -MOST_SKEW)
     return half_determinant, variance, skew
 
@@ -169,21 +164,22 @@ def fit_features(
     """
     samples, terms = design.shape
     work = (np.empty((terms, terms)), np.empty(terms), np.empty(samples), np.empty(samples))
-    free, null = np.empty(samples), np.empty(samples)
+    free, null = np.empty((2, samples)), np.empty((2, samples))
     for f in range(len(counts)):
         y, n, effect = counts[f], totals[f], 0.0
         for s in range(samples):
-            free[s] = null[s] = starts[f, s]
-        for d in range(len(dispersions)):
+            free[0, s] = null[0, s] = starts[f, s]
+            free[1, s] = null[1, s] = math.log(y[s] / (n[s] - y[s]) if n[s] else y[s])
+        # From the widest dispersion, where each latent level is close to its own count.
+        for d in range(len(dispersions) - 1, -1, -1):
             phi = dispersions[d]
             effect += _maximise(y, n, design, terms, phi, free, work)
             _maximise(y, n, design, terms - 1, phi, null, work)
-            half_determinant, variance, skew = _curvature(n, design, phi, free, work)
+            half_determinant, variance, skew = _curvature(n, design, phi, free[1], work)
             best = _log_likelihood(y, n, phi, free)
-            drop = best - _log_likelihood(y, n, phi, null)
             fits[f, d, EVIDENCE], fits[f, d, EFFECT] = best - half_determinant, effect
             fits[f, d, VARIANCE], fits[f, d, SKEW] = variance, skew
-            fits[f, d, NULL_DROP] = max(drop, 0.0)
+            fits[f, d, NULL_DROP] = max(best - _log_likelihood(y, n, phi, null), 0.0)
 
 
 @jit(internal=True)

@@ -14,6 +14,12 @@ FEWEST_FRAGMENTS = 5  # in the two conditions together; fewer can show nothing
 FEWEST_GENE_FRAGMENTS = 10  # in each condition, for an isoform's share to mean something
 # Lengths of a gene's isoforms are averaged with this many fragments spread as in all samples.
 POOLED_FRAGMENTS = 10.0
+# Where the read model is a little wrong, it errs the same way in every replicate. This share of the
+# variance from ambiguous reads is taken to be such error.
+SHARED_AMBIGUITY = 0.05
+# Pre-mRNA and mis-splicing put about this share of an isoform's reads on its siblings, so a minor
+# isoform can follow a major one without changing itself.
+LEAK = 0.02
 
 
 @dataclass(frozen=True)
@@ -22,16 +28,30 @@ class Level:
 
     An offset is the logarithm of what depth and length multiply a count by. Usage has `totals`, the
     gene's counts, and its offsets shift the log odds. `inflation` multiplies sampling variance.
+    `siblings` holds the normalised counts of the rest of a transcript's gene.
     """
 
     counts: Array
     offsets: Array
     inflation: Array
     totals: Array | None = None
+    siblings: Array | None = None
 
     def select(self, rows: Array | slice) -> Self:
-        totals = None if self.totals is None else self.totals[rows]
-        return type(self)(self.counts[rows], self.offsets[rows], self.inflation[rows], totals)
+        return type(self)(**{name: v[rows] for name, v in vars(self).items() if v is not None})
+
+    def relative_bias(self, design: Design) -> Array:
+        """The variance of an error that replicates share, as a difference relative to the mean."""
+        fragments = np.maximum(self.information() * self.inflation / len(design.group), 1e-9)
+        variance = 2 * SHARED_AMBIGUITY * (self.inflation - 1) / fragments
+        if self.siblings is not None:
+            own, siblings = (
+                design.condition_means(counts)[:, [design.reference, design.test]]
+                for counts in (self.counts / np.exp(self.offsets), self.siblings)
+            )
+            leak = LEAK * np.diff(siblings)[:, 0] / own.mean(axis=1)
+            variance += np.where(leak * np.diff(own)[:, 0] > 0, leak**2, 0)
+        return variance
 
     def information(self) -> Array:
         """The number of unambiguous fragments that each feature is worth."""
@@ -73,6 +93,8 @@ def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Leve
     if genes:
         totals = genes.sum(counts.T).T
         gene_lengths, other_lengths = _mean_lengths(counts, lengths, genes)
+        siblings = (totals[genes.index] - counts) / np.exp(factors)
+        levels["transcripts"] = Level(counts, length_offsets + factors, uncertain, None, siblings)
         levels["genes"] = Level(
             totals, _centred(np.log(gene_lengths)) + factors, inflation("genes", len(totals))
         )

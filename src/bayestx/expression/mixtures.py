@@ -12,23 +12,35 @@ POOLED_FEATURES = 30.0
 STEPS = 300
 
 
-def learn_weights(likelihood: Array, expression: Array, pseudo_counts: Array) -> Array:
+def learn_weights(
+    likelihood: Array, pseudo_counts: Array, expression: Array, stratum: Array | None = None
+) -> Array:
     """Each feature's prior weights, given likelihood[features, components].
 
-    The weights are fitted at knots along the ranks of `expression`, and interpolated.
+    In each stratum, the weights are fitted at knots along the ranks of `expression`, and
+    interpolated between them.
     """
-    count = len(expression)
     order = np.argsort(expression, kind="stable")
-    knots = np.linspace(0, count - 1, np.clip(count // FEATURES_PER_KNOT, 1, MOST_KNOTS))
-    nearness = np.empty((count, len(knots)))
-    for k, unit in enumerate(np.eye(len(knots))):
-        nearness[order, k] = np.interp(np.arange(count), knots, unit)
-    used = order[:: -(-count // MOST_FEATURES)]
+    strata = (
+        [order] if stratum is None else [order[stratum[order] == s] for s in np.unique(stratum)]
+    )
+    nearness = np.hstack([_nearness(members, len(order)) for members in strata])
+    used = order[:: -(-len(order) // MOST_FEATURES)]
     scaled = likelihood[used] / likelihood[used].max(axis=1, keepdims=True)
     overall = _maximise(scaled, np.ones((len(used), 1)), pseudo_counts)[0]
-    if len(knots) == 1:
+    if nearness.shape[1] == 1:
         return nearness * overall
     return nearness @ _maximise(scaled, nearness[used], POOLED_FEATURES * overall)
+
+
+def _nearness(members: Array, features: int) -> Array:
+    """[features, knots]: how each of the ordered `members` is shared between the knots."""
+    count = len(members)
+    knots = np.linspace(0, count - 1, np.clip(count // FEATURES_PER_KNOT, 1, MOST_KNOTS))
+    nearness = np.zeros((features, len(knots)))
+    for k, unit in enumerate(np.eye(len(knots))):
+        nearness[members, k] = np.interp(np.arange(count), knots, unit)
+    return nearness
 
 
 def _maximise(likelihood: Array, nearness: Array, pseudo_counts: Array) -> Array:

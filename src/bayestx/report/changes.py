@@ -27,7 +27,7 @@ HEADINGS = {
 
 @dataclass(frozen=True)
 class Changes:
-    """One level. `table` is what the page's script needs: headings, and rows of text and numbers."""
+    """One level. `table` is for the page's script: headings, and rows of text and numbers."""
 
     level: str
     title: str

@@ -73,7 +73,7 @@ def _is_called(calls: dict[str, tuple[float, float]], name: str) -> bool:
 
 def _called_genes(run: Run) -> list[str]:
     """The levels take turns, so that isoform switches are not crowded out."""
-    ranked = []
+    ranked: list[tuple[int, str]] = []
     for table in run.results.values():
         genes = table.column("gene" if "gene" in table.header else "transcript")
         qvalue = table.numbers("qvalue")
