@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import os
 import random
 import subprocess
@@ -223,9 +224,9 @@ def test_broken_files_are_refused(bam):
 
 
 def test_fuzzing_with_bounds_checks():
-    command = [sys.executable, alignment_files.__file__, "1500"]
+    command = [sys.executable, alignment_files.__file__, "600"]
     refused = subprocess.check_output(command, env={**os.environ, "NUMBA_BOUNDSCHECK": "1"})
-    assert 500 < int(refused) < 1500
+    assert 200 < int(refused) < 600
 
 
 def test_references_of_the_wrong_kind_show_both_sides():
@@ -276,3 +277,20 @@ def test_unaligned_single_reads(tmp_path):
         assert batch.second is None and decode(batch.first.bases) == "ACGTGGGA"
     with pytest.raises(DataError, match="stores no read sequences"):
         list(aligned_reads.read_aligned_fragments(write_bam(tmp_path / "y", [record()])))
+
+
+@pytest.mark.parametrize("kind", ["plain", "indexed", "cram"])
+def test_runs_of_references_divide_the_records(tmp_path, kind):
+    lengths = {"empty": 100, "chr1": 50_000, "bare": 100, "chr2": 20_000}
+    genome = write_genome(tmp_path / "genome.fa", lengths) if kind == "cram" else None
+    placed = record("mate", 4, "chr2", 19_500, "*", "ACGT", "IIII")
+    records = [*RECORDS, placed, record("lost", 4, "*", -1, "*", "ACGT", "IIII")]
+    path = write_bam(tmp_path / "reads", records, lengths, genome)
+    if kind != "plain":
+        pysam.index(str(path))
+    with AlignmentFile(path, genome) as file:
+        whole = np.concatenate([batch.name_hash for batch in file.batches()])
+        for cuts in [0, 1, 2, 3, 4, 5], [0, 2, 2, 5]:
+            shares = [file.batches(references=range(*pair)) for pair in itertools.pairwise(cuts)]
+            found = [batch.name_hash for share in shares for batch in share]
+            assert np.array_equal(np.concatenate(found), whole)

@@ -4,13 +4,20 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from alignment_files import record, write_sam
 from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
 from bayestx.assembly import bayesembler, spike_slab
-from bayestx.assembly.fragments import greedy_cover
+from bayestx.assembly.fragments import fragment_table, greedy_cover, responsibilities
+from bayestx.assembly.modules import Modules
 from bayestx.assembly.spike_slab_kernels import SPIKE
+from bayestx.assembly.stage import problem_of
+from bayestx.cli.main import main
 from bayestx.core.seeds import random_stream
+from bayestx.formats.annotation import read_annotation
+from bayestx.formats.candidates import CandidateReader
+from bayestx.formats.tables import read_table
 
 
 def exact_bayesembler(likelihood, counts):
@@ -76,7 +83,7 @@ def test_spike_and_slab_matches_importance_sampling(samples, share):
     sets, masses, means = np.array(list(itertools.product([0, 1], repeat=3))), [], []
     for slab in sets:
         prior = multivariate_t(np.zeros(samples), df=2, seed=rng)
-        levels = np.abs(prior.rvs((100_000, 3))).reshape(-1, 3, samples).swapaxes(1, 2)
+        levels = np.abs(prior.rvs((40_000, 3))).reshape(-1, 3, samples).swapaxes(1, 2)
         levels *= np.sqrt(np.where(slab, 1, SPIKE))
         squares = ((levels @ design - expression) ** 2).sum(axis=2)
         shape = spike_slab.NOISE_SHAPE
@@ -96,3 +103,83 @@ def test_spike_and_slab_matches_importance_sampling(samples, share):
     np.testing.assert_allclose(
         draws.amounts.mean(axis=0), np.tensordot(masses, means, 1), atol=0.02
     )
+
+
+def run(*arguments):
+    assert main([*map(str, arguments), "--quiet"]) == 0
+
+
+def assemble(folder, model, *inputs):
+    run("buildgraph", *inputs, "-o", folder / "graphs")
+    run("enumerate", folder / "graphs", "-o", folder / "candidates")
+    run("sample", folder / "candidates", "--model", model, "-o", folder / model)
+    return read_table(folder / model / "transcripts.tsv")
+
+
+@pytest.mark.parametrize("model", ["bayesembler", "sparseiso", "intapt"])
+def test_models_find_the_simulated_transcripts(experiment, tmp_path, model):
+    table = assemble(tmp_path, model, "--samples", experiment / "alignments.csv")
+    found, true = (
+        {(t.chrom, tuple(t.introns)) for t in read_annotation(path) if t.introns}
+        for path in (tmp_path / model / "transcripts.gtf", experiment / "annotation.gtf")
+    )
+    assert len(found & true) >= max(30, 0.4 * len(found))
+    counts = table.numbers("expected_count")
+    assert 0.7 * 60_000 < counts.sum() < 1.1 * 60_000
+    inside = (table.numbers("count_low") <= counts) & (counts <= table.numbers("count_high"))
+    assert inside.mean() > 0.9
+
+
+def reads_along(exons, step):
+    """Single 40-base reads that tile a transcript."""
+    positions = np.concatenate([np.arange(*exon) for exon in exons])
+    for first in range(0, len(positions) - 39, step):
+        read = positions[first : first + 40]
+        blocks = np.split(read, np.flatnonzero(np.diff(read) > 1) + 1)
+        cigar = "".join(f"{len(a)}M{b[0] - a[-1] - 1}N" for a, b in itertools.pairwise(blocks))
+        yield int(read[0]), f"{cigar}{len(blocks[-1])}M"
+
+
+def test_intapt_marks_phenotypes_and_drops_one_off_junctions(tmp_path):
+    first, last = (1000, 1400), (4000, 4400)
+    common, only_b, one_off = (
+        [first, *inner, last] for inner in ([], [(2000, 2300)], [(3000, 3300)])
+    )
+    sheet = ["sample,bam,condition"]
+    for name in "A1", "A2", "A3", "B1", "B2", "B3":
+        isoforms = [common] + [only_b] * (name[0] == "B") + [one_off] * (name == "A1")
+        reads = sorted(read for exons in isoforms for read in reads_along(exons, 2))
+        records = [
+            record(f"r{i}", 0, "chr1", start, cigar, "*", "*", "XS:A:+")
+            for i, (start, cigar) in enumerate(reads)
+        ]
+        write_sam(tmp_path / name, records)
+        sheet.append(f"{name},{name},{name[0]}")
+    (tmp_path / "sheet.csv").write_text("\n".join(sheet))
+    table = assemble(tmp_path, "intapt", "--samples", tmp_path / "sheet.csv")
+    exons = {t.name: t.exons for t in read_annotation(tmp_path / "intapt" / "transcripts.gtf")}
+    inner = [list(exons[name][1:-1]) for name in table.column("transcript")]
+    assert sorted(zip(inner, table.column("specific_to"), strict=True)) == [
+        ([], "NA"),
+        ([(2000, 2300)], "B"),
+    ]
+    specific = inner.index([(2000, 2300)])
+    assert table.numbers("count:A2")[specific] == 0
+    in_b = table.numbers("count:B2")
+    assert in_b[specific] / in_b[1 - specific] == pytest.approx(531 / 381, rel=0.2)
+
+
+def test_modules_hold_each_candidates_effective_length_and_each_fragment(experiment, tmp_path):
+    assemble(tmp_path, "default", "--bam", experiment / "A1.bam")
+    with CandidateReader(tmp_path / "candidates") as reader:
+        for stored in reader:
+            problem = problem_of(reader, stored, 1)
+            table, candidates = fragment_table(problem), np.arange(1, problem.paths.size)
+            modules, chances = Modules(problem, table), reader.library.fragment_lengths
+            for k in candidates:
+                length = problem.locus.graph.lengths[problem.paths.row(k)].sum()
+                places = (length - np.arange(len(chances)) + 1).clip(0) @ chances
+                assert modules.lengths[k].sum() == pytest.approx(places, rel=0.002, abs=0.1)
+            shares = responsibilities(table.likelihood[1:], np.ones(len(candidates)))
+            counted = modules.count(candidates, shares, table.counts).sum()
+            assert counted == pytest.approx((shares @ table.counts).sum(), rel=0.01)

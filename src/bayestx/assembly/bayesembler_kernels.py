@@ -8,8 +8,6 @@ class's mean is the sum of amount times likelihood. `likelihood` is [candidates,
 
 import math
 
-import numpy as np
-
 from bayestx.assembly.exchange import distance, factor_others, pick_partner, regress
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
@@ -244,7 +242,7 @@ def run_chain(
             if stage == 0:
                 _assign_fragments(likelihood, counts, amounts, means, others, assigned, state)
                 _draw_amounts(assigned, odds, amounts, others, rates, state)
-        count, factored = np.int64(0), False
+        count, factored = min(size, 0), False  # a literal 0 would compile the callees twice
         for candidate in range(size):
             slope = pull[candidate]
             if sweep % REGRESSION_EVERY == 0:
@@ -253,7 +251,7 @@ def run_chain(
                 curvature = regress(information, candidate, others, count, work, rates)
             else:
                 partner = others[0] = pick_partner(information, amounts, candidate, state)
-                count, rates[0] = np.int64(partner >= 0), 1.0
+                count, rates[0] = int(partner >= 0), 1.0
                 curvature = distance(information, candidate, partner)
                 for k in range(size):
                     without = amounts[k] + amounts[candidate] * ((k == partner) - (k == candidate))

@@ -29,7 +29,7 @@ def _runs_end_to_end(problem: Problem) -> Array:
     """bool[candidates]. The papers' paths run from a start site to an end site.
 
     Their priors charge nothing for a path that stops elsewhere, so such pieces, which `enumerate`
-    also offers, would be believed too readily. Those that it found best do take part.
+    also offers, would be believed too readily. They stand in only where nothing else does.
     """
     graph, paths = problem.locus.graph, problem.paths
     is_site = graph.steps > 0
@@ -37,7 +37,7 @@ def _runs_end_to_end(problem: Problem) -> Array:
         is_site[:, side] |= np.bincount(graph.edges[:, 1 - side], minlength=len(is_site)) == 0
     first, last = paths.segments[paths.offsets[1:-1]], paths.segments[paths.offsets[2:] - 1]
     whole = np.append(True, is_site[first, 0] & is_site[last, 1])
-    whole[problem.best] = True
+    whole[problem.best] |= not whole[1:].any()
     return whole
 
 

@@ -18,7 +18,7 @@ KEPT_DRAWS = 128
 
 
 def recurrent(problem: Problem, samples: Array) -> Array:
-    """bool[candidates]: whether enough of these samples have a fragment on each of its junctions."""
+    """bool[candidates]: whether enough of these samples have a read on each of its junctions."""
     locus, paths = problem.locus, problem.paths
     flows = (tally_flow(locus.topology, locus.counts[:, s].astype(float))[0] for s in samples)
     support = np.sum([flow > 0 for flow in flows], axis=0)

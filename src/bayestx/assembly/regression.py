@@ -9,9 +9,9 @@ from bayestx.assembly.posterior import Problem
 from bayestx.assembly.spike_slab import sample_levels
 from bayestx.core.arrays import Array
 
-# The slab's scale, as a share of the locus's level: that of one isoform among three. The spike then
+# The slab's scale, as a share of the locus's level: that of one isoform of two. The spike then
 # hides what is below a few percent of the locus.
-SLAB_SCALE = 0.3
+SLAB_SCALE = 0.5
 VARIANCE_FLOOR = 1.0  # a module that the first fit leaves empty may still hold a stray fragment
 SHORTEST = 1e-3  # a candidate with less effective length could yield no fragment
 

@@ -7,8 +7,6 @@ candidate's state and spread. The data enter as gram = X'X, overlaps = X'B and e
 
 import math
 
-import numpy as np
-
 from bayestx.assembly.exchange import factor_others, pick_partner, regress
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
@@ -189,7 +187,7 @@ def run_chain(
             evidence = 0.5 * samples * math.log(SPIKE) + shape * math.log(narrow / wide)
             slab[k] = _coin(state, log_odds + evidence)  # with the spread integrated out
             spread[k] = (wide if slab[k] else narrow) / gamma(state, shape)
-        count, factored = np.int64(0), False
+        count, factored = min(size, 0), False  # a literal 0 would compile the callees twice
         for k in range(size):
             if sweep % TURNS == AGAINST_ALL:
                 if slab[k] or not factored:
@@ -197,7 +195,7 @@ def run_chain(
                 regress(gram, k, others, count, lower, rates)
             elif sweep % TURNS != ALONE:
                 others[0], rates[0] = pick_partner(gram, slab, k, state), 1.0
-                count = np.int64(others[0] >= 0)
+                count = int(others[0] >= 0)
             _exchange(
                 gram, overlaps, levels, slab, spread, noise, log_odds, k, others, count, rates,
                 work, state,

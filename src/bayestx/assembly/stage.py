@@ -2,6 +2,9 @@
 
 import importlib
 import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +23,7 @@ from bayestx.core.threads import ordered_map, thread_count
 from bayestx.formats.candidates import CandidateReader
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.records import Record
+from bayestx.formats.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
 
@@ -51,6 +55,7 @@ def sample_transcripts(
     model: str = "default",
     min_confidence: float = 0.5,
     seed: int = DEFAULT_SEED,
+    shard: Shard | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """Write the transcripts that are at least `min_confidence` likely, and return the summary."""
@@ -60,7 +65,8 @@ def sample_transcripts(
         raise UsageError(f"--min-confidence is {min_confidence}; give a number from 0 to 1")
     chosen: Model = importlib.import_module(f"bayestx.assembly.{model}").MODEL
     candidates, output = Path(candidates), Path(output)
-    with CandidateReader(candidates) as reader, output_folder(output, [candidates]) as folder:
+    with CandidateReader(candidates) as reader:
+        share = Share(reader, shard)
 
         def solve(record: Record) -> Outcome:
             problem = problem_of(reader, record, seed)
@@ -73,17 +79,60 @@ def sample_transcripts(
 
         tasks = ordered_map(
             lambda records: list(map(solve, records)),
-            batched(reader, GRAPHS_PER_TASK),
+            batched(share, GRAPHS_PER_TASK),
             thread_count(threads),
             ahead=8,
         )
-        outcomes = [o for done in progress(tasks, "graphs", reader.graph_count, len) for o in done]
+        outcomes = progress(chain.from_iterable(tasks), "graphs", len(share))
         phenotypes = reader.phenotypes if chosen.per_phenotype else []
         layout = Layout(
             reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide
         )
-        write_results(folder, [outcome.calls for outcome in outcomes], layout)
         facts = {"model": model, "min_confidence": min_confidence, "seed": seed}
+        if not shard:
+            return _write(output, [candidates], layout, facts, outcomes)
+        run = {"input": share.source, **facts, "layout": asdict(layout)}
+        records, trailer = map(_outcome_to_record, outcomes), Record(facts)
+        return write_shard(
+            output, [candidates], "sample", shard, run, records, trailer, share.places
+        )
+
+
+def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    layout, facts = Layout(**shards.run["layout"]), shards.trailers[0].facts
+    return _write(output, inputs, layout, facts, map(_outcome_from_record, shards.records()))
+
+
+def _outcome_to_record(outcome: Outcome) -> Record:
+    calls = []
+    arrays: dict[str, Any] = {}
+    for index, call in enumerate(outcome.calls):
+        own = {key: value for key, value in vars(call).items() if isinstance(value, np.ndarray)}
+        calls.append({key: value for key, value in vars(call).items() if key not in own})
+        arrays |= {f"{index}.{key}": value for key, value in own.items()}
+    converged = bool(outcome.converged)
+    return Record({"calls": calls, "fragments": outcome.fragments, "converged": converged}, arrays)
+
+
+def _outcome_from_record(record: Record) -> Outcome:
+    calls = record.facts["calls"]
+    for name, values in record.arrays.items():
+        index, _, key = name.partition(".")
+        calls[int(index)][key] = values
+    fragments, converged = float(record.facts["fragments"]), bool(record.facts["converged"])
+    return Outcome([Call(**call) for call in calls], fragments, converged)
+
+
+def _write(
+    output: Path,
+    inputs: Sequence[Path],
+    layout: Layout,
+    facts: dict[str, Any],
+    outcomes: Iterable[Outcome],
+) -> dict[str, Any]:
+    with output_folder(output, inputs) as folder:
+        outcomes = list(outcomes)
+        write_results(folder, [outcome.calls for outcome in outcomes], layout)
         return write_summary(folder / SUMMARY_NAME, "sample", facts | _account(outcomes))
 
 

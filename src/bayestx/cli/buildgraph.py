@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     guided.add_argument("--guide", type=Path, metavar="GTF", help="known transcripts, GTF or GFF3")
     options.add_strandedness(parser)
     options.add_output(parser, "X.graphs", "the graphs to write")
+    options.add_shard(parser, "reference sequences (guided)")
     options.add_common(parser)
 
 
@@ -59,5 +60,6 @@ def execute(args: argparse.Namespace) -> None:
         kmers=args.kmers,
         genome=args.genome,
         guide=args.guide,
+        shard=args.shard,
         threads=args.threads,
     )

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for one graph, besides its pre-mRNA (default: %(default)s)",
     )
+    options.add_shard(parser, "graphs")
     options.add_common(parser)
 
 
@@ -23,5 +24,9 @@ def execute(args: argparse.Namespace) -> None:
     from bayestx.candidates.stage import enumerate_candidates
 
     enumerate_candidates(
-        args.graphs, args.output, max_candidates=args.max_candidates, threads=args.threads
+        args.graphs,
+        args.output,
+        max_candidates=args.max_candidates,
+        shard=args.shard,
+        threads=args.threads,
     )

@@ -30,6 +30,22 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None
     parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
 
 
+def add_shard(parser: argparse.ArgumentParser, share: str) -> None:
+    def parse(text: str) -> tuple[int, int]:
+        try:
+            index, count = map(int, text.split("/"))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not I/N, such as 2/8") from None
+        return index, count
+
+    parser.add_argument(
+        "--shard",
+        type=parse,
+        metavar="I/N",
+        help=f"do only the Ith of N shares of the {share}; -o is then a file for bayestx gather",
+    )
+
+
 def add_reads(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reads (FASTQ or FASTA, plain or compressed)")
     for flag, name, metavar, text in (

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="report transcripts at least this likely (default: %(default)s)",
     )
+    options.add_shard(parser, "graphs")
     options.add_common(parser, seed=True)
 
 
@@ -33,5 +34,6 @@ def execute(args: argparse.Namespace) -> None:
         model=args.model,
         min_confidence=args.min_confidence,
         seed=args.seed,
+        shard=args.shard,
         threads=args.threads,
     )

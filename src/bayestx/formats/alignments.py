@@ -5,9 +5,9 @@ import shutil
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -266,8 +266,10 @@ class AlignmentFile:
         else:
             yield from after_header(bgzf.file_pieces(self._source))
 
-    def _indexed_chunks(self, region: Region, size: int) -> Iterator[bytes] | None:
-        """Records from the first that overlaps `region` onwards, or None without an index."""
+    def _indexed_chunks(
+        self, regions: Sequence[Region | None], size: int
+    ) -> Iterator[bytes] | None:
+        """Records from the first in `regions` onwards, or None without an index."""
         from bayestx.formats import htslib
 
         with htslib.opened(self._source, self._reference) as file:
@@ -276,7 +278,7 @@ class AlignmentFile:
 
         def chunks() -> Iterator[bytes]:
             with htslib.opened(self._source, self._reference) as file:
-                found = htslib.overlapping(file, region, 1 if self._native else None)
+                found = islice(htslib.overlapping(file, regions), 1 if self._native else None)
                 converted = _split_header(bgzf.inflate(htslib.as_bam(file, found), size))[1]
                 empty = True
                 for chunk in converted:
@@ -298,35 +300,48 @@ class AlignmentFile:
         region: Region | None = None,
         batch_bytes: int = BATCH_BYTES,
         require_sorted: bool = False,
+        references: range | None = None,
     ) -> Iterator[Alignments]:
         """Every record, or the mapped ones that overlap `region`. Each call starts afresh.
 
         No batch is empty, and threads do not change where batches end. With `require_sorted`, the
-        first record out of coordinate order is an error.
+        first record out of coordinate order is an error. `references` keeps all the records placed
+        on those sequences; the number after the last sequence stands for the unplaced.
         """
-        lengths = np.array(self.lengths, np.int64)
-        reference = self._reference_index(region[0]) if region else -1
+        lengths, unplaced = np.array(self.lengths, np.int64), len(self.lengths)
+        regions: list[Region | None] = []
+        if region:
+            index = self._reference_index(region[0])
+            regions, past_key = [region], (index << 32) + min(region[2], self.lengths[index])
+        elif references is not None:
+            if not references:
+                return
+            regions = [(self.references[i], 0, 2**31) if i < unplaced else None for i in references]
+            past_key = (references.stop << 32) - 1 if references.stop <= unplaced else 2**63
 
         def decode(records: _Records) -> tuple[_Records, Alignments]:
             return records, _decode(records, lengths, sequences)
 
+        def wanted(batch: Alignments) -> Array:
+            if region:
+                mapped = (batch.reference == index) & (batch.flag & bam.UNMAPPED == 0)
+                return mapped & (batch.start < region[2]) & (batch.end > region[1])
+            assert references is not None
+            numbers = np.where(batch.reference < 0, unplaced, batch.reference)
+            return (numbers >= references.start) & (numbers < references.stop)
+
         with self._reporting():
-            indexed = self._indexed_chunks(region, batch_bytes) if region else None
+            indexed = self._indexed_chunks(regions, batch_bytes) if regions else None
             whole = _whole_records(indexed or self._chunks(batch_bytes))
             last_key = -1
             for records, batch in bgzf.on_threads(decode, whole, self._threads):
                 if require_sorted or indexed:
                     last_key = self._check_order(records, batch, last_key)
-                if region is None:
-                    yield batch
-                    continue
-                inside = (batch.reference == reference) & (batch.flag & bam.UNMAPPED == 0)
-                inside &= (batch.start < region[2]) & (batch.end > region[1])
-                if inside.all():
+                if not regions or (inside := wanted(batch)).all():
                     yield batch
                 elif inside.any():
                     yield decode(records._replace(starts=records.starts[inside]))[1]
-                if indexed and last_key >= (reference << 32) + min(region[2], lengths[reference]):
+                if indexed and last_key >= past_key:
                     return
 
     def _reference_index(self, name: str) -> int:

@@ -77,6 +77,11 @@ def library_to_record(library: LibraryModel, graphs: int, length_counts: Array) 
     return Record({"graphs": graphs, **facts}, arrays)
 
 
+def library_from_record(record: Record) -> LibraryModel:
+    rates = (float(record.facts[field.name]) for field in fields(LibraryModel)[1:])
+    return LibraryModel(record.arrays["fragment_lengths"], *rates)
+
+
 def candidates_to_record(candidates: Candidates) -> Record:
     record = graph_to_record(candidates.graph)
     record.arrays |= {**paths_to_arrays("paths", candidates.paths), "best": candidates.best}
@@ -87,10 +92,8 @@ class CandidateReader(GraphReader):
     def __init__(self, path: Path) -> None:
         super().__init__(path, KIND, VERSION, "enumerate")
         try:
-            lengths, facts = self.trailer.arrays["fragment_lengths"], self.trailer.facts
-            self.library = LibraryModel(
-                lengths, *(float(facts[f.name]) for f in fields(LibraryModel)[1:])
-            )
+            self.library = library_from_record(self.trailer)
+            lengths = self.library.fragment_lengths
             require(lengths.shape == (MAX_FRAGMENT_LENGTH + 1,) and lengths.dtype == float, "shape")
             require(within(lengths, 0, 2) and np.isclose(lengths.sum(), 1), "lengths")
             slope, gc_slope, gc_curvature, *rates = astuple(self.library)[1:]

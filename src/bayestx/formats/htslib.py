@@ -112,9 +112,11 @@ def has_current_index(file: pysam.AlignmentFile, path: Path) -> bool:
 
 
 def overlapping(
-    file: pysam.AlignmentFile, region: tuple[str, int, int], limit: int | None
+    file: pysam.AlignmentFile, regions: Iterable[tuple[str, int, int] | None]
 ) -> Iterator[pysam.AlignedSegment]:
-    name, start, end = region
-    start, end = max(start, 0), min(end, file.get_reference_length(name))
-    if start < end:
-        yield from islice(file.fetch(name, start, end), limit)
+    """By the index. None stands for the records that have no reference."""
+    for region in regions:
+        if region is None:
+            yield from file.fetch("*")
+        elif (start := max(region[1], 0)) < (end := min(region[2], 2**31 - 1)):
+            yield from file.fetch(region[0], start, end)

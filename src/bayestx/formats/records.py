@@ -98,6 +98,8 @@ class RecordReader:
         preamble = self._file.read(PREAMBLE.size)
         magic, found, self.version = PREAMBLE.unpack(preamble.ljust(PREAMBLE.size, b"\0"))
         found = found.rstrip(b"\0").decode(errors="replace")
+        if magic == MAGIC and found == "shard" != kind:
+            raise DataError(f"{self.path} is one shard; join them all with bayestx gather first")
         if magic != MAGIC or found != kind:
             what = f"a bayestx {found!r} file, not" if magic == MAGIC else "not"
             raise DataError(
@@ -147,6 +149,22 @@ class RecordReader:
             ISAL_ERROR,
         ):
             raise self.damaged(f"the record at byte {offset} is unreadable") from None
+
+    def frames(self) -> list[tuple[int, int, int]]:
+        """Each record's offset, plain size and checksum, without reading the records."""
+        found, offset = [], self._first
+        while offset < self._end:
+            self._file.seek(offset)
+            stored_size, plain_size, checksum = FRAME.unpack(self._file.read(FRAME.size))
+            end = offset + FRAME.size + stored_size
+            if end > self._end or plain_size > stored_size * MAX_DEFLATE_RATIO:
+                raise self.damaged(f"the record at byte {offset} is unreadable")
+            found.append((offset, plain_size, checksum))
+            offset = end
+        return found
+
+    def record_at(self, offset: int) -> Record:
+        return self._frame_at(offset, self._end)[0]
 
     def __iter__(self) -> Iterator[Record]:
         offset = self._first

@@ -1,7 +1,7 @@
 """The buildgraph stage: run one of the two front ends and write its graphs."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from bayestx.formats import graphs as graph_format
 from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.records import Record, RecordWriter, pack_record
+from bayestx.formats.shards import Shard, Shards, check_shard, digest, write_shard
 from bayestx.formats.sheet import Sample, files_of
 
 log = logging.getLogger("bayestx")
+
+FRACTIONAL = ("fragments", "fragments_in_graphs")  # a read with several places counts in part
 
 
 def build_graphs(
@@ -26,6 +29,7 @@ def build_graphs(
     kmers: Path | None = None,
     genome: Path | None = None,
     guide: Path | None = None,
+    shard: Shard | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """Write a .graphs file and return its summary.
@@ -36,6 +40,9 @@ def build_graphs(
         raise UsageError("--genome and --guide are for alignments; leave them out with --kmers")
     if not kmers and not any(sample.bams for sample in samples):
         raise UsageError("reads need --kmers (run kmerize first); for alignments give --bam")
+    if kmers and shard:
+        raise UsageError("de novo graphs need all the reads at once; leave out --shard")
+    check_shard(shard)
     output, threads = Path(output), thread_count(threads)
     tally: dict[str, Any] = {}
     graphs: Iterator[Graph]
@@ -46,7 +53,9 @@ def build_graphs(
     else:
         from bayestx.graph.guided.build import guided_graphs
 
-        graphs = guided_graphs(samples, genome=genome, guide=guide, threads=threads, tally=tally)
+        graphs = guided_graphs(
+            samples, genome=genome, guide=guide, threads=threads, tally=tally, shard=shard
+        )
     header = {
         "samples": [{"name": sample.name, "condition": sample.condition} for sample in samples],
         "guided": not kmers,
@@ -55,19 +64,60 @@ def build_graphs(
     }
     length_counts = np.zeros((len(samples), 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
     in_graphs = np.zeros(len(samples))
-    with output_file(output, [*files_of(samples), kmers, genome, guide]) as partial:
-        with open(partial, "wb") as out:
-            writer = RecordWriter(out, graph_format.KIND, graph_format.VERSION, header)
-            for graph in progress(graphs, "graphs"):
-                length_counts += graph.length_counts
-                in_graphs += graph.counts.sum(axis=0)
-                writer.write(pack_record(graph_to_record(graph)))
-            writer.finish(Record({"graphs": writer.count}, {"length_counts": length_counts}))
-    for sample, fragments in zip(tally["samples"], in_graphs, strict=True):
-        sample["fragments_in_graphs"] = round(fragments)
+
+    def records() -> Iterator[Record]:
+        for graph in progress(graphs, "graphs"):
+            assert graph.length_counts is not None
+            length_counts[:] += graph.length_counts
+            in_graphs[:] += graph.counts.sum(axis=0)
+            yield graph_to_record(graph)
+        for sample, fragments in zip(tally["samples"], in_graphs.tolist(), strict=True):
+            sample["fragments_in_graphs"] = fragments
+
+    account = Record(tally, {"length_counts": length_counts})
+    inputs = [*files_of(samples), kmers, genome, guide]
+    if not shard:
+        return _write(output, inputs, header, records(), account)
+    sizes = [Path(path).stat().st_size for path in inputs if path and Path(path).is_file()]
+    settings = {"header": header, "input": digest([sizes, [s.strandedness for s in samples]])}
+    return write_shard(output, inputs, "buildgraph", shard, settings, records(), account)
+
+
+def _write(
+    output: Path,
+    inputs: Sequence[Path | None],
+    header: dict[str, Any],
+    records: Iterable[Record],
+    account: Record,
+) -> dict[str, Any]:
+    """`account` holds the tally and the length counts, once the records are all out."""
+    with output_file(output, inputs) as partial, open(partial, "wb") as out:
+        writer = RecordWriter(out, graph_format.KIND, graph_format.VERSION, header)
+        for record in records:
+            writer.write(pack_record(record))
+        writer.finish(Record({"graphs": writer.count}, account.arrays))
+    samples = account.facts["samples"]
+    for sample in samples:  # rounded only now, so that shards add up
+        sample |= {key: round(sample[key]) for key in FRACTIONAL if key in sample}
     if writer.count:
-        log.info("%s graphs hold %s fragments", f"{writer.count:,}", f"{in_graphs.sum():,.0f}")
+        held = sum(sample["fragments_in_graphs"] for sample in samples)
+        log.info("%s graphs hold %s fragments", f"{writer.count:,}", f"{held:,}")
     else:
         log.warning("nothing to assemble: no locus has enough reads")
-    facts = {"mode": "de novo" if kmers else "guided", "graphs": writer.count, **tally}
-    return write_summary(summary_beside(output), "buildgraph", facts)
+    facts = {"mode": "guided" if header["guided"] else "de novo", "graphs": writer.count}
+    return write_summary(summary_beside(output), "buildgraph", facts | account.facts)
+
+
+def _added(parts: Sequence[Any]) -> Any:
+    """The sum of tallies of one shape. Text is the same in each."""
+    if isinstance(parts[0], dict):
+        return {key: _added([part[key] for part in parts]) for key in parts[0]}
+    if isinstance(parts[0], list):
+        return [_added(column) for column in zip(*parts, strict=True)]
+    return parts[0] if isinstance(parts[0], str) else sum(parts)
+
+
+def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    facts, arrays = zip(*((t.facts, t.arrays) for t in shards.trailers), strict=True)
+    account = Record(_added(facts), _added(arrays))
+    return _write(output, inputs, shards.run["header"], shards.records(), account)

@@ -14,6 +14,7 @@ from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
 from bayestx.formats.graphs import Graph
 from bayestx.formats.reference_names import check_same_genome
+from bayestx.formats.shards import Shard
 from bayestx.formats.sheet import Sample, check_files
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
@@ -21,7 +22,11 @@ from bayestx.graph.guided.guide import place_guide, spans_of
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
 from bayestx.graph.guided.loci import Setting, graphs_of
-from bayestx.graph.guided.references import merge_references, renumbered_batches
+from bayestx.graph.guided.references import (
+    merge_references,
+    renumbered_batches,
+    share_of_references,
+)
 
 log = logging.getLogger("bayestx")
 
@@ -53,6 +58,7 @@ def guided_graphs(
     guide: Path | None,
     threads: int,
     tally: dict[str, Any],
+    shard: Shard | None = None,
 ) -> Iterator[Graph]:
     """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
@@ -75,8 +81,9 @@ def guided_graphs(
         count = sum(map(len, files))
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
         cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
+        share = share_of_references(list(lengths.values()), shard) if shard else None
         streams = [
-            FragmentStream(renumbered_batches(file, reference.names, size), index, cap)
+            FragmentStream(renumbered_batches(file, reference.names, size, share), index, cap)
             for index, own in enumerate(files)
             for file in own
         ]
@@ -102,7 +109,7 @@ def guided_graphs(
                 "reads": int(np.sum(fates)),
                 "used": int(np.take(fates, pairing.USED)),
                 "dropped": dict(zip(pairing.FATES[1:], np.ravel(fates)[1:].tolist(), strict=True)),
-                "fragments": round(placed[index]),
+                "fragments": float(placed[index]),
             }
         )
     thinned = sum(stream.thinned for stream in streams)

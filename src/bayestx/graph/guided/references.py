@@ -9,6 +9,7 @@ import numpy as np
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments import AlignmentFile, Alignments
 from bayestx.formats.reference_names import check_same_genome, examples
+from bayestx.formats.shards import Shard
 
 
 def merge_references(files: Sequence[AlignmentFile]) -> dict[str, int]:
@@ -34,13 +35,23 @@ def merge_references(files: Sequence[AlignmentFile]) -> dict[str, int]:
         ) from None
 
 
+def share_of_references(lengths: Sequence[int], shard: Shard) -> range:
+    """Consecutive sequences of about equal length in all. The last shard has the unplaced too."""
+    ends = np.cumsum(lengths, dtype=float)
+    owner = ((ends - np.divide(lengths, 2)) * shard[1] / max(ends[-1], 1)).astype(int) + 1
+    owner = np.append(owner.clip(max=shard[1]), shard[1])
+    return range(*owner.searchsorted((shard[0], shard[0] + 1)))
+
+
 def renumbered_batches(
-    file: AlignmentFile, names: Sequence[str], batch_bytes: int
+    file: AlignmentFile, names: Sequence[str], batch_bytes: int, share: range | None = None
 ) -> Generator[Alignments, None, None]:
     """The file's records, checked to be sorted, with sequences numbered as in `names`."""
     index = {name: at for at, name in enumerate(names)}
     numbers = np.array([*map(index.__getitem__, file.references), -1], np.int32)
-    for batch in file.batches(batch_bytes=batch_bytes, require_sorted=True):
+    if share is not None:
+        share = range(*np.append(numbers[:-1], len(names)).searchsorted((share.start, share.stop)))
+    for batch in file.batches(batch_bytes=batch_bytes, require_sorted=True, references=share):
         yield batch._replace(
             reference=numbers[batch.reference], mate_reference=numbers[batch.mate_reference]
         )
