@@ -83,7 +83,7 @@ def test_spike_and_slab_matches_importance_sampling(samples, share):
     sets, masses, means = np.array(list(itertools.product([0, 1], repeat=3))), [], []
     for slab in sets:
         prior = multivariate_t(np.zeros(samples), df=2, seed=rng)
-        levels = np.abs(prior.rvs((40_000, 3))).reshape(-1, 3, samples).swapaxes(1, 2)
+        levels = np.abs(prior.rvs((100_000, 3))).reshape(-1, 3, samples).swapaxes(1, 2)
         levels *= np.sqrt(np.where(slab, 1, SPIKE))
         squares = ((levels @ design - expression) ** 2).sum(axis=2)
         shape = spike_slab.NOISE_SHAPE
@@ -165,8 +165,7 @@ def test_intapt_marks_phenotypes_and_drops_one_off_junctions(tmp_path):
     ]
     specific = inner.index([(2000, 2300)])
     assert table.numbers("count:A2")[specific] == 0
-    in_b = table.numbers("count:B2")
-    assert in_b[specific] / in_b[1 - specific] == pytest.approx(531 / 381, rel=0.2)
+    assert table.numbers("count:B2")[specific] == pytest.approx(531, rel=0.1)
 
 
 def test_modules_hold_each_candidates_effective_length_and_each_fragment(experiment, tmp_path):

@@ -34,7 +34,7 @@ class Chains(NamedTuple):
     converged: bool
 
 
-def _chain_of(locus: Locus, paths: Paths) -> Array:
+def group_by_chain(locus: Locus, paths: Paths) -> Array:
     """int64[paths]: the first path with the same junctions; with none, on the same stretch."""
     keys = locus.junction_keys(paths)
     stretch = np.arange(len(locus.graph.lengths))
@@ -75,7 +75,7 @@ def infer_chains(problem: Problem) -> Chains:
         abundances[likely],
     )
 
-    chain_of = _chain_of(locus, paths)
+    chain_of = group_by_chain(locus, paths)
     sums = summarise_sets(mix, work, members, abundances, weights, chain_of)
     held = members != NONE
     mean_abundance = np.bincount(members[held], (abundances * weights[:, None])[held], paths.size)

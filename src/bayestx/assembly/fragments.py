@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestx.assembly.chains import group_by_chain
 from bayestx.assembly.convergence import Draws, central_interval
 from bayestx.assembly.posterior import Posterior, Problem
-from bayestx.candidates.prior import LocusModel
 from bayestx.core.arrays import Array
 from bayestx.formats.candidates import PRE_MRNA
 
@@ -51,7 +51,7 @@ def fragment_table(problem: Problem) -> FragmentTable:
     likelihood /= np.maximum(lengths, 1)[:, None]
     counts = np.vstack((locus.graph.strays, locus.counts), dtype=float)
     kept = np.flatnonzero(likelihood.any(axis=0) & counts.any(axis=1))
-    chain = LocusModel(locus).chain_of(problem.paths)
+    chain = group_by_chain(locus, problem.paths)
     groups = (chain[:, None] == np.unique(chain)).astype(float)
     eligible = (lengths > 0) & _runs_end_to_end(problem)
     return FragmentTable(likelihood[:, kept], counts[kept], kept - 1, lengths, eligible, groups)

@@ -75,5 +75,5 @@ def check_aligned_to_transcripts(
         raise DataError(
             f"{path} is aligned to a genome ({name!r} has {lengths[name]:,} bases), where "
             f"{fasta_path} has transcripts such as {examples(transcripts)}; align the reads to the "
-            "transcripts, or give the reads themselves"
+            "transcripts, or add --genome to have their reads placed afresh"
         )
