@@ -11,6 +11,7 @@ from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import clusters as clustering
 from bayestx.graph.denovo.alignment import DISCARDED
 from bayestx.graph.denovo.bridges import UNKNOWN, build_bridges, free_ends
+from bayestx.graph.denovo.cleaning import longest_open_frames
 from bayestx.graph.denovo.contigs import Contigs
 from bayestx.graph.denovo.segments import MIN_GRAPH_READ_BASES, Layout, lay_out
 from bayestx.graph.denovo.words import WordIndex
@@ -53,10 +54,7 @@ def build_atlas(
     clusters.join(anchors["later"], anchors["earlier"], anchors["flipped"])
     matches = clustering.within_clusters(np.concatenate((matches, anchors)), clusters)
     cluster, turned = clusters.labels()
-    if stranded:  # only bridges can run against the strand
-        sense = np.zeros(len(cluster), np.uint8)
-        sense[cluster[: len(real)]] = turned[: len(real)]
-        turned ^= sense[cluster]
+    turned ^= _runs_backwards(contigs, cluster, turned, stranded)[cluster]
     everything = Contigs(
         np.concatenate((contigs.bases, bridges.bases)),
         np.concatenate((contigs.depth, bridges.depth)),
@@ -74,6 +72,20 @@ def build_atlas(
     tally["contigs"], tally["mate_bridges"] = len(contigs.lengths), len(bridges.lengths)
     tally["capped"] = {"joins": clusters.refused, "tangles": incomplete}
     return atlas
+
+
+def _runs_backwards(contigs: Contigs, cluster: Array, turned: Array, stranded: bool) -> Array:
+    """Whether each cluster is antisense: by the library, or else by its longest open frame."""
+    count = len(contigs.lengths)  # the rest are bridges, which run either way
+    evidence = np.zeros((count, 2), np.int64)
+    if stranded:
+        evidence[:, 0] = 1
+    else:
+        longest_open_frames(contigs.bases, contigs.offsets, evidence)
+    best = np.zeros((len(cluster), 2), np.int64)
+    for strand in range(2):
+        np.maximum.at(best, (cluster[:count], turned[:count] ^ strand), evidence[:, strand])
+    return best[:, 1] > best[:, 0]
 
 
 def _lay_out_all(

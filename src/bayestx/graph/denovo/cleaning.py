@@ -23,6 +23,8 @@ ADAPTER_BASES, MIN_ADAPTER_BASES = 13, 7
 MATE_WORD = 16
 MIN_TAIL, TAIL_MISMATCH = 10, 4  # a run of one base scores its length, less this for each other
 A, G, T = 0, 2, 3
+# Sets of codons, a bit each: TAA, TAG and TGA, and the same seen from the other strand.
+STOP_CODONS = (1 << 48 | 1 << 50 | 1 << 56, 1 << 60 | 1 << 28 | 1 << 52)
 KMER_SAMPLING_BITS = 2  # one k-mer in four is looked up, which still leaves six on a junction
 MIN_ENTROPY = 1.5  # bits a base; BayesDenovo's limit for a seed
 
@@ -120,6 +122,19 @@ def flip(bases: Array) -> None:
     for at in range((last + 2) >> 1):
         other = np.uint64(last - at)
         bases[at], bases[other] = bases[other] ^ 3, bases[at] ^ 3
+
+
+@jit(allocates=False)
+def longest_open_frames(bases: Array, offsets: Array, longest: Array) -> None:
+    """Fill `longest` [sequences, 2]: the most bases without a stop codon in frame, by strand."""
+    for i in range(len(longest)):
+        sequence = bases[offsets[i] : offsets[i + 1]]
+        for strand in range(2):
+            runs, codon = (0, 0, 0), 0
+            for base in sequence:
+                codon = (codon << 2 | base & 3) & 63
+                run = 0 if STOP_CODONS[strand] >> codon & 1 else runs[0] + 3
+                runs, longest[i, strand] = (runs[1], runs[2], run), max(longest[i, strand], run)
 
 
 @jit(inline=True, allocates=False)
