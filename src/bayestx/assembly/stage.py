@@ -4,7 +4,6 @@ import importlib
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +13,11 @@ from bayestx.assembly.calls import Call, make_calls
 from bayestx.assembly.posterior import Model, Problem
 from bayestx.assembly.results import Layout, write_results
 from bayestx.candidates.evidence import Locus
-from bayestx.candidates.stage import GRAPHS_PER_TASK
-from bayestx.core.batches import batched
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
-from bayestx.core.threads import ordered_map, thread_count
+from bayestx.core.threads import thread_count
+from bayestx.core.workers import map_on_workers
 from bayestx.formats.candidates import CandidateReader
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.records import Record
@@ -68,8 +66,8 @@ def sample_transcripts(
     with CandidateReader(candidates) as reader:
         share = Share(reader, shard)
 
-        def solve(record: Record) -> Outcome:
-            problem = problem_of(reader, record, seed)
+        def solve(offset: int) -> Outcome:
+            problem = problem_of(reader, reader.record_at(offset), seed)
             fragments = float(problem.locus.pooled.sum())
             if problem.paths.size == 1:
                 return Outcome([], fragments, True)
@@ -77,13 +75,8 @@ def sample_transcripts(
             calls = make_calls(problem, posterior, min_confidence, chosen.min_count)
             return Outcome(calls, fragments, posterior.converged)
 
-        tasks = ordered_map(
-            lambda records: list(map(solve, records)),
-            batched(share, GRAPHS_PER_TASK),
-            thread_count(threads),
-            ahead=8,
-        )
-        outcomes = progress(chain.from_iterable(tasks), "graphs", len(share))
+        solved = map_on_workers(solve, share.offsets, thread_count(threads))
+        outcomes = progress(solved, "graphs", len(share))
         phenotypes = reader.phenotypes if chosen.per_phenotype else []
         layout = Layout(
             reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide

@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from bayestx.candidates.evidence import Locus
 from bayestx.candidates.library import learn_library
 from bayestx.candidates.search import find_candidates
-from bayestx.core.batches import batched
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
-from bayestx.core.threads import ordered_map, thread_count
+from bayestx.core.threads import thread_count
+from bayestx.core.workers import map_on_workers
 from bayestx.formats import candidates as candidate_format
 from bayestx.formats.candidates import candidates_to_record, library_from_record, library_to_record
 from bayestx.formats.graphs import GraphReader
@@ -21,8 +20,6 @@ from bayestx.formats.records import Record, RecordWriter, pack_record
 from bayestx.formats.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
-
-GRAPHS_PER_TASK = 16
 
 
 def enumerate_candidates(
@@ -41,12 +38,12 @@ def enumerate_candidates(
         share = Share(reader, shard)
         library = learn_library(reader.length_counts, reader.graphs())
 
-        def search(records: list[Record]) -> list[Record]:
-            loci = (Locus(reader.graph(record), library) for record in records)
-            return [candidates_to_record(find_candidates(locus, max_candidates)) for locus in loci]
+        def search(offset: int) -> Record:
+            locus = Locus(reader.graph(reader.record_at(offset)), library)
+            return candidates_to_record(find_candidates(locus, max_candidates))
 
-        tasks = ordered_map(search, batched(share, GRAPHS_PER_TASK), thread_count(threads), ahead=8)
-        found = progress(chain.from_iterable(tasks), "graphs", len(share))
+        records = map_on_workers(search, share.offsets, thread_count(threads))
+        found = progress(records, "graphs", len(share))
         header = reader.header | {"max_candidates": max_candidates}
         trailer = library_to_record(library, reader.graph_count, reader.length_counts)
         if not shard:

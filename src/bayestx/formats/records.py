@@ -7,6 +7,7 @@ file is read a record at a time, and damage is found before any array is used.
 
 import json
 import math
+import os
 import re
 import struct
 from collections.abc import Iterator, Mapping
@@ -26,6 +27,7 @@ PREAMBLE = struct.Struct("<8s12sI")  # magic, kind, format version
 FRAME = struct.Struct("<QQI")  # stored size, plain size, CRC-32 of the stored bytes
 FOOTER = struct.Struct("<Q8s")  # offset of the trailer, magic
 ALIGNMENT = 8
+LARGEST_READ = 1 << 30  # Linux reads under 2 GB in one call
 NUMBER_TYPE = re.compile(r"\|[biu]1|<[iuf][248]")
 MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is damaged
 
@@ -126,13 +128,16 @@ class RecordReader:
 
     def _frame_at(self, offset: int, limit: int) -> tuple[Record, int]:
         try:
-            self._file.seek(offset)
-            stored_size, plain_size, checksum = FRAME.unpack(self._file.read(FRAME.size))
+            # Positioned reads, so that threads and forked workers can share the open file.
+            head = os.pread(self._file.fileno(), FRAME.size, offset)
+            stored_size, plain_size, checksum = FRAME.unpack(head)
             end = offset + FRAME.size + stored_size
             if end > limit or plain_size > stored_size * MAX_DEFLATE_RATIO:
                 raise ValueError("size")
             data = bytearray(stored_size)
-            self._file.readinto(data)
+            for at in range(0, stored_size, LARGEST_READ):
+                piece = memoryview(data)[at : at + LARGEST_READ]
+                os.preadv(self._file.fileno(), [piece], offset + FRAME.size + at)
             if isal_zlib.crc32(data) != checksum:
                 raise ValueError("checksum")
             if stored_size != plain_size:

@@ -51,13 +51,10 @@ class Share:
         mine = np.minimum(turn, 2 * count - 1 - turn) == index - 1
         self.places = np.sort(np.argsort(-frames[:, 1], kind="stable")[mine])
         self.source = digest([reader.header, reader.trailer.facts, frames.tolist()])
-        self._reader, self._offsets = reader, frames[self.places, 0].tolist()
+        self.offsets: list[int] = frames[self.places, 0].tolist()
 
     def __len__(self) -> int:
         return len(self.places)
-
-    def __iter__(self) -> Iterator[Record]:
-        return map(self._reader.record_at, self._offsets)
 
 
 def write_shard(

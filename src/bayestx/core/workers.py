@@ -1,0 +1,93 @@
+"""Worker processes, for many small jobs whose Python would keep threads waiting for the GIL."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from itertools import chain
+from multiprocessing.connection import wait
+from typing import Any, TypeVar
+
+from bayestx.core.errors import BayestxError
+from bayestx.core.threads import in_order, ordered_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+ITEMS_PER_TASK = 16  # tens of milliseconds of work, against a fraction of one to hand it over
+TASKS_AHEAD = 16  # for each worker, so that the others go on while one has a large graph
+FEWEST_TASKS = 4  # with fewer, starting processes costs more than it saves
+
+_task: Callable[[Any], Any]
+
+
+def _start_worker(task: Callable[[Any], Any], lifeline: Any, parents_end: Any) -> None:
+    global _task
+    _task = task
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    parents_end.close()
+
+    def leave_with_parent() -> None:
+        wait([lifeline])
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _run_task(items: Any) -> Any:
+    return _task(items)
+
+
+def _forked(
+    task: Callable[[Any], Result], batches: Sequence[Any], workers: int
+) -> Iterator[Result]:
+    context = multiprocessing.get_context("fork")
+    # The pipe closes when this process gives up or is killed, and the workers go with it.
+    lifeline, parents_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (task, lifeline, parents_end))
+    try:
+        yield from in_order(pool, _run_task, batches, TASKS_AHEAD * workers)
+    except BrokenProcessPool:
+        raise BayestxError(
+            "a worker was killed, most likely for want of memory; "
+            "give the job more, or use fewer --threads"
+        ) from None
+    finally:
+        parents_end.close()
+        lifeline.close()
+        pool.shutdown()
+
+
+def _can_fork() -> bool:
+    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+        return False
+    try:
+        multiprocessing.Lock()
+    except OSError:  # a container with no /dev/shm
+        return False
+    return True
+
+
+def map_on_workers(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> Iterator[Result]:
+    """Like `map`, on forked processes where that is safe and otherwise on threads.
+
+    `function` may be a closure, but must change nothing, and its results must pickle.
+    """
+
+    def task(batch: Sequence[Item]) -> list[Result]:
+        return list(map(function, batch))
+
+    batches = [items[at : at + ITEMS_PER_TASK] for at in range(0, len(items), ITEMS_PER_TASK)]
+    if workers == 1 or len(batches) < FEWEST_TASKS or not _can_fork():
+        yield from chain.from_iterable(ordered_map(task, batches, workers, TASKS_AHEAD))
+        return
+    # The first batch runs here, so that the workers inherit the kernels already loaded.
+    yield from task(batches[0])
+    yield from chain.from_iterable(_forked(task, batches[1:], min(workers, len(batches))))

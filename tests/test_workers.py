@@ -1,0 +1,34 @@
+import multiprocessing
+import os
+import signal
+
+import pytest
+
+from bayestx.core.errors import BayestxError, DataError
+from bayestx.core.workers import map_on_workers
+
+
+def test_results_come_in_order_from_other_processes():
+    results = list(map_on_workers(lambda item: (item, os.getpid()), range(200), 2))
+    assert [item for item, _ in results] == list(range(200))
+    assert {pid for _, pid in results} > {os.getpid()}
+    assert not multiprocessing.active_children()
+
+
+def test_a_workers_error_reaches_the_caller_and_no_worker_is_left():
+    def fail(item):
+        if item == 100:
+            raise DataError("item 100")
+
+    with pytest.raises(DataError, match="item 100"):
+        list(map_on_workers(fail, range(2000), 2))
+    assert not multiprocessing.active_children()
+
+
+def test_a_killed_worker_is_explained():
+    def die(item):
+        if item == 100:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(BayestxError, match="a worker was killed"):
+        list(map_on_workers(die, range(200), 2))
