@@ -31,12 +31,15 @@ def write_rpkm(path, table, rows, depth):
 def run_bitseq(folder, reference, test):
     """The PPLR and log2 fold change of `test` over `reference`, which are lists of files."""
     both = [*reference, "C", *test]
-    for command in (
-        ["getVariance", "--log", "-o", "means", *reference, *test],
-        ["estimateHyperPar", "--seed=1", "--meanFile=means", "-o", "prior", *both],
-        ["estimateDE", "--seed=1", "-p", "prior", "-o", "result", *both],
-    ):
+
+    def run(*command):
         subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+    if not (folder / "prior").exists():  # this step takes about ten minutes
+        run("getVariance", "--log", "-o", "means", *reference, *test)
+        run("estimateHyperPar", "--seed=1", "--meanFile=means", "-o", "fitting", *both)
+        (folder / "fitting").rename(folder / "prior")
+    run("estimateDE", "--seed=1", "-p", "prior", "-o", "result", *both)
     return np.loadtxt(folder / "result.pplr", usecols=(0, 1), unpack=True)
 
 
@@ -44,9 +47,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", type=Path, help="a sheet of two conditions")
     parser.add_argument("quant", type=Path)
+    parser.add_argument("--folder", type=Path, help="keep BitSeq's prior here, and reuse it")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+        folder = args.folder or Path(scratch)
         summary = diffexpr(args.samples, args.quant, folder / "ours", model="bitseq")
         ours = read_table(folder / "ours" / "transcripts.tsv")
         tested = summary["levels"]["transcripts"]["tested"]
