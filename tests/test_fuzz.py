@@ -4,12 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 200))
+import pytest
+
+LONG_RUN = int(os.environ.get("FUZZ_EXAMPLES", 0))
+QUICK_EXAMPLES = 200
+PARSER_EXAMPLES_PER_STAGE_EXAMPLE = 50  # about their ratio of costs
 
 
-def test_parsers_survive_damage_with_bounds_checks_on(tmp_path):
+def fuzz(script, folder, examples):
     result = subprocess.run(
-        [sys.executable, Path(__file__).with_name("fuzzing.py"), tmp_path, str(EXAMPLES)],
+        [sys.executable, Path(__file__).with_name(script), folder, str(examples)],
         env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
         capture_output=True,
         text=True,
@@ -17,3 +21,12 @@ def test_parsers_survive_damage_with_bounds_checks_on(tmp_path):
     assert result.returncode == 0, result.stdout + result.stderr
     refused = [int(count) for count in re.findall(r"(\d+) of", result.stdout)]
     assert refused and min(refused) > 0
+
+
+def test_parsers_survive_damage_with_bounds_checks_on(tmp_path):
+    fuzz("fuzzing.py", tmp_path, LONG_RUN or QUICK_EXAMPLES)
+
+
+@pytest.mark.skipif(not LONG_RUN, reason="compiles every kernel again; set FUZZ_EXAMPLES")
+def test_stages_survive_false_contents_with_bounds_checks_on(tmp_path):
+    fuzz("fuzzing_stages.py", tmp_path, max(20, LONG_RUN // PARSER_EXAMPLES_PER_STAGE_EXAMPLE))

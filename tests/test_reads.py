@@ -228,6 +228,12 @@ def test_pipes_are_spooled_for_several_passes(tmp_path):
     assert not any(path.exists() for path in sample.files)
 
 
+def test_a_fault_in_a_spooled_pipe_names_the_pipe(tmp_path):
+    with pytest.raises(DataError, match=f"^{tmp_path}/pipe1"):
+        with rereadable([piped_pair(tmp_path, 0)]) as (sample,):
+            mates_of(sample)
+
+
 def test_a_reader_that_stops_early_leaves_no_thread(tmp_path):
     before = set(threading.enumerate())
     batches = read_fragments(sample_of(tmp_path, TEXT * 9, as_fastq(SECOND) * 9), threads=2)

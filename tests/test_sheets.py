@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -68,6 +71,14 @@ def test_tx2gene_without_headings(tmp_path):
 def test_a_guessed_code_page_is_announced(tmp_path, caplog):
     read_sheet(saved(tmp_path, SHEET.encode("cp1252")))
     assert "line 3 is not UTF-8" in caplog.text
+
+
+def test_a_piped_sheets_paths_start_from_the_current_folder():
+    read_end, write_end = os.pipe()
+    os.write(write_end, b"sample,bam\na,a.bam\n")
+    os.close(write_end)
+    assert read_sheet(f"/dev/fd/{read_end}")[0].bams == (Path("a.bam"),)
+    os.close(read_end)
 
 
 def test_windows_paths(tmp_path):

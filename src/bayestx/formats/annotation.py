@@ -24,10 +24,13 @@ PART_KINDS = {"cds", "stop_codon", "utr", "5utr", "3utr", "five_prime_utr", "thr
 TRANSCRIPT_KINDS = {"transcript", "mrna"}
 USED_KINDS = EXON_KINDS | PART_KINDS | TRANSCRIPT_KINDS
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+))')
-GTF_TRANSCRIPT = re.compile(r'(?<![^\s;])transcript_id\s+(?:"([^"]*)"|([^\s;"]+))')
-GTF_GENE = re.compile(r'(?<![^\s;])gene_id\s+(?:"([^"]*)"|([^\s;"]+))')
+# The key comes before the look-behind because a pattern that begins with a literal is far faster.
+GTF_TRANSCRIPT, GTF_GENE = (
+    re.compile(rf'{key}(?<![^\s;]{key})\s+(?:"([^"]*)"|([^\s;"]+))')
+    for key in ("transcript_id", "gene_id")
+)
 GFF3_START = re.compile(r'[^\s=;"]+=')
-GFF3_PARENT = re.compile(r"(?:^|;)\s*Parent=([^;]*)")
+GFF3_ID, GFF3_PARENT = (re.compile(rf"{key}(?<![^\s;]{key})=([^;]*)") for key in ("ID", "Parent"))
 GFF3_ID_PREFIX = re.compile(r"^(gene|transcript|rna)[:-]")
 GTF_ESCAPES = {ord(character): f"%{ord(character):02X}" for character in '"\t\r\n'}
 
@@ -86,7 +89,7 @@ def _features(
     for number, line in enumerate(lines, 1):
         if line.startswith(("##FASTA", ">")) and number > 1:
             return
-        if line.startswith(("#", "track ", "browser ")) or not line.strip():
+        if line.startswith(("#", "track ", "browser ")) or line.isspace() or not line:
             continue
         cells = line.rstrip().split("\t", 8)
         if len(cells) < 8:
@@ -107,7 +110,7 @@ def _features(
         text = cells[8].strip() if len(cells) > 8 else ""
         if text.startswith('"') and text.endswith('"'):  # a spreadsheet quoted the column
             text = text[1:-1].replace('""', '"')
-        if text.count('"') % 2 and not line.endswith("\n"):
+        if not line.endswith("\n") and text.count('"') % 2:
             raise DataError(f"{path}, line {number}: the file is cut short; copy it again")
         yield number, sys.intern(cells[0].strip()), kind, (start - 1, end), strand, text
 
@@ -182,7 +185,8 @@ def parse_annotation(path: Path, lines: Iterable[str]) -> list[Transcript]:
             parents = GFF3_PARENT.search(text)
             owners = [unquote(name.strip()) for name in (parents[1] if parents else "").split(",")]
         else:
-            owners = [_attributes(text).get("ID", "")]
+            identifier = GFF3_ID.search(text)
+            owners = [unquote(identifier[1].strip()) if identifier else ""]
             features[owners[0]] = text
             if kind not in TRANSCRIPT_KINDS:
                 continue

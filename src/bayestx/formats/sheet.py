@@ -10,6 +10,7 @@ from typing import Self
 
 from bayestx.core.errors import DataError
 from bayestx.formats.outputs import SUMMARY_NAME
+from bayestx.formats.streams import is_pipe
 from bayestx.formats.tables import Table, column_key, read_table
 
 log = logging.getLogger("bayestx")
@@ -81,14 +82,14 @@ def check_files(sample: Sample, paths: Sequence[Path]) -> None:
         seen[identity] = path
 
 
-def _locate(sheet: Path, cell: str) -> Path:
-    path = sheet.parent / os.path.expanduser(cell)
+def _locate(folder: Path, cell: str) -> Path:
+    path = folder / os.path.expanduser(cell)
     if "\\" in cell and not os.path.exists(path):  # typed on Windows
-        return sheet.parent / cell.replace("\\", "/")
+        return folder / cell.replace("\\", "/")
     return path
 
 
-def _row_sample(sheet: Path, where: str, row: dict[str, str], extra: dict[str, str]) -> Sample:
+def _row_sample(folder: Path, where: str, row: dict[str, str], extra: dict[str, str]) -> Sample:
     name = row["sample"]
     if not name:
         raise DataError(f"{where}: the sample has no name; fill it in on every row")
@@ -104,7 +105,7 @@ def _row_sample(sheet: Path, where: str, row: dict[str, str], extra: dict[str, s
             f"{where}: strandedness is {row['strandedness']!r}; write auto, rf, fr or none"
         )
     first, second, bam = (
-        _locate(sheet, row[key]) if row[key] else None for key in ("fastq_1", "fastq_2", "bam")
+        _locate(folder, row[key]) if row[key] else None for key in ("fastq_1", "fastq_2", "bam")
     )
     return Sample(
         name,
@@ -177,11 +178,12 @@ def read_sheet(path: Path) -> list[Sample]:
     table = read_table(path, ["sample"])
     known = {name: table.column(name) for name in KNOWN_COLUMNS if name in table}
     covariates = _covariate_columns(table)
+    folder = Path() if is_pipe(path) else path.parent
     samples: dict[str, Sample] = {}
     for at, line in enumerate(table.lines):
         where = f"{path}, line {line}"
         cells = dict.fromkeys(KNOWN_COLUMNS, "") | {name: c[at] for name, c in known.items()}
-        row = _row_sample(path, where, cells, {name: c[at] for name, c in covariates.items()})
+        row = _row_sample(folder, where, cells, {name: c[at] for name, c in covariates.items()})
         samples[row.name] = (
             _with_lane(samples[row.name], row, where) if row.name in samples else row
         )

@@ -79,7 +79,12 @@ def spooled(paths: Iterable[Path]) -> Iterator[Callable[[Path], Path]]:
         for _ in pipes:
             if error := outcomes.get():
                 raise error
-        yield lambda path: copies.get(path, path)
+        try:
+            yield lambda path: copies.get(path, path)
+        except DataError as fault:  # name what the user typed
+            for pipe, copy in copies.items():
+                fault.args = (str(fault).replace(str(copy), str(pipe)),)
+            raise
 
 
 class Source(io.RawIOBase):
