@@ -41,11 +41,11 @@ def build_atlas(
     tally: dict[str, Any],
 ) -> Atlas:
     matches = clustering.find_matches(contigs, index, threads)
-    real = np.ones(len(contigs.lengths), bool)
+    real = ~clustering.find_hairpins(contigs, matches)
     if stranded:
-        real = ~clustering.find_ghosts(contigs, matches)
-        matches = matches[real[matches["later"]] & real[matches["earlier"]]]
+        real &= ~clustering.find_ghosts(contigs, matches)
         matches = matches[matches["flipped"] == 0]
+    matches = matches[real[matches["later"]] & real[matches["earlier"]]]
     clusters = clustering.Clusters(contigs.lengths)
     matches = clustering.join_by_matches(clusters, contigs, matches, links)
     free = free_ends(contigs, clustering.within_clusters(matches, clusters)) & real.repeat(2)

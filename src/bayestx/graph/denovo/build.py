@@ -32,6 +32,7 @@ REASONS = {
     alignment.ANTISENSE: "wrong_strand",
     alignment.DISCARDED: "in_a_faint_branch_or_tiny_contig",
 }
+MIN_GRAPH_FRAGMENTS = 5  # with fewer, under one path in a hundred is a whole transcript
 BLOCKS_PER_FRAGMENT = 4  # a first guess
 
 
@@ -77,7 +78,8 @@ def denovo_graphs(
             sequence=atlas.sequence[cuts[0] : cuts[-1]],
         )
 
-    yield from ordered_map(finish, np.diff(borders).nonzero()[0].tolist(), threads)
+    kept = np.flatnonzero(np.diff(borders) >= MIN_GRAPH_FRAGMENTS)
+    yield from ordered_map(finish, kept.tolist(), threads)
 
 
 def _place_all(
@@ -101,6 +103,12 @@ def _place_all(
         placed += rows.tobytes()
         outcomes[batch.sample] += counts
         paired[batch.sample] |= batch.fragments.second is not None
+    rows = np.frombuffer(placed, np.int32).reshape(-1, 5)
+    first_rows = offsets_of(outcomes[:, 0])
+    too_few = np.bincount(rows[:, 0]) < MIN_GRAPH_FRAGMENTS
+    for sample in range(len(outcomes)):
+        lost = too_few[rows[first_rows[sample] : first_rows[sample + 1], 0]].sum()
+        outcomes[sample, [0, -alignment.DISCARDED]] += (-lost, lost)
     tally["samples"] = [
         {
             "name": sample.name,
@@ -114,7 +122,7 @@ def _place_all(
             library.samples, library.kinds, paired, outcomes.tolist(), strict=True
         )
     ]
-    return np.frombuffer(placed, np.int32).reshape(-1, 5), offsets_of(outcomes[:, 0])
+    return rows, first_rows
 
 
 def _placements(intervals: Array, sample: Array, line: Array, base: int) -> Placements:

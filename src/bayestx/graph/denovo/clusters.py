@@ -23,6 +23,8 @@ LONG_SCORE, LONG_SCORE_SHARE = 55, 0.88
 REPEAT_COPIES, REPEAT_SCORE = 6.0, 35
 # Antisense reads are a few in a hundred in a stranded library, and assemble into a faint copy.
 GHOST_DEPTH_SHARE, GHOST_LENGTH_SHARE = 0.1, 0.5
+# cDNA that folds back and primes itself gives reads that turn round half way.
+HAIRPIN_BASES, HAIRPIN_DEPTH_SHARE = 300, 0.34
 MAX_CLUSTER_BASES = 1_000_000  # of contigs; ten times the longest mRNA
 
 
@@ -133,15 +135,28 @@ def _plausible(matches: Array, lengths: Array) -> Array:
     return matches[keep]
 
 
-def find_ghosts(contigs: Contigs, matches: Array) -> Array:
-    """Whether each contig is mostly the faint reverse complement of deeper ones."""
-    matches = matches[matches["flipped"] == 1]
+def _depth_ratios(contigs: Contigs, matches: Array) -> Array:
     middle = matches["length"] // 2
     ours = contigs.depth[contigs.offsets[matches["later"]] + matches["start"] + middle]
     theirs = contigs.depth[contigs.offsets[matches["earlier"]] + matches["earlier_start"] + middle]
-    matches = matches[ours < GHOST_DEPTH_SHARE * theirs]
+    return ours / np.maximum(theirs, 1)
+
+
+def find_ghosts(contigs: Contigs, matches: Array) -> Array:
+    """Whether each contig is mostly the faint reverse complement of deeper ones."""
+    matches = matches[matches["flipped"] == 1]
+    matches = matches[_depth_ratios(contigs, matches) < GHOST_DEPTH_SHARE]
     covered = np.bincount(matches["later"], matches["length"], len(contigs.lengths))
     return covered > GHOST_LENGTH_SHARE * contigs.lengths
+
+
+def find_hairpins(contigs: Contigs, matches: Array) -> Array:
+    """Whether each contig is a short one that runs along a deeper one, and back along it."""
+    matches = matches[contigs.lengths[matches["later"]] <= HAIRPIN_BASES]
+    matches = matches[_depth_ratios(contigs, matches) < HAIRPIN_DEPTH_SHARE]
+    pairs = matches["later"].astype(np.int64) * len(contigs.lengths) + matches["earlier"]
+    both = np.intersect1d(*(pairs[matches["flipped"] == strand] for strand in (0, 1)))
+    return np.bincount(both // max(len(contigs.lengths), 1), minlength=len(contigs.lengths)) > 0
 
 
 def find_links(contigs: Contigs, places: Array, read_lengths: Array) -> Links:

@@ -12,11 +12,14 @@ from bayestx.graph.denovo.contigs import Contigs
 
 MIN_TIP = 20  # a shorter dead end beside another way on is a read's error, or too little to place
 MIN_GRAPH_BASES = 200
-MIN_GRAPH_READ_BASES = 500  # a few fragments; fewer can never make a confident transcript
+MIN_GRAPH_READ_BASES = 500  # too few reads for a graph, known before they are placed
 MIN_GRAPH_DEPTH = 1.2  # lone fragments chained by their mates stay below it
-# A stretch that forks from one this much deeper is pre-mRNA if it is long, or joined only faintly.
-INTRON_DEPTH_SHARE, INTRON_BASES = 0.05, 800
-# A fork that carries less of the stretch's own depth is a chimeric read, and says nothing about it.
+# A fork is weak if it has this share of the depth nearby, or the larger one and only one read.
+WEAK_SHARE, LONE_READ_SHARE, LONE_READ_DEPTH = 0.05, 0.2, 1.5
+INTRON_BASES = 800  # a weak branch this long is pre-mRNA
+# About one real read in a hundred is a chimera, but each of its own kind: a dead end needs more.
+MIN_DEAD_END_DEPTH, LONE_READ_BASES = 4.5, 150
+# A fork that carries less of a stretch's own depth says nothing about the stretch.
 MIN_FORK_SHARE = 0.2
 
 
@@ -53,7 +56,7 @@ def lay_out(contigs: Contigs, matches: Array) -> Layout:
     work = first_edge, next_edge, visited, stack, np.empty(2, np.int64)
     complete = gluing.glue((*contigs, owner), matches, work, peak, alias, ties)
     pieces, piece_of = _cut_into_pieces(contigs, alias, ties, peak)
-    alive, edges = _drop_tips(pieces, *_drop_introns(pieces))
+    alive, edges = _drop_tips(pieces, *_drop_weak_branches(pieces))
     order, graph_starts = _graphs_in_order(pieces, alive, edges)
 
     piece_offsets = offsets_of(pieces.lengths[order])
@@ -128,27 +131,38 @@ def _components(count: int, edges: Array) -> Array:
     return connected_components(matrix, directed=False)[1]
 
 
-def _drop_introns(pieces: _Pieces) -> tuple[Array, Array]:
-    """Which pieces are not pre-mRNA, and their edges.
+def _drop_weak_branches(pieces: _Pieces) -> tuple[Array, Array]:
+    """Which pieces are neither pre-mRNA nor chimeras, and their edges.
 
-    With no genome to show its splice sites, an intron is a long, shallow branch of a deep gene.
+    Without its weak forks the graph falls into stretches, and each is judged whole.
     """
-    count, edges, glued = len(pieces.starts), pieces.edges, ~pieces.faint
-    forks = [np.bincount(ends[glued], minlength=count)[ends] > 1 for ends in edges.T]
-    weak = pieces.faint | (forks[0] | forks[1]) & (pieces.flow < INTRON_DEPTH_SHARE * pieces.peak)
+    count, edges, flow, glued = len(pieces.starts), pieces.edges, pieces.flow, ~pieces.faint
+    forks = np.array([np.bincount(ends[glued], minlength=count)[ends] > 1 for ends in edges.T])
+    share = np.where(flow < LONE_READ_DEPTH, LONE_READ_SHARE, WEAK_SHARE)
+    weak = pieces.faint | forks.any(axis=0) & (flow < share * pieces.peak)
     stretch = _components(count, edges[~weak])
-    length = np.bincount(stretch, pieces.lengths)
-    depth = np.bincount(stretch, pieces.mass) / length
-    hangs, held = np.zeros((2, len(length)), bool)
-    for ends in stretch[edges.T]:
-        shallow = depth[ends] < INTRON_DEPTH_SHARE * pieces.peak
-        hangs[ends[weak & shallow & (pieces.flow >= MIN_FORK_SHARE * depth[ends])]] = True
-        held[ends[weak & glued]] = True
-    deepest = np.zeros(len(length))
+    length, mass = np.bincount(stretch, pieces.lengths), np.bincount(stretch, pieces.mass)
+    depth, deepest = mass / length, np.zeros(len(length))
     np.maximum.at(deepest, stretch, pieces.mass / np.maximum(pieces.lengths, MIN_GRAPH_BASES))
-    hangs &= deepest * MIN_FORK_SHARE < depth  # else it holds a gene of its own
-    alive = ~(hangs & ((length >= INTRON_BASES) | ~held))[stretch]
-    return alive, edges[glued & alive[edges].all(axis=1)]
+    sides = stretch[edges.T]
+    crossing = weak & (sides[0] != sides[1])
+    carries = crossing & (flow >= MIN_FORK_SHARE * depth[sides])
+
+    def has(which: Array) -> Array:
+        """[2, stretches]: whether one of these edges leaves each stretch, and one enters it."""
+        which = np.broadcast_to(which, sides.shape)
+        return np.array(
+            [np.bincount(sides[i, which[i]], minlength=len(length)) > 0 for i in (0, 1)]
+        )
+
+    shadowed = has(carries & (depth[sides] < WEAK_SHARE * pieces.peak)).any(axis=0)
+    shadowed &= MIN_FORK_SHARE * deepest < depth  # or else it holds a gene of its own
+    ways = has(crossing & glued).sum(axis=0)
+    doomed = shadowed & ((length >= INTRON_BASES) | (ways == 0))
+    doomed |= (ways == 1) & (shadowed & (depth < MIN_DEAD_END_DEPTH) | (mass < LONE_READ_BASES))
+    ties_two_genes = crossing & forks.all(axis=0) & ~carries.any(axis=0)
+    alive = ~doomed[stretch]
+    return alive, edges[glued & ~ties_two_genes & alive[edges].all(axis=1)]
 
 
 def _topological_order(count: int, edges: Array) -> Array:
