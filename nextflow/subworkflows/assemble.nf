@@ -12,6 +12,15 @@ def allParts(parts, name) {
     return parts.map { _meta, part -> part }.toSortedList { part -> part.name }.map { all -> [[id: name], all] }
 }
 
+// All or none, since each is staged beside the alignments that have its place in the list.
+def indexesOf(alignments) {
+    def found = alignments.collect { path ->
+        def names = ['bai', 'csi', 'crai'].collectMany { suffix -> ["${path.name}.${suffix}", "${path.baseName}.${suffix}"] }
+        names.collect { name -> path.resolveSibling(name.toString()) }.find { index -> index.exists() }
+    }
+    return found.contains(null) ? [] : found
+}
+
 // One assembly of all the samples.
 workflow ASSEMBLE {
     take:
@@ -40,7 +49,9 @@ workflow ASSEMBLE {
         found = BAYESTX_KMERIZE.out.summary
     }
 
-    def samples = reads.map { all -> [[id: 'reads']] + staged(all, columns + ['condition']) }
+    def samples = reads.map { all -> staged(all, columns + ['condition']) }.map { sheet, files ->
+        [[id: 'reads'], sheet, files, guided && shards > 1 ? indexesOf(files) : []]
+    }
     BAYESTX_BUILDGRAPH(samples.combine(guided ? parts : whole), kmers, genome, guide)
     def graphs = BAYESTX_BUILDGRAPH.out
     def scattered = guided && shards > 1

@@ -16,12 +16,15 @@ from bayestx.core.errors import BayestxError
 
 # A test fails if any kernel is reached by none of these.
 JOBS = """
-simulate -o . --genes 12 --pairs 4000 --replicates 2
+simulate -o . --genes 12 --pairs 8000 --replicates 2
 kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
 buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
+kmerize -U B1_1.fq.gz --strandedness none -o single.kmers
+buildgraph -U B1_1.fq.gz --strandedness none --kmers single.kmers -o single
 buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
 enumerate denovo -o denovo.candidates
 enumerate guided -o guided.candidates
+enumerate single -o single.candidates
 sample denovo.candidates -o assembly
 sample guided.candidates -o guided.assembly
 sample denovo.candidates -o bayesembler --model bayesembler
@@ -29,6 +32,7 @@ sample denovo.candidates -o sparseiso --model sparseiso
 sample guided.candidates -o intapt --model intapt
 quantify --transcripts transcripts.fa --samples samples.csv -o quant --draws 10
 quantify --transcripts transcripts.fa --bam A1.bam --genome genome.fa --decoys genome.fa -o bam
+quantify --transcripts transcripts.fa -U B1_1.fq.gz -o single.quant
 quantify --transcripts one.fa --bam one.sam --method gibbs -o sam
 diffexpr --samples samples.csv --quant quant --tx2gene tx2gene.tsv -o diffexpr
 diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq

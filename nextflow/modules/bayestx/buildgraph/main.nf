@@ -7,7 +7,7 @@ process BAYESTX_BUILDGRAPH {
     container 'bayestx:0.1.0'
 
     input:
-    tuple val(meta), val(rows), path(files, stageAs: 'input?/*'), val(shard)
+    tuple val(meta), val(rows), path(files, stageAs: 'input?/*'), path(indexes, stageAs: 'input?/*'), val(shard)
     path kmers, stageAs: 'kmers/*'
     path genome, stageAs: 'genome/*'
     path guide, stageAs: 'guide/*'

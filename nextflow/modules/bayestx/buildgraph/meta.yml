@@ -19,6 +19,9 @@ input:
 - files:
     type: file
     description: The read or alignment files that `rows` refers to
+- indexes:
+    type: file
+    description: One for each of `files`, which lets a shard skip to its region; [] for none
 - shard:
     type: string
     description: '`I/N` for one part of the work, or '''' for all of it'
