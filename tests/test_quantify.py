@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from quant_files import (
 
 from bayestx.formats.tables import read_table
 from bayestx.formats.truth import read_truth
+from bayestx.quantification import inference, variational
 
 RNG = np.random.default_rng(1)
 START, MIDDLE, END, OTHER, INTRON = (random_bases(RNG, n) for n in (400, 300, 400, 700, 900))
@@ -286,3 +288,12 @@ def test_tximport_and_edger_read_the_folder_and_its_draws(fasta, reads, tmp_path
     assert seen["counts"] == seen["caught"] == table.counts.tolist()
     assert np.array(seen["draws"]) == pytest.approx(table.draws, abs=1e-3)
     assert seen["overdispersion"][1] > 1.2 * seen["overdispersion"][2]
+
+
+def test_capped_work_is_reported(fasta, reads, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(variational, "MAX_WORK", 0)
+    monkeypatch.setattr(variational, "MIN_ITERATIONS", 2)
+    monkeypatch.setattr(inference, "FOR_DRAWS", replace(inference.FOR_DRAWS, min_ess=1e9))
+    convergence = quantified(tmp_path / "q", fasta, *reads)[1]["convergence"]
+    assert (convergence["vb_unconverged"], convergence["unconverged"]) == (2, 3)
+    assert "2 transcripts was capped" in capsys.readouterr().err

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.seeds import random_stream
+from bayestx.core.threads import ordered_map
 from bayestx.quantification.gibbs_kernels import Chain, run_chain
 from bayestx.quantification.problem import Block
 
@@ -57,7 +58,13 @@ def diagnose(chains: Array) -> tuple[Array, Array]:
 
 
 def sample_block(
-    block: Block, prior: float, start: Array, draws: int, effort: Effort, seed: int
+    block: Block,
+    prior: float,
+    start: Array,
+    draws: int,
+    effort: Effort,
+    seed: int,
+    threads: int = 1,
 ) -> Posterior:
     n, classes = len(block.targets), len(block.counts)
     by_transcript = np.argsort(block.members, kind="stable")
@@ -66,12 +73,12 @@ def sample_block(
         np.repeat(np.arange(classes, dtype=np.int32), np.diff(block.offsets))[by_transcript],
         block.weights[by_transcript],
     )
-    scratch = np.empty(n), np.empty(len(block.members), np.int64), *np.zeros((2, classes))
     chains = []
     for number in range(CHAINS):
         random, rates = random_stream(seed, "chain", int(block.targets[0]), number), start + prior
         if effort.dispersed:
             rates = (rates + 1) * np.random.default_rng(random).lognormal(0, 1, n)
+        scratch = np.empty(n), np.empty(len(block.members), np.int64), *np.zeros((2, classes))
         chains.append(Chain(prior, effort.collapsed_steps, random, rates, *columns, *scratch))
 
     length = max(effort.kept, -(-draws // CHAINS))
@@ -80,9 +87,13 @@ def sample_block(
     most = np.minimum(effort.max_work // work, effort.max_thinning)
     thinning = np.ones(len(work), np.int64)
     burn_in = effort.kept // 4
+
+    def advance(number: int) -> None:
+        run_chain(block, chains[number], thinning, burn_in, kept[number], means[number])
+
     while thinning.any():
-        for chain, its_draws, its_means in zip(chains, kept, means, strict=True):
-            run_chain(block, chain, thinning, burn_in, its_draws, its_means)
+        numbers = range(CHAINS)
+        list(ordered_map(advance, numbers, threads) if threads > 1 else map(advance, numbers))
         rhat, ess = diagnose(kept)
         converged = (rhat <= effort.max_rhat) & (ess >= effort.min_ess)
         done = np.logical_and.reduceat(converged, block.transcript_offsets[:-1])

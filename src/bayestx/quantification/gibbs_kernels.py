@@ -14,6 +14,7 @@ from bayestx.core.random import below, binomial, gamma, uniform
 from bayestx.quantification.problem import Block
 
 FEW_FRAGMENTS = 4  # up to here, one draw each is cheaper than binomials
+RARE = 0.2  # expected fragments
 EXCHANGES = 2  # for each transcript in a sweep
 OFF = 0.25  # a lower rate is in the prior's spike at zero, where small steps get nowhere
 LEAST_RATE = 1e-290  # a Gamma variate of tiny shape can underflow
@@ -58,10 +59,16 @@ def _allocate(b: Block, chain: Chain, c: int) -> None:
     left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
     for i in range(b.offsets[c], b.offsets[c + 1]):
         weight, taken = b.weights[i] * chain.rates[b.members[i]], 0
-        if left > FEW_FRAGMENTS:
-            # Most transcripts are off, and get nothing; one variate nearly always shows that.
-            chance = weight / mass if weight < mass else 1.0
-            taken = binomial(chain.random, left, chance) if left * chance > 1e-12 else 0
+        if left * weight < RARE * mass:
+            # Most transcripts are off. The wait for a first fragment nearly always shows that
+            # they get none, and without a logarithm.
+            variate = uniform(chain.random)
+            if variate * mass < left * weight:
+                wait = math.log1p(-variate) / math.log1p(-weight / mass)
+                if wait < left:
+                    taken = 1 + binomial(chain.random, left - int(wait) - 1, weight / mass)
+        elif left > FEW_FRAGMENTS:
+            taken = binomial(chain.random, left, weight / mass if weight < mass else 1.0)
         else:
             for _ in range(left):
                 taken += uniform(chain.random) * mass < weight

@@ -2,6 +2,8 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from bayestx.quantification.problem import Block
 from bayestx.quantification.variational import Fit, optimise
 
 log = logging.getLogger("bayestx")
+
+BLOCKS_AHEAD = 64  # for each thread; their results are small, and their times uneven
 
 
 @dataclass(frozen=True)
@@ -39,20 +43,25 @@ def infer(
     seed: int,
     threads: int,
 ) -> Estimates:
-    def solve(block: Block) -> tuple[Block, Fit, Posterior | None]:
+    def solve(block: Block, workers: int = 1) -> tuple[Block, Fit, Posterior | None]:
         fit = optimise(block, prior, np.ones(len(block.targets)))
         if method == "vb" and not draws:
             return block, fit, None
         effort = FOR_DRAWS if method == "vb" else FOR_ESTIMATES
-        return block, fit, sample_block(block, prior, fit.counts, draws, effort, seed)
+        return block, fit, sample_block(block, prior, fit.counts, draws, effort, seed, workers)
 
     counts, rhat, ess = np.zeros(targets), np.full(targets, np.nan), np.full(targets, np.nan)
     # A target that no fragment fits keeps these draws from its prior.
     random = np.random.default_rng(random_stream(seed, "prior"))
     rates = random.standard_gamma(prior, (draws, targets), np.float32)
     unconverged = unfitted = iterations = 0
-    # Results are small, so all blocks may be in flight: a giant one then holds up no other.
-    solved = ordered_map(solve, blocks, threads, ahead=len(blocks))
+    # A block that would keep one thread busy long after the others spreads its chains instead.
+    fair_share = sum(len(block.members) for block in blocks) / (2 * threads)
+    giants = sum(len(block.members) > fair_share for block in blocks)
+    solved = chain(
+        ordered_map(partial(solve, workers=threads), blocks[:giants], 1),
+        ordered_map(solve, blocks[giants:], threads, ahead=BLOCKS_AHEAD),
+    )
     for block, fit, posterior in progress(solved, "blocks of transcripts", len(blocks)):
         counts[block.targets] = fit.counts
         unfitted += int(np.diff(block.transcript_offsets)[~fit.converged].sum())

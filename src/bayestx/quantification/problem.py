@@ -11,7 +11,7 @@ import numpy as np
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.quantification.classes import Classes
 
-BLOCK_ENTRIES = 1 << 14  # small enough for the cache and for even threads
+BLOCK_ENTRIES = 1 << 12  # small enough for the cache and for even threads
 
 
 class Block(NamedTuple):

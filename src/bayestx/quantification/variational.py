@@ -18,7 +18,7 @@ MAX_ITERATIONS = 5000
 MAX_WORK = 2e9  # class members visited for one component: some seconds
 MIN_ITERATIONS = 200  # whatever the work
 LOG_RATE_LIMIT = 250.0  # keeps exponentials finite and their sums above zero
-LOG_RATE, RATE, COUNT, GRADIENT, DIRECTION, TRIED, ROWS = range(7)
+LOG_RATE, RATE, COUNT, GRADIENT, DIRECTION, TRIED, COLUMNS = range(7)
 
 
 class Fit(NamedTuple):
@@ -117,8 +117,9 @@ def optimise(
     """Raise the bound from the rates in `start`. Without `conjugate`, this is VBEM."""
     entries = np.diff(block.offsets[block.class_offsets])
     limits = np.minimum(np.maximum(MAX_WORK // entries, MIN_ITERATIONS), limit).astype(np.int64)
-    state, n = np.zeros((len(block.targets), ROWS)), len(entries)
+    state, n = np.zeros((len(block.targets), COLUMNS)), len(entries)
     state[:, TRIED] = np.log(start)
-    fit = Fit(state[:, COUNT], np.empty(n), np.empty(n, np.int64), np.empty(n, bool))
-    _optimise(block, prior, conjugate, limits, state, fit._replace(counts=start))
+    fit = Fit(np.empty(len(state)), np.empty(n), np.empty(n, np.int64), np.empty(n, bool))
+    _optimise(block, prior, conjugate, limits, state, fit)
+    fit.counts[:] = state[:, COUNT]
     return fit
