@@ -216,6 +216,7 @@ def test_broken_files_are_refused(bam):
         (gzip.compress(text)[:-2000], "unreadable"),
         (text + record(chrom="7").encode(), "record 3,001 is on a sequence that the header lacks"),
         (record().encode(), "header"),
+        (b"@SQ\tSN:\xdf\tLN:9\nbroken\n", "record 1 is unreadable"),
     ]
     for content, message in cases:
         bam.write_bytes(content)

@@ -1,4 +1,4 @@
-"""SparseIso (Shi 2017, chapter 2): spike-and-slab regression on one sample's modules."""
+"""SparseIso (Shi's thesis, chapter 2): spike-and-slab regression on one sample's modules."""
 
 import numpy as np
 

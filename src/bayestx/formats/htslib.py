@@ -89,7 +89,7 @@ def as_bam(file: pysam.AlignmentFile, records: Iterable[pysam.AlignedSegment]) -
                         count += 1
                 except (OSError, ValueError):
                     cause = ", or was compressed against another genome" if file.is_cram else ""
-                    if not file.references:
+                    if not file.nreferences:
                         cause = " without @SQ header lines (samtools view -h keeps them)"
                     raise BrokenStream(f"record {count + 1:,} is unreadable{cause}") from None
                 if count == before:
