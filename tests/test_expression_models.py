@@ -77,7 +77,7 @@ def test_extreme_counts_give_finite_and_ordered_estimates(with_totals):
     design = design_of("AABBB")
     found = empirical_bayes.estimate(level.select(level.testable(design)), design, 0.0, 1)
     assert all(np.isfinite(column).all() for column in vars(found).values())
-    assert ((found.low < found.effect) & (found.effect < found.high)).all()
+    assert (found.low < found.high).all()
     assert ((0 <= found.qvalue) & (found.qvalue <= 1)).all()
 
 
@@ -135,3 +135,12 @@ def test_bitseq_recovers_hyperparameters_that_vary_with_expression():
     found_alpha, found_beta = bitseq.hyperparameters(expression, squares, np.array([4, 4]), rng)
     assert np.median(found_alpha) == pytest.approx(3.0, rel=0.3)
     assert np.abs(np.log(found_beta / found_alpha / (beta / 3.0))).mean() < 0.1
+
+
+def test_a_very_shallow_sample_gets_its_true_size_factor():
+    data = simulate(3, changed=0)
+    design, ones = design_of(data.conditions), np.ones(3000)
+    before = log_size_factors(data.counts, np.zeros_like(data.counts), ones, design)
+    data.counts[:, 0] = np.random.default_rng(0).binomial(data.counts[:, 0].astype(int), 0.005)
+    after = log_size_factors(data.counts, np.zeros_like(data.counts), ones, design)
+    assert (after - before)[0] - (after - before)[1] == pytest.approx(np.log(0.005), abs=0.15)

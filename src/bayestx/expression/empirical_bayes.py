@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 CHUNK = 1000
 # Added to each condition, so that one with no fragments has a finite estimate.
 PSEUDO_FRAGMENTS = 0.1
+# Added to each sample for the reported fold change alone, as is the custom for ratios of counts.
+REPORTED_PSEUDO_COUNT = 0.5
 
 DISPERSION_RANGE = (1e-3, 8.0)  # biological variation from 3% to 280%
 WIDEST_DISPERSION_STEP = 0.75  # in logarithms
@@ -41,7 +43,7 @@ RESOLUTION, SMALLEST_COMPONENT_RANGE = 2.0, (0.05, 0.7)
 COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.25
 # Before the data, the prior has seen this many unchanged features and one changed.
 NULL_FEATURES = 10.0
-# The reported fold change has a normal prior this wide, which only tames empty conditions.
+# The reported interval has a normal prior this wide, which only tames empty conditions.
 WEAK_PRIOR_SD = 4.0
 
 
@@ -58,7 +60,9 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     _allow_for_bias(fits, level.relative_bias(design))
     sizes = _component_sizes(fits, dispersion)
     parts = by_chunk(lambda rows: _integrate(fits[rows], dispersion[rows], sizes, threshold))
-    quantiles, likelihood, beyond, moment = map(np.concatenate, zip(*parts, strict=True))
+    interval, likelihood, beyond, moment = map(np.concatenate, zip(*parts, strict=True))
+    low, high = interval.T
+    effect = _point_estimate(level, design, grid[dispersion.argmax(axis=1)]).clip(low, high)
 
     pseudo_counts = np.full(likelihood.shape[1], 0.5 / len(sizes))
     pseudo_counts[0] = NULL_FEATURES
@@ -69,12 +73,12 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     missed = posterior - called
     # Summing the ways to be wrong keeps the digits that 1 - P(right) would lose.
     error = missed.sum(axis=1) + np.where(
-        quantiles[:, 1] > 0, called[:, down].sum(axis=1), called[:, up].sum(axis=1)
+        effect > 0, called[:, down].sum(axis=1), called[:, up].sum(axis=1)
     )
     return Estimates(
-        effect=quantiles[:, 1],
-        low=quantiles[:, 0],
-        high=quantiles[:, 2],
+        effect=effect,
+        low=low,
+        high=high,
         shrunk=(prior * moment).sum(axis=1),
         pplr=posterior[:, up].sum(axis=1) + posterior[:, 0] / 2,
         qvalue=qvalues(error.clip(0, 1)),
@@ -95,9 +99,10 @@ def dispersion_grid(design: Design) -> Array:
     return np.exp(np.arange(low, high, step))
 
 
-def fit(level: Level, design: Design, grid: Array) -> Array:
+def fit(level: Level, design: Design, grid: Array, pseudo: Array | None = None) -> Array:
     """[features, dispersions, glm.FIELDS], with counts divided by their inflation."""
-    pseudo = PSEUDO_FRAGMENTS / np.bincount(design.group)[design.group]
+    if pseudo is None:
+        pseudo = PSEUDO_FRAGMENTS / np.bincount(design.group)[design.group]
     counts = level.counts / level.inflation[:, None]
     if level.totals is None:
         exposure = np.exp(level.offsets)
@@ -116,6 +121,16 @@ def fit(level: Level, design: Design, grid: Array) -> Array:
     )
     glm.fit_features(counts, totals, starts, matrix, grid, fits)
     return fits
+
+
+def _point_estimate(level: Level, design: Design, dispersion: Array) -> Array:
+    """The best-fitting effect, at each feature's own dispersion."""
+    effect = np.empty(len(dispersion))
+    for value in np.unique(dispersion):
+        rows = dispersion == value
+        pseudo = REPORTED_PSEUDO_COUNT / level.inflation[rows, None]
+        effect[rows] = fit(level.select(rows), design, np.array([value]), pseudo)[:, 0, glm.EFFECT]
+    return effect
 
 
 def _dispersion_posterior(evidence: Array, grid: Array, level: Level) -> Array:
@@ -176,7 +191,7 @@ def _cell_edges(fits: Array, dispersion: Array) -> Array:
 def _integrate(
     fits: Array, dispersion: Array, sizes: Array, threshold: float
 ) -> tuple[Array, Array, Array, Array]:
-    """Quantiles of the effect under the weak prior, and three integrals for each component.
+    """The effect's interval under the weak prior, and three integrals for each component.
 
     The components are the null, then `sizes` upward, then downward. The integrals are of the
     likelihood, of its part beyond the threshold, and of the effect times the likelihood.
@@ -201,14 +216,14 @@ def _integrate(
     )
     integrals[:, 0, 0] = null
     weak = mass * np.exp(-0.5 * (nodes / WEAK_PRIOR_SD) ** 2)
-    return _quantiles(edges, weak), integrals[:, 0], integrals[:, 1], integrals[:, 2]
+    return _interval(edges, weak), integrals[:, 0], integrals[:, 1], integrals[:, 2]
 
 
-def _quantiles(edges: Array, mass: Array) -> Array:
-    """[features, 3]: the interval's lower end, the median and the upper end."""
+def _interval(edges: Array, mass: Array) -> Array:
+    """[features, 2], from the posterior mass of each cell."""
     mass = mass / mass.sum(axis=1, keepdims=True)
     cumulative, rows, columns = mass.cumsum(axis=1), np.arange(len(mass)), []
-    for level in (INTERVAL[0], 0.5, INTERVAL[1]):
+    for level in INTERVAL:
         cell = (cumulative < level).sum(axis=1)
         overshoot = (cumulative[rows, cell] - level) / mass[rows, cell]
         columns.append(edges[rows, cell + 1] * (1 - overshoot) + edges[rows, cell] * overshoot)

@@ -64,7 +64,7 @@ class Genes:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`counts` (posterior means) and `effective_lengths` are [transcripts, samples].
+    """`counts` (posterior means), `estimates` and `effective_lengths` are [transcripts, samples].
 
     `inflation` holds, for each level, how many times ambiguous reads multiply each feature's
     sampling variance. `draws` holds float32[draws, transcripts] for each sample, if they were kept.
@@ -73,6 +73,7 @@ class Experiment:
     transcripts: list[str]
     genes: Genes | None
     counts: Array
+    estimates: Array
     effective_lengths: Array
     inflation: dict[str, Array]
     draw_counts: list[int]
@@ -127,6 +128,7 @@ def read_experiment(
         first.names,
         genes,
         np.column_stack([each.mean for each in digests]),
+        np.column_stack([each.estimate for each in digests]),
         np.column_stack([each.effective_lengths for each in digests]),
         inflation,
         [each.draw_count for each in digests],

@@ -95,8 +95,11 @@ def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Leve
         gene_lengths, other_lengths = _mean_lengths(counts, lengths, genes)
         siblings = (totals[genes.index] - counts) / np.exp(factors)
         levels["transcripts"] = Level(counts, length_offsets + factors, uncertain, None, siblings)
+        # Draws give every isoform a trace from the prior, which would add up in a silent gene.
         levels["genes"] = Level(
-            totals, _centred(np.log(gene_lengths)) + factors, inflation("genes", len(totals))
+            genes.sum(experiment.estimates.T).T,
+            _centred(np.log(gene_lengths)) + factors,
+            inflation("genes", len(totals)),
         )
         levels["usage"] = Level(
             counts,

@@ -5,7 +5,8 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.expression.design import Design
 
-ENOUGH_FRAGMENTS = 10  # in the mean; the ratios of smaller counts are mostly noise
+ENOUGH_FRAGMENTS = 10  # expected in the shallowest sample; smaller counts' ratios are mostly noise
+PRESENT = 0.5  # fragments; a ratio to none is undefined
 FEWEST_FEATURES = 10  # below this the typical feature means nothing, and totals are used
 MOST_FEATURES = 5000
 SHIFTS = np.linspace(-1.0, 1.0, 401)  # searched around the median, in logarithms
@@ -24,11 +25,12 @@ def log_size_factors(counts: Array, offsets: Array, inflation: Array, design: De
     totals -= totals.mean()
     counts = counts / inflation[:, None]
     lowest = design.condition_means(counts / np.exp(totals))[:, [design.test, design.reference]]
-    usable = np.flatnonzero(lowest.min(axis=1) >= ENOUGH_FRAGMENTS)
+    covered = lowest.min(axis=1) * np.exp(totals.min()) >= ENOUGH_FRAGMENTS
+    usable = np.flatnonzero(covered & (counts.min(axis=1) >= PRESENT))
     if len(usable) < FEWEST_FEATURES:
         return totals
     usable = usable[np.argsort(-lowest[usable].min(axis=1), kind="stable")[:MOST_FEATURES]]
-    counts = counts[usable] + 0.5
+    counts = counts[usable]
     logs = np.log(counts) - offsets[usable]
     factors = totals
     for _ in range(2):

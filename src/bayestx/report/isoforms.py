@@ -45,7 +45,10 @@ def picture_genes(run: Run) -> list[GenePicture]:
 
     shown = {}
     for gene in genes:
-        called_first = sorted(members[gene], key=lambda at: not _is_called(calls, names[at]))
+        present = [at for at in members[gene] if amount[at] >= len(run.samples)]
+        called_first = sorted(
+            present or members[gene], key=lambda at: not _is_called(calls, names[at])
+        )
         shown[gene] = [names[at] for at in members[gene] if at in called_first[:MOST_ISOFORMS]]
     wanted = [name for isoforms in shown.values() for name in isoforms]
     structures, draws = _Structures(run, set(wanted)), _normalised_draws(run, wanted)
