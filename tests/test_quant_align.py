@@ -126,6 +126,13 @@ def test_a_doubtful_base_costs_less_than_a_sure_one(tmp_path):
         assert rows["penalty"] / p.NAT == pytest.approx(expected, abs=0.07)
 
 
+def test_a_transcript_gains_nothing_by_ending_before_mismatches(tmp_path):
+    aligner = Aligner(index_of(tmp_path, [LONG, LONG[:500]]))
+    _, best = place(aligner, *mates_of(substituted(LONG, 505, 512)[300:520]))
+    assert best == {(0, 300, 220, 1), (1, 300, 220, 1)}
+    assert place(aligner, *mates_of(LONG[300:500] + "A" * 20))[1] == {(1, 300, 220, 1)}
+
+
 def test_a_repeat_is_placed_everywhere_until_it_is_too_common(tmp_path):
     rng = np.random.default_rng(3)
     copies = [INTRON[:80] + random_bases(rng, 20) for _ in range(2100)]

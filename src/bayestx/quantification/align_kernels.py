@@ -40,8 +40,9 @@ REJECTED = 1 << 30
 LOW_BITS = 0x5555555555555555
 
 HASH, OFFSET, FIRST, LAST, SEED_COLUMNS = range(5)
-SEQUENCE, REVERSE, DIAGONAL, NEXT, PENALTY, LEFT, RIGHT, ALIGNED, CLIPPED, HIT_COLUMNS = range(10)
-TARGET, START, SPAN, SENSE, COST, RANK, KIND, PAIR_COLUMNS = range(8)
+SEQUENCE, REVERSE, DIAGONAL, NEXT, PENALTY, LEFT, RIGHT, ALIGNED, FLAWS, HIT_COLUMNS = range(10)
+TARGET, START, SPAN, SENSE, COST, RANK, PAIR_FLAWS, PAIR_COLUMNS = range(8)
+TAIL = 8  # FLAWS counts one for each clipped end or absent mate, and this for a poly(A) tail
 
 
 class Work(NamedTuple):
@@ -175,7 +176,7 @@ def _bridge_gap(w: Work, hit: int, at: int, size: int, side: int, cut: int, edge
                 h[PENALTY] += penalty - clip
                 h[RIGHT if side > 0 else LEFT] += side * deleted
                 h[ALIGNED] += abs(edge - cut)
-                h[CLIPPED] -= 1
+                h[FLAWS] -= 1
                 return
 
 
@@ -203,6 +204,7 @@ def _verify(w: Work, hit: int, read: int, keep: int, thorough: bool) -> None:
     begin, end = max(low - diagonal, left), min(high - diagonal, right)
     allowed = size if thorough else QUICK_MISMATCHES
     penalty, first, last = _compare(w, at, diagonal, begin, end, allowed)
+    tail = 0
     if penalty > 2 * TAIL_OPEN:
         # Poly(A) often starts before the annotated end. On a reversed contig it is poly(T).
         inner_begin = max(begin, left + _tail(w, at + left, 1, T, keep))
@@ -213,8 +215,9 @@ def _verify(w: Work, hit: int, read: int, keep: int, thorough: bool) -> None:
             trimmed += min(TAIL_OPEN + early // 2, MAX_TAIL_PENALTY)
             if trimmed < penalty:
                 penalty, first, last, begin, end = trimmed, start, stop, inner_begin, inner_end
+                tail = TAIL
     h[PENALTY], h[LEFT], h[RIGHT] = penalty, diagonal - low, diagonal - low + size
-    h[ALIGNED], h[CLIPPED] = last - first, (first > begin) + (last < end)
+    h[ALIGNED], h[FLAWS] = last - first, tail + (first > begin) + (last < end)
     if thorough and last - first >= K:
         for side in range(-1, 2, 2):
             cut, edge = (last, end) if side > 0 else (first, begin)
@@ -236,7 +239,7 @@ def _settle(w: Work, hit: int, read: int, size: int) -> bool:
         mismatches += popcount(
             _differences(w, at + chunk, diagonal + chunk, min(WINDOW, size - chunk))
         )
-    h[LEFT], h[RIGHT], h[ALIGNED], h[CLIPPED] = diagonal - low, diagonal - low + size, size, 0
+    h[LEFT], h[RIGHT], h[ALIGNED], h[FLAWS] = diagonal - low, diagonal - low + size, size, 0
     h[PENALTY] = REJECTED if mismatches else 0
     if mismatches <= QUICK_MISMATCHES:
         return mismatches == 0
@@ -308,7 +311,7 @@ def _rescue(w: Work, mate: int, read: int) -> None:
 
 @jit(inline=True, internal=True, allocates=False)
 def _add_pair(
-    w: Work, row: int, target: int, start: int, span: int, sense: int, cost: int, kind: int
+    w: Work, row: int, target: int, start: int, span: int, sense: int, cost: int, flaws: int
 ) -> int:
     if row == MAX_PAIRS:
         return row
@@ -318,7 +321,7 @@ def _add_pair(
     overhang = max(0, -start) + max(
         0, start + max(span, 0) - w.bounds[target, 1] + w.bounds[target, 0]
     )
-    pair[COST], pair[RANK], pair[KIND] = cost, cost + overhang * p.CLIP_BASE // 2, kind
+    pair[COST], pair[RANK], pair[PAIR_FLAWS] = cost, cost + overhang * p.CLIP_BASE // 2, flaws
     return row + 1
 
 
@@ -337,7 +340,7 @@ def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
             span = hits[one if reverse else two, RIGHT] - start
             facing = hits[two, REVERSE] != reverse and MIN_ALIGNED <= span <= p.MAX_FRAGMENT
             if facing and hits[two, PENALTY] != REJECTED:
-                cost = aligned = clipped = 0
+                cost = aligned = flaws = 0
                 for mate in range(2):
                     hit = two if mate else one
                     if span < (size2 if mate else size1):  # the read ran on into the adapter
@@ -347,10 +350,9 @@ def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
                         _verify(w, hit, second if mate else fragment, span, thorough)
                     cost += hits[hit, PENALTY]
                     aligned += hits[hit, ALIGNED]
-                    clipped += hits[hit, CLIPPED]
+                    flaws += hits[hit, FLAWS]
                 if 100 * aligned >= MIN_PAIR_PERCENT * (min(size1, span) + min(size2, span)):
-                    kind = p.PARTIAL if clipped else p.WHOLE
-                    count = _add_pair(w, count, target, start, span, 1 - reverse, cost, kind)
+                    count = _add_pair(w, count, target, start, span, 1 - reverse, cost, flaws)
                     best = min(best, cost)
             two = hits[two, NEXT]
     for mate in range(w.mates if thorough or w.mates == 1 else 0):
@@ -364,9 +366,10 @@ def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
             if h[PENALTY] != REJECTED and 100 * h[ALIGNED] >= needed:
                 cost = h[PENALTY] + absent * (p.CLIP_OPEN + p.CLIP_BASE * other)
                 start, span = (h[RIGHT], p.RIGHT_MATE) if h[REVERSE] else (h[LEFT], p.LEFT_MATE)
-                kind = p.PARTIAL if absent or h[CLIPPED] else p.WHOLE
                 sense = int(h[REVERSE] == mate)
-                count = _add_pair(w, count, h[SEQUENCE], start, span, sense, cost, kind)
+                count = _add_pair(
+                    w, count, h[SEQUENCE], start, span, sense, cost, h[FLAWS] + absent
+                )
                 best = min(best, cost)
     return count, best
 
@@ -374,14 +377,22 @@ def _pair(w: Work, fragment: int, thorough: bool) -> tuple[int, int]:
 @jit(internal=True, allocates=False)
 def _report(w: Work, count: int, rows: Array, used: int) -> tuple[int, int]:
     """Append the good placements on transcripts; return the fragment's kind and the rows used."""
-    pairs, kind, best, least, decoy = w.pairs, p.UNALIGNED, REJECTED, REJECTED, REJECTED
+    pairs, kind = w.pairs, p.UNALIGNED
+    best = least = decoy = inside = REJECTED
     for i in range(count):
         if pairs[i, TARGET] >= w.transcripts:
             decoy = min(decoy, pairs[i, COST])
-            continue
-        least = min(least, pairs[i, COST])
-        if pairs[i, RANK] < best:
-            best, kind = pairs[i, RANK], pairs[i, KIND]
+        elif pairs[i, PAIR_FLAWS] == 0 and pairs[i, RANK] == pairs[i, COST]:
+            inside = min(inside, pairs[i, COST])
+    for i in range(count):
+        if pairs[i, TARGET] < w.transcripts:
+            # A transcript gains nothing by ending just before the mismatches that another sees.
+            if pairs[i, RANK] > pairs[i, COST] and pairs[i, COST] < inside < REJECTED:
+                pairs[i, RANK] += inside - pairs[i, COST]
+                pairs[i, COST] = inside
+            least = min(least, pairs[i, COST])
+            if pairs[i, RANK] < best:
+                best, kind = pairs[i, RANK], p.PARTIAL if pairs[i, PAIR_FLAWS] % TAIL else p.WHOLE
     for i in range(count):
         if pairs[i, TARGET] < w.transcripts and pairs[i, COST] <= best + p.MAX_PENALTY:
             row = rows[used]

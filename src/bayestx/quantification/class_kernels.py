@@ -41,14 +41,6 @@ def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> No
     """
     for fragment in range(len(offsets) - 1):
         first, last = offsets[fragment], offsets[fragment + 1]
-        inside = 255
-        for i in range(first, last):
-            row = rows[i]
-            end = row["start"] + max(row["span"], 0)
-            if row["start"] >= 0 and end <= model.lengths[row["transcript"]]:
-                inside = min(inside, row["penalty"])
-        # A transcript gains nothing by ending just before a variant.
-        floor = inside if inside < p.CLIP_OPEN else 0
         reference = best = best_on_strand = -math.inf
         for i in range(first, last):
             row = rows[i]
@@ -58,7 +50,7 @@ def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> No
                 row["span"] + 0,
             )
             before, after = -start, start + max(span, 0) - length
-            fit = model.strand[row["sense"]] - max(row["penalty"], floor) / p.NAT
+            fit = model.strand[row["sense"]] - row["penalty"] / p.NAT
             ends = 0.0
             if span > 0:
                 fit += model.span[span]
