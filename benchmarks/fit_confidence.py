@@ -11,6 +11,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from confidence_de_novo import narrow
 from confidence_experiments import RECIPES, Reference, make_experiment
 from confidence_network import fit_network
 
@@ -67,7 +68,9 @@ def main():
     for files in args.reference:
         reference = Reference(files[0], files[1] if files[1:] else None)
         for number in range(len(RECIPES)):
-            sets[reference.name, number] = labelled_chains(args.mode, args.work, reference, number)
+            part = narrow(args.work, reference, number) if args.mode == "de_novo" else reference
+            if part:
+                sets[reference.name, number] = labelled_chains(args.mode, args.work, part, number)
     table, correct = (np.concatenate(column) for column in zip(*sets.values(), strict=True))
     network = fit_network(table, correct)
     print("reference\trecipe\tchains\tcorrect\tcalibration error (in sample)")

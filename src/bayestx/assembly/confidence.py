@@ -141,5 +141,6 @@ def _sequence_table(graph: Graph, paths: Paths) -> Array:
 
 
 def calibrated_confidence(problem: Problem, chains: Chains) -> Array:
-    return chains.probability
+    if problem.locus.graph.guided:
+        return chains.probability
     return _network(problem.locus.graph.guided).probability(chain_features(problem, chains))
