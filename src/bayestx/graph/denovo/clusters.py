@@ -8,7 +8,7 @@ from bayestx.core.arrays import Array
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import alignment, growth
 from bayestx.graph.denovo.contigs import Contigs
-from bayestx.graph.denovo.words import CONTIG_STRIDE, WordIndex, contig_entries, index_of
+from bayestx.graph.denovo.words import CONTIG_STRIDE, WordIndex, build_index, contig_entries
 
 CALL_BASES = 1 << 18
 END_SLACK = 8  # an error this near a contig's end stops a match short of it
@@ -85,8 +85,8 @@ class Clusters:
 
 
 def index_contigs(contigs: Contigs) -> WordIndex:
-    entries = np.empty(len(contigs.bases) // CONTIG_STRIDE + 1, np.int64)
-    return index_of(entries[: contig_entries(contigs.bases, contigs.offsets, entries)])
+    room = len(contigs.bases) // CONTIG_STRIDE + 1
+    return build_index(contig_entries, contigs.bases, contigs.offsets, room)
 
 
 def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:

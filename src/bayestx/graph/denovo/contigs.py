@@ -8,7 +8,7 @@ from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.graph.denovo import growth
 from bayestx.graph.denovo.reads import Pool
-from bayestx.graph.denovo.words import WORD, contig_finder, index_of
+from bayestx.graph.denovo.words import WORD, build_index, contig_finder
 
 CALL_BASES = 1 << 20  # a kernel call makes at most about this much, so an interrupt is soon seen
 CALL_SEEDS = 1 << 17
@@ -33,9 +33,8 @@ def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
     """The contigs, and each read's `growth.PLACE`."""
     lengths = np.diff(pool.offsets)
     _require_room(len(lengths) < MAX_READS)
-    entries = np.empty(2 * np.minimum(lengths // WORD, growth.READ_WORDS).sum(), np.int64)
-    growth.read_entries(pool.bases, pool.offsets, entries)
-    index = tuple(index_of(entries))
+    words = 2 * np.minimum(lengths // WORD, growth.READ_WORDS).sum()
+    index = tuple(build_index(growth.read_entries, pool.bases, pool.offsets, words))
     places = np.zeros(len(lengths), growth.PLACE)
     places["contig"] = growth.FREE
     seeds = np.argsort(-pool.counts, kind="stable").astype(np.int32)

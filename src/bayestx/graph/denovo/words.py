@@ -1,5 +1,6 @@
 """An index from 16-base words to numbers, and ungapped extension from a shared word."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.hashing import mix
 from bayestx.core.jit import jit
+from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo.cleaning import DOUBTFUL
 
 WORD = 16
@@ -25,8 +27,16 @@ class WordIndex(NamedTuple):
     shift: int
 
 
-def index_of(entries: Array) -> WordIndex:
-    """Takes over `entries`, as `word_key(word) << 32 | payload`, and sorts them in place."""
+def build_index(fill: Callable[..., int], bases: Array, offsets: Array, room: int) -> WordIndex:
+    """`fill(bases, offsets, entries)` writes `word_key(word) << 32 | payload`, and says how many."""
+    # On a worker, because these few calls take seconds and must not delay an interrupt.
+    (index,) = ordered_map(lambda size: _index(fill, bases, offsets, size), [room], threads=1)
+    return index
+
+
+def _index(fill: Callable[..., int], bases: Array, offsets: Array, room: int) -> WordIndex:
+    entries = np.empty(room, np.int64)
+    entries = entries[: fill(bases, offsets, entries)]
     entries.sort()
     bits = max(1, len(entries).bit_length() - 2)
     directory = np.zeros(2**bits + 1, np.uint32)
