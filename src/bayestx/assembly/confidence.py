@@ -7,7 +7,7 @@ leaves out, above all a graph that lacks a junction.
 import json
 from functools import cache
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,10 +62,14 @@ class Network(NamedTuple):
         return 1 / (1 + np.exp(-(bent + table @ self.linear + self.bias)))
 
 
+def stored_weights(guided: bool) -> dict[str, Any]:
+    stored = resources.files(__package__) / f"confidence_{'guided' if guided else 'de_novo'}.json"
+    return dict(json.loads(stored.read_text()))
+
+
 @cache
 def _network(guided: bool) -> Network:
-    stored = resources.files(__package__) / f"confidence_{'guided' if guided else 'de_novo'}.json"
-    weights = json.loads(stored.read_text())
+    weights = stored_weights(guided)
     return Network(*(np.array(weights[name]) for name in Network._fields))
 
 
@@ -141,6 +145,4 @@ def _sequence_table(graph: Graph, paths: Paths) -> Array:
 
 
 def calibrated_confidence(problem: Problem, chains: Chains) -> Array:
-    if problem.locus.graph.guided:
-        return chains.probability
     return _network(problem.locus.graph.guided).probability(chain_features(problem, chains))
