@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 from faults import KILLED, contents, in_child, signalled
@@ -126,6 +127,38 @@ def test_stale_results_do_not_survive_a_rerun_with_fewer_outputs(folders, tmp_pa
         assert main([*arguments, str(reused), *fewer]) == 0
         assert main([*arguments, str(fresh), *fewer]) == 0
         assert contents(reused) == contents(fresh)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_a_main_thread_that_is_stuck_in_native_code(tmp_path, number):
+    script = f"""
+import ctypes, signal, sys, tempfile
+from bayestx.cli import main, sample
+from bayestx.formats.outputs import output_folder
+
+def never_returns(args):
+    with output_folder(args.output) as folder, tempfile.TemporaryDirectory(dir="{tmp_path}"):
+        (folder / "half").touch()
+        libc, mutex = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+        libc.pthread_mutex_init(mutex, None)
+        libc.pthread_mutex_lock(mutex)
+        print(flush=True)
+        libc.pthread_mutex_lock(mutex)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sample.execute = never_returns
+sys.exit(main.main())
+"""
+    line = [sys.executable, "-c", script, "sample", "x", "-o", tmp_path / "out"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.1)  # lets it reach the lock; it passes either way
+            process.send_signal(number)
+            assert process.communicate(timeout=60)[1] == b"sample: error: interrupted\n"
+        finally:
+            process.kill()
+    assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
 def test_help_imports_no_numerical_library():

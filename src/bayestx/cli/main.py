@@ -4,11 +4,11 @@ import argparse
 import importlib
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from bayestx import __version__
+from bayestx.cli.interrupts import INTERRUPTED, stop_promptly_on_signals
 from bayestx.core.errors import BayestxError
 
 # Each is a module of this package with `add_arguments(parser)` and `execute(args)`.
@@ -26,7 +26,6 @@ COMMANDS = {
     "compile": "compile every kernel now, so that no later job waits",
     "report": "write the HTML report of a run's folder",
 }
-INTERRUPTED = 130
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 log = logging.getLogger("bayestx")
@@ -96,7 +95,7 @@ def main(argv: Sequence[str] | None = None, tool: str | None = None) -> int:
     if argv is None:
         # All parallel work runs on our own threads, which --threads counts.
         os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stop_promptly_on_signals()
     command = tool or _choose_command(arguments)
     args = command_parser(command, tool).parse_args(arguments if tool else arguments[1:])
     handler = logging.StreamHandler()

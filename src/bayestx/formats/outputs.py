@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all, and the JSON summary that accompanies each."""
 
+import atexit
 import errno
 import fcntl
 import json
@@ -67,12 +68,20 @@ def _staging(beside: Path, output: Path) -> Iterator[Path]:
             _remove_abandoned(beside, prefix)
             _remove_abandoned(output.parent, prefix)
         folder = Path(tempfile.mkdtemp(prefix=prefix, dir=beside))
+
+        @atexit.register  # for an exit that cannot wait for this thread
+        def discard() -> None:
+            with suppress(OSError):  # moved first, so that half of it cannot be published
+                (folder / STAGED).rename(folder / "discarded")
+            shutil.rmtree(folder, ignore_errors=True)
+
         try:
             with folder_lock(folder):
                 (folder / STAGED).mkdir()
                 yield folder / STAGED
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+            atexit.unregister(discard)
 
 
 def _real(path: Path) -> Path:
