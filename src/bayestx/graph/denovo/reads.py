@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Cleaned reads (see `cleaning`), with the number of fragments that each kept one stands for."""
+    """Cleaned reads (see `cleaning`), with how many fragments each kept one stands for."""
 
     bases: Array
     offsets: Array  # int64[2 * fragments + 1]

@@ -14,11 +14,11 @@ MIN_TIP = 20  # a shorter dead end beside another way on is a read's error, or t
 MIN_GRAPH_BASES = 200
 MIN_GRAPH_READ_BASES = 500  # too few reads for a graph, known before they are placed
 MIN_GRAPH_DEPTH = 1.2  # lone fragments chained by their mates stay below it
-# A fork is weak if it has this share of the depth nearby, or the larger one and only one read.
+# A fork or gap is weak if it has this share of the depth nearby, or the larger one and only one read.
 WEAK_SHARE, LONE_READ_SHARE, LONE_READ_DEPTH = 0.05, 0.2, 1.5
 INTRON_BASES = 800  # a weak branch this long is pre-mRNA
 # About one real read in a hundred is a chimera, but each of its own kind: a dead end needs more.
-MIN_DEAD_END_DEPTH, LONE_READ_BASES = 4.5, 150
+MIN_DEAD_END_DEPTH, LONE_READ_BASES = 4.5, 195
 # A fork that carries less of a stretch's own depth says nothing about the stretch.
 MIN_FORK_SHARE = 0.2
 
@@ -41,6 +41,7 @@ class _Pieces(NamedTuple):
     starts: Array
     lengths: Array
     mass: Array  # read bases
+    is_gap: Array
     edges: Array
     flow: Array  # the depth on each edge
     peak: Array  # the greatest depth near each edge
@@ -114,7 +115,8 @@ def _cut_into_pieces(
     pieces = _Pieces(
         starts,
         ends - starts,
-        mass=np.bincount(piece_of[alias], contigs.depth, len(starts)),
+        mass=np.bincount(piece_of[alias], contigs.depth * (contigs.bases < UNKNOWN), len(starts)),
+        is_gap=contigs.bases[starts] == UNKNOWN,
         edges=np.column_stack(np.divmod(keys >> 1, len(starts))),
         flow=np.bincount(edge, contigs.depth[steps], len(keys)),
         peak=np.maximum(peak[sources], peak[targets])[first],
@@ -139,7 +141,13 @@ def _drop_weak_branches(pieces: _Pieces) -> tuple[Array, Array]:
     count, edges, flow, glued = len(pieces.starts), pieces.edges, pieces.flow, ~pieces.faint
     forks = np.array([np.bincount(ends[glued], minlength=count)[ends] > 1 for ends in edges.T])
     share = np.where(flow < LONE_READ_DEPTH, LONE_READ_SHARE, WEAK_SHARE)
-    weak = pieces.faint | forks.any(axis=0) & (flow < share * pieces.peak)
+    doubted = forks.any(axis=0) | pieces.is_gap[edges].any(axis=1)  # mates can be chimeric too
+    weak = pieces.faint | doubted & (flow < share * pieces.peak)
+    # A gap goes with the shallower of its two sides.
+    gap = np.where(pieces.is_gap[edges[:, 0]], edges[:, 0], edges[:, 1])
+    deeper_side = np.zeros(count, np.float32)
+    np.maximum.at(deeper_side, gap, pieces.peak)
+    weak &= pieces.faint | ~pieces.is_gap[gap] | (pieces.peak == deeper_side[gap])
     stretch = _components(count, edges[~weak])
     length, mass = np.bincount(stretch, pieces.lengths), np.bincount(stretch, pieces.mass)
     depth, deepest = mass / length, np.zeros(len(length))

@@ -28,7 +28,7 @@ class WordIndex(NamedTuple):
 
 
 def build_index(fill: Callable[..., int], bases: Array, offsets: Array, room: int) -> WordIndex:
-    """`fill(bases, offsets, entries)` writes `word_key(word) << 32 | payload`, and says how many."""
+    """`fill(bases, offsets, entries)` writes `word_key(word) << 32 | payload`; returns how many."""
     # On a worker, because these few calls take seconds and must not delay an interrupt.
     (index,) = ordered_map(lambda size: _index(fill, bases, offsets, size), [room], threads=1)
     return index
@@ -111,7 +111,7 @@ def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
 def extend(
     query: Array, at: int, target: Array, other: int, step: int, room: int
 ) -> tuple[int, int]:
-    """The length and score of the best ungapped alignment from `at` and `other`, going by `step`."""
+    """The length and score of the best ungapped alignment from `at` and `other`, by `step`."""
     score = best = length = 0
     for taken in range(room):
         ours, theirs = query[np.uint64(at + step * taken)], target[np.uint64(other + step * taken)]
