@@ -1,4 +1,4 @@
-"""IntAPT (Shi's thesis, chapter 3): the samples of a phenotype share which candidates are expressed."""
+"""IntAPT (Shi's thesis, chapter 3): a phenotype's samples share which candidates are expressed."""
 
 import math
 
