@@ -38,6 +38,15 @@ RECIPES = (
     Recipe(300, read_length=75, guide=0.9, strandedness="none"),
     Recipe(600, read_length=50, single_end=True, strandedness="none", noise=0.7),
 )
+# Coverage as uneven as that of old or heavily amplified libraries. Numbered after the others.
+ROUGH_RECIPES = (
+    Recipe(300, read_length=75, fragment_length=210, bias=2.5, strandedness="none"),
+    Recipe(150, read_length=50, fragment_length=170, bias=3, noise=0.5, strandedness="none"),
+    Recipe(600, bias=2.5, noise=2),
+    Recipe(400, read_length=75, fragment_length=200, bias=3.5, noise=2, strandedness="none"),
+    Recipe(40, read_length=63, fragment_length=170, bias=2, strandedness="none"),
+    Recipe(250, bias=3.5, noise=0.7),
+)
 GC_STRETCH = 300  # bases of an invented genome that share a GC content
 
 
@@ -78,7 +87,7 @@ def realign(sample, genome, index, bam):
 
 def make_experiment(work, reference, number, aligned):
     """Simulate one recipe unless it is there already. Returns its folder, samples and guide."""
-    recipe, home = RECIPES[number], work / reference.name
+    recipe, home = (RECIPES + ROUGH_RECIPES)[number], work / reference.name
     folder, genome = home / str(number), reference.genome or home / "genome.fa"
     if not (folder / "done").exists():
         home.mkdir(parents=True, exist_ok=True)
@@ -107,7 +116,7 @@ def make_experiment(work, reference, number, aligned):
     samples = []
     for sample in read_sheet(folder / "samples.csv")[: recipe.samples]:
         bam = folder / f"{sample.name}.bam"
-        if aligned and reference.genome and recipe.samples == 1:
+        if aligned and reference.genome and recipe.samples == 1 and recipe in RECIPES:
             bam = folder / f"{sample.name}.hisat2.bam"
             if not bam.exists():
                 realign(sample, folder / "genome.fa", home / "index", bam)

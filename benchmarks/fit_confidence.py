@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from confidence_de_novo import narrow
-from confidence_experiments import RECIPES, Reference, make_experiment
+from confidence_experiments import RECIPES, ROUGH_RECIPES, Reference, make_experiment
 from confidence_network import fit_network
 
 from bayestx.assembly import confidence
@@ -67,7 +67,7 @@ def main():
     sets = {}
     for files in args.reference:
         reference = Reference(files[0], files[1] if files[1:] else None)
-        for number in range(len(RECIPES)):
+        for number in range(len(RECIPES) + len(ROUGH_RECIPES) * (args.mode == "guided")):
             part = narrow(args.work, reference, number) if args.mode == "de_novo" else reference
             if part:
                 sets[reference.name, number] = labelled_chains(args.mode, args.work, part, number)

@@ -14,7 +14,7 @@ import numpy as np
 from bayestx.assembly import features, sequence_features
 from bayestx.assembly.chains import Chains
 from bayestx.assembly.posterior import Problem
-from bayestx.candidates.evidence import match_known
+from bayestx.candidates.evidence import Locus, match_known
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import Paths
 from bayestx.formats.graphs import NO_PATH, Graph
@@ -38,11 +38,20 @@ CHAIN_FEATURES = (
     "is_stranded",
     "fragment_length",
 )
+CONTEXT_FEATURES = (
+    "dispersion",
+    "misfit",
+    "steps",
+    "within_others",
+    "around_others",
+    "share_of_gene",
+    "share_of_junctions",
+)
 FEATURE_NAMES = (*CHAIN_FEATURES, *features.NAMES)
 
 
 def feature_names(guided: bool) -> tuple[str, ...]:
-    return FEATURE_NAMES if guided else (*FEATURE_NAMES, *sequence_features.NAMES)
+    return (*FEATURE_NAMES, *(CONTEXT_FEATURES if guided else sequence_features.NAMES))
 
 
 class Network(NamedTuple):
@@ -135,7 +144,33 @@ def chain_features(problem: Problem, chains: Chains) -> Array:
     for index, column in enumerate(columns):
         table[:, index] = column
     table[:, len(columns) :] = along
-    return table if locus.graph.guided else np.hstack((table, _sequence_table(locus.graph, paths)))
+    if locus.graph.guided:
+        return np.hstack((table, _context_table(locus, chains, paths, mean)))
+    return np.hstack((table, _sequence_table(locus.graph, paths)))
+
+
+def _context_table(locus: Locus, chains: Chains, paths: Paths, mean: Array) -> Array:
+    """How rough the coverage is, and where each chain stands among those that share a junction."""
+    graph, cells = locus.graph, locus.cell_columns
+    seen = np.bincount(locus.cell_of, locus.pooled)
+    expected = mean[cells] - chains.mix.base[cells]
+    misfit = (seen + 1) * np.log((seen + 1) / (expected + 1)) ** 2
+    steps = np.count_nonzero(graph.steps) / (1 + np.sqrt(locus.pooled.sum()) / 10)
+    held = features.junctions_held(locus.topology, paths, locus.is_junction)
+    shared, junctions = held @ held.T, held.sum(axis=1)
+    related, nested = shared > 0, (shared == junctions[:, None]) & (shared > 0)
+    np.fill_diagonal(nested, False)
+    fragments = chains.probability * chains.count
+    in_gene = (related * chains.probability) @ held
+    table = np.empty((paths.size, len(CONTEXT_FEATURES)))
+    table[:, 0] = np.log(locus.library.dispersion)
+    table[:, 1] = np.log(0.01 + misfit.sum() / (seen.sum() + len(seen)))
+    table[:, 2] = np.log1p(steps)
+    table[:, 3] = np.log1p(nested @ chains.probability)
+    table[:, 4] = np.log1p(chains.probability @ nested)
+    table[:, 5] = np.minimum((chains.count + 1) / (related @ fragments + 1), 1)
+    table[:, 6] = np.minimum((junctions + 0.1) / (in_gene.clip(max=1).sum(axis=1) + 0.1), 1.5)
+    return table
 
 
 def _sequence_table(graph: Graph, paths: Paths) -> Array:

@@ -110,6 +110,19 @@ def path_features(
 
 
 @jit
+def junctions_held(graph: Topology, paths: Paths, is_junction: Array) -> Array:
+    """float64[paths, edges]: 1 where the edge is a junction on the path."""
+    held = np.zeros((len(paths.offsets) - 1, len(is_junction)))
+    for path in range(len(held)):
+        for step in range(paths.offsets[path], paths.offsets[path + 1] - 1):
+            source, target = paths.segments[step], paths.segments[step + 1]
+            edge = find_edge(graph.first_edge, graph.edges, source, target)
+            if edge >= 0:
+                held[path, edge] = is_junction[edge]
+    return held
+
+
+@jit
 def fitted_levels(graph: Topology, paths: Paths, levels: Array) -> tuple[Array, Array]:
     """The sum of the paths' `levels` on each segment, and on each edge."""
     on_segment, on_edge = np.zeros(len(graph.lengths)), np.zeros(len(graph.edges))
