@@ -29,17 +29,26 @@ def write_rpkm(path, table, rows, depth):
 
 
 def run_bitseq(folder, reference, test):
-    """The PPLR and log2 fold change of `test` over `reference`, which are lists of files."""
-    both = [*reference, "C", *test]
+    """The PPLR and log2 fold change of `test` over `reference`, which are lists of file stems."""
 
-    def run(*command):
+    def files(kind):
+        return [*(f"{s}.{kind}" for s in reference), "C", *(f"{s}.{kind}" for s in test)]
+
+    for command in (
+        ["getVariance", "--log", "-o", "means", *(name for name in files("few") if name != "C")],
+        [
+            "estimateHyperPar",
+            "--seed=1",
+            "-s",
+            "1",
+            "--meanFile=means",
+            "-o",
+            "prior",
+            *files("few"),
+        ],
+        ["estimateDE", "--seed=1", "-p", "prior", "-o", "result", *files("all")],
+    ):
         subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-
-    if not (folder / "prior").exists():  # this step takes about ten minutes
-        run("getVariance", "--log", "-o", "means", *reference, *test)
-        run("estimateHyperPar", "--seed=1", "--meanFile=means", "-o", "fitting", *both)
-        (folder / "fitting").rename(folder / "prior")
-    run("estimateDE", "--seed=1", "-p", "prior", "-o", "result", *both)
     return np.loadtxt(folder / "result.pplr", usecols=(0, 1), unpack=True)
 
 
@@ -47,10 +56,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", type=Path, help="a sheet of two conditions")
     parser.add_argument("quant", type=Path)
-    parser.add_argument("--folder", type=Path, help="keep BitSeq's prior here, and reuse it")
+    parser.add_argument(
+        "--prior-transcripts",
+        type=int,
+        default=200,
+        help="BitSeq fits its prior to this many; it needs about ten minutes for 2,000",
+    )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = args.folder or Path(scratch)
+        folder = Path(scratch)
         summary = diffexpr(args.samples, args.quant, folder / "ours", model="bitseq")
         ours = read_table(folder / "ours" / "transcripts.tsv")
         tested = summary["levels"]["transcripts"]["tested"]
@@ -60,8 +74,10 @@ def main():
             table = read_quantification(args.quant / name)
             place = {transcript: row for row, transcript in enumerate(table.names)}
             rows = [place[transcript] for transcript in ours.column("transcript")[:tested]]
-            write_rpkm(folder / f"{at}.rpkm", table, rows, depth * facts["size_factor"])
-            files[facts["condition"]].append(f"{at}.rpkm")
+            few = rows[:: max(tested // args.prior_transcripts, 1)]
+            for kind, chosen in (("all", rows), ("few", few)):
+                write_rpkm(folder / f"{at}.{kind}", table, chosen, depth * facts["size_factor"])
+            files[facts["condition"]].append(at)
         pplr, log2fc = run_bitseq(folder, *files.values())
     our_pplr, our_log2fc = (ours.numbers(name)[:tested] for name in ("pplr", "log2fc"))
     figures = {

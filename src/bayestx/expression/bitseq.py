@@ -32,6 +32,9 @@ class LogDraws:
         count, genes = min(experiment.draw_counts), experiment.genes
         self._counts = [draws[:count] for draws in experiment.draws]
         self._offsets, self._tested = level.offsets, tested
+        if name == "transcripts":  # per base, so that the groups of like expression are BitSeq's
+            lengths = np.log(experiment.effective_lengths).mean(axis=1, keepdims=True)
+            self._offsets = level.offsets + lengths
         self._totals: list[Array] = []
         if genes and name != "transcripts":
             sums = [genes.sum(draws).astype(np.float32) for draws in self._counts]

@@ -40,7 +40,7 @@ LARGEST_EFFECT = 12.0
 # Components of the effect prior are log-normal in size, on each side of zero. Effects below two
 # standard errors cannot be told from none, and a component there would pass nulls off as changes.
 RESOLUTION, SMALLEST_COMPONENT_RANGE = 2.0, (0.05, 0.7)
-COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.25
+COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.35
 # Before the data, the prior has seen this many unchanged features and one changed.
 NULL_FEATURES = 10.0
 # The reported interval has a normal prior this wide, which only tames empty conditions.
