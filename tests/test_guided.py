@@ -124,11 +124,12 @@ def spliced_read(cigar, start, bases="*"):
     ("read", "kept"),
     [
         (spliced_read("30M5000N20M", 3470, "ACGTC" * 10), True),
+        ("odd\t113\tchr1\t3471\t60\t30M5000N20M\t=\t3001\t0\t*\t*\tXS:A:+", True),
         (spliced_read("45M5000N5M", 3455), False),
         (spliced_read("30M5000N20M", 3470, "ACGTC" * 6 + "A" * 20), False),
         (spliced_read("30M5000N20M", 3470) + "\tNH:i:2", False),
     ],
-    ids=["sound", "short anchor", "poly(A) tail", "only a multi-mapper"],
+    ids=["sound", "mates on one strand", "short anchor", "poly(A) tail", "only a multi-mapper"],
 )
 def test_junction_noise(tmp_path, read, kept):
     (graph,), _ = build(tmp_path, [*pairs(), read])

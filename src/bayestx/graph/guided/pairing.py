@@ -16,8 +16,8 @@ MAX_MATE_LAG = 250_000
 WINDOW = 32
 MIN_TAIL = 8  # bases of poly(A) that mark a tail, and of other sequence that make an anchor real
 
-START, MATE_START, KEY, ORDINAL, HITS, SENSE, TAG, GC, FIRST_BLOCK, PAST_BLOCK = range(10)
-COLUMNS = 10
+START, MATE_START, KEY, ORDINAL, HITS, PARTS, SENSE, TAG, GC, FIRST_BLOCK, PAST_BLOCK = range(11)
+COLUMNS = 11
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
 
@@ -71,7 +71,7 @@ def usable_records(
         row[KEY] = np.int64(name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
         row[ORDINAL] = size
         # Each half of a pair that is placed apart counts for half a fragment.
-        row[HITS] = max(hits[record], 1) * (2 if has_mate and row[MATE_START] < 0 else 1)
+        row[HITS], row[PARTS] = max(hits[record], 1), 2 if has_mate and row[MATE_START] < 0 else 1
         row[SENSE], row[TAG] = (1 if (bits & bam.REVERSE != 0) == second else -1), tag[record]
         first, last = offsets[record], offsets[record + 1] - 1
         # Aligners splice a poly(A) tail onto whatever run of A the genome has nearby.
@@ -167,7 +167,7 @@ def emit_fragments(
                         out[used, 0], out[used, 1] = blocks[block, 0], blocks[block, 1]
                         used += 1
                 offsets[2 * size + side + 1] = used
-            weight[size] = leaders / (kept * table[record, HITS])
+            weight[size] = leaders / (kept * table[record, HITS] * table[record, PARTS])
             evidence[size, 0] = table[record, SENSE]
             evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
             evidence[size, 2] = table[record, HITS] == 1
