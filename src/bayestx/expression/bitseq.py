@@ -21,7 +21,7 @@ SMOOTHING = 0.2  # the paper's lowess f
 LARGEST_HYPERPARAMETER = 5000.0
 BURN_IN, KEPT = 300, 300
 PROPOSAL_SHRINK, PROPOSAL_GROW = 0.97, 1.05  # balance at an acceptance rate near 0.4
-FEWEST_SAMPLES = 1000  # of the condition means; each draw is reused until there are this many
+FEWEST_SAMPLES = 500  # of the condition means; each draw is reused until there are this many
 CHUNK = 250
 
 

@@ -16,10 +16,10 @@ FEWEST_GENE_FRAGMENTS = 10  # in each condition, for an isoform's share to mean 
 POOLED_FRAGMENTS = 10.0
 # Where the read model is a little wrong, it errs the same way in every replicate. This share of the
 # variance from ambiguous reads is taken to be such error.
-SHARED_AMBIGUITY = 0.05
+SHARED_AMBIGUITY = 0.125
 # Pre-mRNA and mis-splicing put about this share of an isoform's reads on its siblings, so a minor
 # isoform can follow a major one without changing itself.
-LEAK = 0.02
+LEAK = 0.01
 
 
 @dataclass(frozen=True)
