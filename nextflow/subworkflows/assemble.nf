@@ -73,6 +73,6 @@ workflow ASSEMBLE {
     }
 
     emit:
-    folder = (shards > 1 ? GATHER_ASSEMBLY.out.whole : BAYESTX_SAMPLE.out.assembly).map { _meta, path -> path }.first()
+    folder = (shards > 1 ? GATHER_ASSEMBLY.out.whole : BAYESTX_SAMPLE.out.assembly.first()).map { _meta, path -> path }
     summaries = found.map { _meta, path -> path }
 }

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Run the pipeline locally, through Slurm and in both images; each must equal `bayestx run`.
-# Arguments choose among: local slurm podman apptainer.
+# Arguments choose among: local stubs slurm podman apptainer.
 . "$(dirname "$0")/common.sh"
 [ -n "${ISOLATED:-}" ] || { install_nextflow; install_slurm; }
 isolate "$@"
@@ -38,8 +38,19 @@ test_local() {
     if grep Submitted denovo.log; then fail "-resume ran tasks again"; fi
     pipeline denovo "${DENOVO[@]}" -resume --min_fold_change 2
     [ "$(grep -c Submitted denovo.log)" = 2 ] || fail "a new threshold must redo diffexpr and the report only"
-    nextflow run "$ROOT/nextflow" -profile test -stub --simulate guided --shards 2 --outdir stub >stub.log ||
-        fail "see $PWD/stub.log"
+}
+
+# The stubs, with one task killed as if out of memory; then a bad parameter.
+test_stubs() {
+    cat >killed.config <<'END'
+process { withName: BAYESTX_SIMULATE { beforeScript = { task.attempt == 1 ? 'exit 137' : 'true' } } }
+trace { enabled = true; file = 'trace.tsv'; fields = 'process,status,memory' }
+END
+    nextflow -c killed.config run "$ROOT/nextflow" -profile test -stub \
+        --simulate guided --shards 2 --max_memory '16 GB' >stub.log || fail "see $PWD/stub.log"
+    grep -P 'SIMULATE\tCOMPLETED\t12 GB' trace.tsv || fail "no retry with more memory"
+    nextflow run "$ROOT/nextflow" -profile test --shards 0 >refused.log && fail "--shards 0 was accepted"
+    grep 'whole number' refused.log || fail "see $PWD/refused.log"
 }
 
 start_slurm() {
@@ -98,7 +109,7 @@ test_apptainer() {
     same_results apptainer expected-apptainer
 }
 
-for engine in ${@:-local slurm podman apptainer}; do
+for engine in ${@:-local stubs slurm podman apptainer}; do
     step "Nextflow: $engine"
     "test_$engine"
 done
