@@ -35,7 +35,9 @@ def bitseq_counts(folder, transcripts, sam, threads):
     run(folder, "parseAlignment", *inputs, *common, "-o", "bitseq.prob")
     run(folder, "estimateVBExpression", "bitseq.prob", *common, "--seed=1", "-o", "bitseq")
     alphas = np.loadtxt(folder / "bitseq.m_alphas", usecols=1)[1:]  # the first is the noise
-    return dict(zip(np.loadtxt(folder / "names", str, usecols=1), alphas - 1, strict=True))
+    rows = (folder / "names").read_text().splitlines()
+    names = [row.split()[1] for row in rows if not row.startswith("#")]
+    return dict(zip(names, alphas - 1, strict=True))
 
 
 def r_squared(one, other):
