@@ -76,7 +76,7 @@ def make_calls(
     chosen = (np.flatnonzero(passes[1:]) + 1).tolist()
     if not chosen:
         return []
-    chosen.sort(key=lambda candidate: (-round(confidence[candidate], 2), -totals[candidate]))
+    chosen.sort(key=lambda candidate: (-round(float(confidence[candidate]), 2), -totals[candidate]))
     signs, known = problem.locus.signs(problem.paths), match_known(problem.locus, problem.paths)
     borders = offsets_of(graph.lengths)
     genes = _genes(problem, chosen, signs) if chosen[1:] else [0]

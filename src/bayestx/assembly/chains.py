@@ -27,7 +27,7 @@ class Chains(NamedTuple):
     chain_of: Array  # [candidates]: a candidate that stands for its chain
     probability: Array  # [chains]
     abundance: Array  # [chains], as are the next two: given that it is expressed
-    count: Array
+    fragments: Array
     variance: Array
     mean_abundance: Array  # [candidates], zeros included
     effective_lengths: Array  # [candidates]

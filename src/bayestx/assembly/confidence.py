@@ -125,10 +125,10 @@ def chain_features(problem: Problem, chains: Chains) -> Array:
     columns = (
         np.log(probability / (1 - probability)),
         probability,
-        np.log1p(chains.count),
+        np.log1p(chains.fragments),
         np.log(chains.abundance * library.mean_length),
         np.log(share),
-        np.log1p(chains.variance**0.5 / (chains.count + 1)),
+        np.log1p(chains.variance**0.5 / (chains.fragments + 1)),
         np.log(locus.lengths_of(paths) / 1000),
         mix.cost[leaders],
         np.log1p(((low[:, None] < high) & (high[:, None] > low)) @ probability - probability),
@@ -160,7 +160,7 @@ def _context_table(locus: Locus, chains: Chains, paths: Paths, mean: Array) -> A
     shared, junctions = held @ held.T, held.sum(axis=1)
     related, nested = shared > 0, (shared == junctions[:, None]) & (shared > 0)
     np.fill_diagonal(nested, False)
-    fragments = chains.probability * chains.count
+    fragments = chains.probability * chains.fragments
     in_gene = (related * chains.probability) @ held
     table = np.empty((paths.size, len(CONTEXT_FEATURES)))
     table[:, 0] = np.log(locus.library.dispersion)
@@ -168,7 +168,7 @@ def _context_table(locus: Locus, chains: Chains, paths: Paths, mean: Array) -> A
     table[:, 2] = np.log1p(steps)
     table[:, 3] = np.log1p(nested @ chains.probability)
     table[:, 4] = np.log1p(chains.probability @ nested)
-    table[:, 5] = np.minimum((chains.count + 1) / (related @ fragments + 1), 1)
+    table[:, 5] = np.minimum((chains.fragments + 1) / (related @ fragments + 1), 1)
     table[:, 6] = np.minimum((junctions + 0.1) / (in_gene.clip(max=1).sum(axis=1) + 0.1), 1.5)
     return table
 

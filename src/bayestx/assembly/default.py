@@ -44,8 +44,8 @@ def infer(problem: Problem) -> Posterior:
     counts, interval = np.zeros((size, len(problem.phenotypes))), np.zeros((size, 2))
     confidence = np.zeros(size)
     confidence[chains.leaders] = calibrated_confidence(problem, chains)
-    counts[chains.leaders] = chains.count[:, None] * _sample_shares(chains)
-    interval[chains.leaders] = _gamma_interval(chains.count, chains.variance)
+    counts[chains.leaders] = chains.fragments[:, None] * _sample_shares(chains)
+    interval[chains.leaders] = _gamma_interval(chains.fragments, chains.variance)
     return Posterior(confidence, counts, interval, chains.effective_lengths, None, chains.converged)
 
 

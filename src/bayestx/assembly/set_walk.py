@@ -33,7 +33,7 @@ def walk_sets(
     keys, owner = np.zeros(2 * MAX_SETS, np.int64), np.empty(2 * MAX_SETS, np.int64)
     present, mean = np.zeros(len(mix.cost), np.bool_), np.empty(len(mix.base))
     top = score = adopt(mix, work, mean, present, sets, levels, size)
-    key, count, quiet, mass, found = np.int64(1), 0, 0, 0.0, 0.0
+    key, count, quiet, mass, found = 1, 0, 0, 0.0, 0.0
     for i in range(size):
         key += item_key(sets[0, i])
     for _ in range(MAX_SWEEPS):

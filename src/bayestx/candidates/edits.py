@@ -39,7 +39,7 @@ def _offer(pool: Pool, graph: Topology, path: Array, first: int, past: int) -> N
     if count + 1 == len(pool.offsets) or at + past - first > len(pool.segments):
         return
     for step in range(first, past):
-        key += item_key(np.int64(path[step]))
+        key += item_key(path[step])
         pool.segments[at + step - first] = path[step]
     slot = key_slot(pool.keys, key)
     if pool.keys[slot] != 0 or key == 0:
@@ -151,7 +151,7 @@ def add_grafts(
                 edge = find_edge(graph.first_edge, graph.edges, path[n + size - 1], path[n + size])
                 if edge < 0:
                     return
-                seed_sign = np.int64(graph.edge_signs[edge]) or seed_sign
+                seed_sign = graph.edge_signs[edge] or seed_sign
                 fresh, sown[edge] = fresh or not sown[edge], True
             size += 1
         before = pool.used[0]
@@ -168,7 +168,7 @@ def add_grafts(
                     if onward == -2:
                         edge = ways[sign, here, side]
                         onward = NONE if edge == NONE else graph.edges[edge, side]
-                        sign = sign if edge == NONE else np.int64(graph.edge_signs[edge]) or sign
+                        sign = sign if edge == NONE else graph.edge_signs[edge] or sign
                     if onward == NONE:
                         break
                     at += 2 * side - 1

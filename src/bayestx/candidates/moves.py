@@ -57,7 +57,7 @@ def list_moves(paths: Paths, lengths: Array, anchors: Array, rivals: int, limit:
     keys, bases = np.zeros(size, np.int64), np.zeros(size, np.int64)
     for path in range(1, size):
         for step in range(offsets[path], offsets[path + 1]):
-            keys[path] += item_key(np.int64(segments[step]))
+            keys[path] += item_key(segments[step])
             bases[path] += lengths[segments[step]]
         slot = key_slot(table, keys[path])
         table[slot], owner[slot] = keys[path], path

@@ -36,7 +36,7 @@ def path_keys(paths: Paths) -> Array:
     keys = np.zeros(len(paths.offsets) - 1, np.int64)
     for path in range(len(keys)):
         for step in range(paths.offsets[path], paths.offsets[path + 1]):
-            keys[path] += item_key(np.int64(paths.segments[step]))
+            keys[path] += item_key(paths.segments[step])
     return keys
 
 

@@ -100,12 +100,14 @@ def paths_from_record(record: Record, name: str, segments: int, shortest: int = 
 
 def graph_from_record(record: Record, samples: int) -> Graph:
     """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
-    arrays = {key: record.arrays[key] for key in ARRAY_TYPES}
+    arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
     for key, (kind, dimensions) in ARRAY_TYPES.items():
         require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
     n, facts = len(arrays["lengths"]), record.facts
     graph = Graph(
-        *(str(facts[key]) for key in ("name", "chrom", "strand")),  # type: ignore[arg-type]
+        str(facts["name"]),
+        str(facts["chrom"]),
+        str(facts["strand"]),
         reads=paths_from_record(record, "reads", n),
         known=paths_from_record(record, "known", n),
         known_names=[str(name) for name in facts["known_names"]],

@@ -128,7 +128,7 @@ def _join(
 def _node(table: Array, slots: Array, path: Array, size: int) -> int:
     node = NONE
     for step in range(size):
-        node = _row(table, slots, TRIE, node, np.int64(path[step]))
+        node = _row(table, slots, TRIE, node, int(np.int64(path[step])))
     return node
 
 

@@ -36,7 +36,7 @@ def infer_strandedness(file: AlignmentFile, reference: Reference, stated: str) -
         stream = FragmentStream(batches, 0, cap=MOST_FRAGMENTS)
         while spliced < ENOUGH_SPLICED_READS and sum(p.size for p in parts) < MOST_FRAGMENTS:
             parts.append(stream.advance())
-            spliced += np.count_nonzero(np.diff(parts[-1].offsets) > 1)
+            spliced += int((np.diff(parts[-1].offsets) > 1).sum())
             if stream.finished:
                 break
     check_aligned_to_genome(

@@ -228,7 +228,7 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
         placed = Placements(offsets, fragments.blocks, sample, weight, evidence[:, 3])
         local = edges[links] - part.start
         graph = _finish(
-            segments[part], local, strands[links], placed, known_in.get(first, []), setting
+            segments[part], local, strands[links], placed, known_in.get(int(first), []), setting
         )
         graph.strays = strays[first]
         graphs.append(graph)
