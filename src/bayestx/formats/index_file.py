@@ -13,7 +13,7 @@ MADE_BY = "quantify --index, after deleting it"
 PIECE_BYTES = 1 << 22
 SLOT = 64  # each sequence is padded to a multiple of this many bases, and one slot ends the last
 ENTRY_LIMIT = 1 << 62
-ARRAYS = {"packed": np.dtype("u1"), "entries": np.dtype("<i8")}
+ARRAYS: dict[str, np.dtype] = {"packed": np.dtype("u1"), "entries": np.dtype("<i8")}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The quantification folder: Salmon's layout, so that tximport and edgeR read it as it is."""
 
+import gzip
 import json
 import zlib
 from collections import Counter
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from bayestx import __version__
 from bayestx.core.arrays import Array
@@ -139,7 +140,7 @@ def _read_draws(folder: Path, transcripts: int) -> Array:
         data = igzip.decompress(path.read_bytes())
     except FileNotFoundError:
         raise DataError(f"{path} is missing, but {META.name} lists draws; {REMEDY}") from None
-    except (igzip.BadGzipFile, EOFError, zlib.error, isal_zlib.error):
+    except (gzip.BadGzipFile, EOFError, zlib.error, igzip_lib.IsalError):
         raise DataError(f"{path} is damaged or cut short; {REMEDY}") from None
     # Early versions of Salmon wrote Gibbs draws as integers.
     kind = {8 * count * transcripts: "<f8", 4 * count * transcripts: "<i4"}.get(len(data))

@@ -9,6 +9,7 @@ from bayestx.formats.reads import FragmentBatch, Reads
 from bayestx.quantification import align_kernels as kernels
 from bayestx.quantification.placements import MISMATCH_PENALTY, PLACEMENT, Placements
 from bayestx.quantification.seeds import HASH_BITS, OWNER_SHIFT, pack
+from bayestx.quantification.verify_kernels import HIT_COLUMNS, Work
 
 ENTRIES_PER_BUCKET = 8  # at most, on average: one cache line
 USUAL_PLACEMENTS = 8  # for each fragment; more only costs a copy
@@ -55,7 +56,7 @@ class Aligner:
         mates = [reads for reads in batch if reads is not None]
         packed, qualities, read_offsets = _pack_reads(mates)
         longest = int(np.diff(read_offsets).max(initial=0))
-        work = kernels.Work(
+        work = Work(
             *self._index,
             reads=packed,
             mirror=2 * len(qualities),
@@ -65,7 +66,7 @@ class Aligner:
             mates=len(mates),
             mismatch_penalty=MISMATCH_PENALTY,
             seeds=np.empty((4 * kernels.BLOCK + longest + 1, kernels.SEED_COLUMNS), np.int64),
-            hits=np.empty((2 * kernels.MAX_HITS + 1, kernels.HIT_COLUMNS), np.int64),
+            hits=np.empty((2 * kernels.MAX_HITS + 1, HIT_COLUMNS), np.int64),
             hit_counts=np.zeros(2, np.int64),
             latest=np.full((self._sequences, 2), -1, np.int32),
             pairs=np.empty((kernels.MAX_PAIRS, kernels.PAIR_COLUMNS), np.int64),

@@ -155,7 +155,7 @@ def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
     if dropped["repetitive"]:
         log.info("%s: skipped %d fragments of repeats", sample.name, dropped["repetitive"])
     options = {name: getattr(job, name) for name in ("method", "draws", "prior", "bias", "seed")}
-    meta = {"num_processed": total, "num_mapped": round(assigned)}
+    meta: dict[str, float] = {"num_processed": total, "num_mapped": round(assigned)}
     meta["percent_mapped"] = round(100 * assigned / total, 3)
     write_results(folder, job.targets, model.effective_lengths, estimates, job.genes, options, meta)
     facts = {
