@@ -209,3 +209,10 @@ def test_kmers_of_the_other_strand_are_refused(tmp_path, rng, capsys):
     options = ["-U", str(tmp_path / "0.fa"), "--kmers", str(tmp_path / "x.kmers")]
     assert main(["buildgraph", *options, "--strandedness", "rf", "-o", str(tmp_path / "y")]) == 1
     assert "same --strandedness" in capsys.readouterr().err
+
+
+def test_a_pile_up_of_reads_that_start_alike_is_one_contig(tmp_path, rng):
+    transcript = dna(rng, 260)
+    fragments = [transcript[at : at + 200] for at in (0, 30, 60)] * 4000
+    (graph,) = assemble(tmp_path, rng, fragments, errors=0.003)
+    assert spellings(graph) == [transcript] and summary(tmp_path)["contigs"] < 50

@@ -22,7 +22,7 @@ VOTER = np.dtype(
     [(name, np.int64) for name in ("read", "next", "step", "left", "trust", "budget")]
     + [("weight", np.float64)]
 )
-MAX_VOTERS = 1 << 15
+MAX_VOTERS = 1 << 19
 MAX_CONTIG = 1 << 17  # longer than any mRNA; what lies beyond becomes another contig
 
 # A read may differ from its contig by about 3%, with a doubtful mismatch counting a third.
@@ -35,8 +35,8 @@ MIN_TRUST = 18
 # Where reads of other places share the last words, the contig needs a long overlap or a mate.
 REPEAT_READ_SHARE, REPEAT_READS = 0.55, 2
 MAX_MATE_DISTANCE = 800
-# A word that begins many more reads than are voting is a repeat, and recruits none.
-WORD_READS, WORD_READS_PER_VOTER = 100, 2
+# A word that begins many more reads than the contig is deep is a repeat, and recruits none.
+WORD_READS, WORD_READS_PER_DEPTH = 100, 2
 RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little say anyway
 # The contig stops where depth falls to this share of its recent peak: the transcript has ended.
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
@@ -122,7 +122,7 @@ def _grow_right(
             for j in range(batch):
                 key, met = keys[j], 0
                 low = first_entry(entries, directory, shift, key)
-                crowd = low + WORD_READS + WORD_READS_PER_VOTER * voting
+                crowd = low + WORD_READS + int(WORD_READS_PER_DEPTH * max(peak, weights[seed >> 1]))
                 if scanned < first_word:
                     low = len(entries)
                 elif crowd < len(entries) and entries[crowd] >> 32 == key:
