@@ -21,6 +21,7 @@ COLUMNS = ("Name", "Length", "EffectiveLength", "TPM", "NumReads")
 META = Path("aux_info", "meta_info.json")
 DRAWS = Path("aux_info", "bootstrap", "bootstraps.gz")
 REMEDY = "run quantify again"
+BROKEN_GZIP: Any = (gzip.BadGzipFile, EOFError, zlib.error, igzip_lib.IsalError)
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def _read_draws(folder: Path, transcripts: int) -> Array:
         data = igzip.decompress(path.read_bytes())
     except FileNotFoundError:
         raise DataError(f"{path} is missing, but {META.name} lists draws; {REMEDY}") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error, igzip_lib.IsalError):
+    except BROKEN_GZIP:
         raise DataError(f"{path} is damaged or cut short; {REMEDY}") from None
     # Early versions of Salmon wrote Gibbs draws as integers.
     kind = {8 * count * transcripts: "<f8", 4 * count * transcripts: "<i4"}.get(len(data))

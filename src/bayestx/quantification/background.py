@@ -13,9 +13,8 @@ from bayestx.quantification.placements import DECOY, MISMATCH_PENALTY, NAT, PART
 # Background depth over gene depth, for each unit of the partial share. With exons about as long
 # as fragments, unspliced RNA gives two partial fragments for each one that a transcript could.
 DEPTH_PER_PARTIAL = 0.5
-MAX_DEPTH = (
-    0.01  # more partial fragments than this implies come from poor reads or a missing isoform
-)
+# More partial fragments than this implies come from poor reads or a missing isoform.
+MAX_DEPTH = 0.01
 PRIOR_FRAGMENTS = 300  # a shallower gene takes its partial share mostly from the whole sample
 GOOD_FIT = 0.3  # of the class's best weight
 MIN_SHARED = 0.1  # of a transcript's fragments; a repeat in a UTR does not make two genes one

@@ -26,9 +26,8 @@ from bayestx.quantification.targets import Targets, join_slots, packed_slots
 log = logging.getLogger("bayestx")
 
 TASK_BASES = 1 << 22
-MAX_DECOY_PLACES = (
-    32  # a seed that is commoner in the genome is a repeat, and would swamp the index
-)
+# A seed that is commoner in the genome is a repeat, and would swamp the index.
+MAX_DECOY_PLACES = 32
 HASH_ONLY = 1  # a place mask that keeps just the strand
 
 
