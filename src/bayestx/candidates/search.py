@@ -13,10 +13,12 @@ from bayestx.core.ragged import Paths, paths_from
 from bayestx.formats.candidates import PRE_MRNA, Candidates
 from bayestx.formats.graphs import NO_PATH
 
-# These three bound the work on one graph, however tangled.
+# These bound the work on one graph, however tangled.
 MAX_ROUNDS = 12
 MAX_POOL = 1500
 MAX_EVIDENCE = 20_000_000  # paths times columns: 80 MB
+MAX_WORK = 1_000_000_000  # the same times the square of the members: about a second a round
+MIN_POOL = 50
 SEEDS = 8  # unexplained reads to grow paths from in a round, plus one for each member
 MIN_SEED_SHARE = 0.003  # of the local depth; a rarer read is what noise would give
 RIVALS = 2  # members that a new path is tried in place of
@@ -40,7 +42,8 @@ def _unexplained_reads(model: LocusModel, stray_share: Array) -> tuple[Array, Ar
 
 def _widen(model: LocusModel, kept: Paths, members: int, stray_share: Array, bare: bool) -> Paths:
     graph, topology = model.locus.graph, model.locus.topology
-    size = max(min(MAX_POOL, MAX_EVIDENCE // len(model.base)), 2 * MAX_MEMBERS)
+    affordable = min(MAX_EVIDENCE, MAX_WORK // (members + 1) ** 2) // len(model.base)
+    size = max(min(MAX_POOL, affordable), kept.size + graph.known.size + MIN_POOL)
     pool = edits.new_pool(size, size * len(graph.lengths))
     edits.add_paths(pool, topology, kept)
     edits.add_paths(pool, topology, graph.known)
