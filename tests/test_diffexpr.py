@@ -74,6 +74,13 @@ def test_no_change_gives_no_calls_at_any_level(tmp_path):
         assert (results(tmp_path, level)["qvalue"] <= 0.05).sum() <= 1
 
 
+def test_one_odd_sample_is_no_change(tmp_path):
+    data = simulate(12, 900, replicates=(2, 2), changed=0, pairing=0.1)
+    data.counts[:100, :3] = 0
+    data.counts[100:800, 1] = 0
+    assert (analyse(tmp_path, data, "--covariates", "donor")["qvalue"] <= 0.05).sum() < 10
+
+
 def test_pairing_gains_power(tmp_path):
     data = simulate(3, 1500, pairing=1.0)
     unpaired, _ = true_and_false_calls(analyse(tmp_path, data), data.log2fc)

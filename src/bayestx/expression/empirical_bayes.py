@@ -43,6 +43,9 @@ RESOLUTION, SMALLEST_COMPONENT_RANGE = 2.0, (0.05, 0.7)
 COMPONENT_STEP, COMPONENT_SPREAD = 0.45, 0.35
 # Before the data, the prior has seen this many unchanged features and one changed.
 NULL_FEATURES = 10.0
+# One odd sample moves many features together, which would teach the prior that all have changed.
+# With no change always at least as likely as a change, a call needs evidence of its own.
+LEAST_NULL_ODDS = 1.0
 # The reported interval has a normal prior this wide, which only tames empty conditions.
 WEAK_PRIOR_SD = 4.0
 
@@ -67,6 +70,7 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     pseudo_counts = np.full(likelihood.shape[1], 0.5 / len(sizes))
     pseudo_counts[0] = NULL_FEATURES
     prior = learn_weights(likelihood, pseudo_counts, level.information())
+    prior[:, 0] = np.maximum(prior[:, 0], LEAST_NULL_ODDS * prior[:, 1:].sum(axis=1))
     prior /= (prior * likelihood).sum(axis=1, keepdims=True)
     up, down = slice(1, 1 + len(sizes)), slice(1 + len(sizes), None)
     posterior, called = prior * likelihood, prior * beyond
