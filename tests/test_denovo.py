@@ -216,3 +216,11 @@ def test_a_pile_up_of_reads_that_start_alike_is_one_contig(tmp_path, rng):
     fragments = [transcript[at : at + 200] for at in (0, 30, 60)] * 4000
     (graph,) = assemble(tmp_path, rng, fragments, errors=0.003)
     assert spellings(graph) == [transcript] and summary(tmp_path)["contigs"] < 50
+
+
+def test_a_gene_that_runs_into_its_neighbours_antisense_leak_is_kept(tmp_path, rng):
+    locus = dna(rng, 2400)
+    gene, neighbour = locus[:800], other_strand(locus[650:])
+    fragments = fragments_of(rng, gene, 60) + fragments_of(rng, neighbour, 200)
+    graphs = assemble(tmp_path, rng, fragments + fragments_of(rng, locus[650:], 6))
+    assert any(holds(graph, gene) for graph in graphs)

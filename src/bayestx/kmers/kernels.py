@@ -26,7 +26,8 @@ def scatter(
     spare = 64 - 2 * k
     mask, multiplier = (1 << 2 * k) - 1, np.uint64(MULTIPLIER << spare)
     for read in range(cursor[0], len(offsets) - 1):
-        forward = backward = run = 0
+        forward = backward = np.int64(0)
+        run = 0
         for at in range(max(offsets[read], cursor[1]), offsets[read + 1]):
             base = np.int64(bases[np.uint64(at)])
             run = run + 1 if base < 4 else 0

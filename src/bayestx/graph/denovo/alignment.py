@@ -170,7 +170,7 @@ def place_fragments(
     for i in range(len(out)):
         strand = 0
         for turn in range(4):  # the last two seek each read in its mate's graph
-            mate, wanted = turn & 1, np.int64(NOWHERE)
+            mate, wanted = turn & 1, NOWHERE
             if turn > 1:
                 wanted = hits[1 - mate, 1]
                 if wanted < 0 or wanted == hits[mate, 1]:

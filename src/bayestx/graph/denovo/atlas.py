@@ -92,7 +92,7 @@ def _lay_out_all(
     contigs: Contigs, matches: Array, cluster: Array, turned: Array, real: Array, threads: int
 ) -> tuple[Atlas, int]:
     lengths = contigs.lengths
-    mass = np.add.reduceat(contigs.depth, contigs.offsets[:-1]) if len(lengths) else np.empty(0)
+    mass = contigs.masses
     kept = (real & (np.bincount(cluster, mass)[cluster] >= MIN_GRAPH_READ_BASES)).nonzero()[0]
     eldest = np.full(len(cluster), len(cluster))
     np.minimum.at(eldest, cluster, np.arange(len(cluster)))
@@ -138,8 +138,10 @@ def _lay_out_all(
         bases, graphs = bases + len(layout.sequence), graphs + len(sizes)
         segments += len(layout.segment_offsets) - 1
         incomplete += not layout.complete
-    parts = map(np.concatenate, (sequences, segment_offsets, graph_offsets, edges))
-    return Atlas(*parts, turned, line, graph_of, joined), incomplete
+    sequence, cuts, firsts, joins = (
+        np.concatenate(parts) for parts in (sequences, segment_offsets, graph_offsets, edges)
+    )
+    return Atlas(sequence, cuts, firsts, joins, turned, line, graph_of, joined), incomplete
 
 
 def _oriented_matches(matches: Array, lengths: Array, position: Array, turned: Array) -> Array:

@@ -72,17 +72,18 @@ def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs,
     """Short contigs to follow the others, each with the two matches that tie it to its ends."""
     pairs, gaps, counts = _nearest_partners(links, free)
     lengths = contigs.lengths
-    parts, matches = [], np.zeros((len(pairs), 2), MATCH)
+    parts: list[bytes] = []
+    matches = np.zeros((len(pairs), 2), MATCH)
     for (one, other), gap, count in zip(pairs.tolist(), gaps, counts, strict=True):
         before = _approach(contigs, one, MAX_OVERLAP).tobytes()
         after = (3 - _approach(contigs, other, MAX_OVERLAP + ANCHOR)[::-1]).tobytes()
         reach = MAX_DEVIATIONS * links.length_sd / math.sqrt(count) - gap
-        sizes = range(min(len(before), len(after) - 1, int(reach)), MIN_OVERLAP - 1, -1)
-        overlap = next((size for size in sizes if before.endswith(after[:size])), 0)
+        overlaps = range(min(len(before), len(after) - 1, int(reach)), MIN_OVERLAP - 1, -1)
+        overlap = next((size for size in overlaps if before.endswith(after[:size])), 0)
         filler = bytes([UNKNOWN]) * (0 if overlap else _gap_length(gap, count, links))
         rest = after[overlap : overlap + ANCHOR]
-        matches[len(parts), 1]["earlier_start"] = overlap
-        matches[len(parts), 1]["length"] = len(rest)
+        matches["earlier_start"][len(parts), 1] = overlap
+        matches["length"][len(parts), 1] = len(rest)
         parts.append(before[-ANCHOR:] + filler + rest)
     sizes = np.array([len(part) for part in parts], np.int64)
     matches["length"][:, 0] = ANCHOR

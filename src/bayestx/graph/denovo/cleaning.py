@@ -76,16 +76,16 @@ def _usable_part(read: Array, quality: Array, end: int) -> tuple[int, int]:
         if end >= size and (tail == TRUSEQ >> unseen or tail == NEXTERA >> unseen):
             end -= size
             break
-    deficit = worst = 0
+    deficit = worst = np.int64(0)
     for at in range(end - 1, -1, -1):
         deficit += TAIL_QUALITY - np.int64(quality[at])
         if deficit < 0:
             break
         if deficit > worst:
             worst, end = deficit, at
-    end -= _run_length(read, end - 1, np.int64(-1), end, np.int64(G))  # two-colour dark cycles
-    end -= _run_length(read, end - 1, np.int64(-1), end, np.int64(A))
-    start = _run_length(read, np.int64(0), np.int64(1), end, np.int64(T))
+    end -= _run_length(read, end - 1, -1, end, G)  # two-colour dark cycles
+    end -= _run_length(read, end - 1, -1, end, A)
+    start = _run_length(read, 0, 1, end, T)
     return start, end if end - start >= MIN_READ else start
 
 
@@ -159,9 +159,10 @@ def least_counts(
     mask = (1 << 2 * k) - 1
     for i in range(len(least)):
         read = bases[offsets[i] : offsets[i + 1]]
-        queued = composition = 0
+        queued, composition = 0, np.int64(0)
         for doubt in (DOUBTFUL, 0):
-            forward = backward = run = composition = 0
+            forward = backward = composition = np.int64(0)
+            run = 0
             for at in range(len(read)):
                 base = np.int64(read[at] & 3)
                 run = 0 if read[at] & doubt else run + 1
@@ -176,8 +177,8 @@ def least_counts(
         for j in range(queued):
             prefetch(table, home_slot(table, queue[j]))
         entropy = 0.0
-        for base in range(4):
-            share = ((composition >> 16 * base & 0xFFFF) + 1e-9) / max(len(read), 1)
+        for code in range(4):
+            share = ((composition >> 16 * code & 0xFFFF) + 1e-9) / max(len(read), 1)
             entropy -= share * math.log2(share)
         count = 1 << 30 if queued else 1
         for j in range(queued):

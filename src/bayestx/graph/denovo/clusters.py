@@ -22,7 +22,7 @@ UNIQUE_SCORE, UNIQUE_COPIES, UNIQUE_SCORE_SHARE = 22, 1.6, 0.8
 LONG_SCORE, LONG_SCORE_SHARE = 55, 0.88
 REPEAT_COPIES, REPEAT_SCORE = 6.0, 35
 # Antisense reads are a few in a hundred in a stranded library, and assemble into a faint copy.
-GHOST_DEPTH_SHARE, GHOST_LENGTH_SHARE = 0.1, 0.5
+GHOST_DEPTH_SHARE, GHOST_LENGTH_SHARE, GHOST_MASS_SHARE = 0.1, 0.5, 0.25
 # cDNA that folds back and primes itself gives reads that turn round half way.
 HAIRPIN_BASES, HAIRPIN_DEPTH_SHARE = 300, 0.34
 MAX_CLUSTER_BASES = 1_000_000  # of contigs; ten times the longest mRNA
@@ -146,8 +146,17 @@ def find_ghosts(contigs: Contigs, matches: Array) -> Array:
     """Whether each contig is mostly the faint reverse complement of deeper ones."""
     matches = matches[matches["flipped"] == 1]
     matches = matches[_depth_ratios(contigs, matches) < GHOST_DEPTH_SHARE]
-    covered = np.bincount(matches["later"], matches["length"], len(contigs.lengths))
-    return covered > GHOST_LENGTH_SHARE * contigs.lengths
+    # Several deep contigs may match the same stretch, which must count once.
+    starts = contigs.offsets[matches["later"]] + matches["start"]
+    order = starts.argsort()
+    reach = np.maximum.accumulate(np.append(0, (starts + matches["length"])[order]))
+    new = reach[1:] - np.maximum(reach[:-1], starts[order])
+    covered = np.bincount(matches["later"][order], new, len(contigs.lengths))
+    # A gene can run on into the copy of its antisense neighbour, but then has most of the reads.
+    depth = contigs.depth[starts + matches["length"] // 2][order]
+    copied = np.bincount(matches["later"][order], new * depth, len(covered))
+    long_enough = covered > GHOST_LENGTH_SHARE * contigs.lengths
+    return long_enough & (copied > GHOST_MASS_SHARE * contigs.masses)
 
 
 def find_hairpins(contigs: Contigs, matches: Array) -> Array:

@@ -24,6 +24,11 @@ class Contigs(NamedTuple):
     def lengths(self) -> Array:
         return np.diff(self.offsets)
 
+    @property
+    def masses(self) -> Array:
+        """The read bases in each contig."""
+        return np.add.reduceat(self.depth, self.offsets[:-1]) if len(self.depth) else self.depth
+
     def searchable(self) -> tuple[Array, Array, Array]:
         """As the kernels of `alignment` take them."""
         return self.bases, self.offsets, contig_finder(self.offsets)
@@ -55,7 +60,7 @@ def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
         np.empty(CALL_SEEDS, np.int64),
         np.empty(8 * room, np.float32),
     )
-    reads = pool.bases, pool.offsets, pool.weights, places, long_overlap
+    reads = pool.bases, pool.offsets, pool.weights, places, pool.counts, long_overlap
     bases, depth, ends, count = bytearray(), bytearray(), [np.zeros(1, np.int64)], 0
     while len(seeds):
         taken, made = growth.grow_contigs(

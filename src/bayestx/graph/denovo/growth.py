@@ -88,7 +88,7 @@ def _grow_right(
     reads: Any, index: Any, work: Any, name: int, size: int, seed: int, only_strand: int, used: int
 ) -> tuple[int, int]:
     """Extend a contig of `size` bases and `used` reads, or start one from `seed`; returns both."""
-    bases, offsets, weights, places, long_overlap = reads
+    bases, offsets, weights, places, counts, long_overlap = reads
     entries, directory, shift = index
     contig, members, voters, strangers, keys, votes = work
     voting = 0
@@ -122,7 +122,7 @@ def _grow_right(
             for j in range(batch):
                 key, met = keys[j], 0
                 low = first_entry(entries, directory, shift, key)
-                crowd = low + WORD_READS + int(WORD_READS_PER_DEPTH * max(peak, weights[seed >> 1]))
+                crowd = low + WORD_READS + int(WORD_READS_PER_DEPTH * max(peak, counts[seed]))
                 if scanned < first_word:
                     low = len(entries)
                 elif crowd < len(entries) and entries[crowd] >> 32 == key:
@@ -215,17 +215,17 @@ def grow_contigs(
 
     Returns the numbers of seeds taken and of contigs made.
     """
-    bases, offsets, weights, places, _ = reads
+    bases, offsets, weights, places, _, _ = reads
     contig, members = work[0], work[1]
     out_bases, out_depth, ends, pile = out
     made = filled = 0
     for taken in range(len(seeds)):
-        seed = np.int64(seeds[taken])
+        seed = int(np.int64(seeds[taken]))
         if filled + 2 * MAX_CONTIG > len(out_bases) or made == len(ends):
             return taken, made
         if places[seed].contig != FREE:
             continue
-        size = used = np.int64(0)
+        size = used = 0
         for strand in range(2):
             only_strand = strand if stranded else -1
             if strand == 0 or used:

@@ -74,7 +74,7 @@ class Library:
         mates = (second, first) if self.kinds[batch.sample] == "rf" else (first, second)
         bases = np.empty(len(first.bases) + len(second.bases), np.uint8)
         offsets = np.zeros(2 * first.size + 1, np.int64)
-        cleaning.clean_fragments(tuple(tuple(reads) for reads in mates), bases, offsets)
+        cleaning.clean_fragments(tuple((b, q, o) for b, q, o in mates), bases, offsets)
         return bases[: offsets[-1]], offsets
 
 

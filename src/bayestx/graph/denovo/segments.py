@@ -14,7 +14,7 @@ MIN_TIP = 20  # a shorter dead end beside another way on is a read's error, or t
 MIN_GRAPH_BASES = 200
 MIN_GRAPH_READ_BASES = 500  # too few reads for a graph, known before they are placed
 MIN_GRAPH_DEPTH = 1.2  # lone fragments chained by their mates stay below it
-# A fork or gap is weak if it has this share of the depth nearby, or the larger one and only one read.
+# A fork or gap is weak below this share of the depth nearby; with only one read, below the next.
 WEAK_SHARE, LONE_READ_SHARE, LONE_READ_DEPTH = 0.05, 0.2, 1.5
 INTRON_BASES = 800  # a weak branch this long is pre-mRNA
 # About one real read in a hundred is a chimera, but each of its own kind: a dead end needs more.

@@ -102,7 +102,7 @@ def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
     size = 0
     for contig in range(len(offsets) - 1):
         for at in range(offsets[contig], offsets[contig + 1] - WORD + 1, CONTIG_STRIDE):
-            entries[size] = key_at(bases, at, np.int64(1)) << 32 | at
+            entries[size] = key_at(bases, at, 1) << 32 | at
             size += 1
     return size
 
