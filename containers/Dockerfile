@@ -21,6 +21,8 @@ RUN command -v ps || { apt-get update && apt-get install -y --no-install-recomme
 RUN useradd --uid 1000 --create-home bayestx && install -d -m 1777 /data
 COPY --from=build /opt/bayestx /opt/bayestx
 ENV PATH=/opt/bayestx/bin:/usr/local/bin:/usr/bin:/bin LANG=C.UTF-8
+# matplotlib complains unless it has a folder to write, and there may be no home.
+ENV MPLCONFIGDIR=/tmp/matplotlib
 USER 1000
 WORKDIR /data
 CMD ["bayestx", "--help"]
