@@ -14,6 +14,8 @@ from bayestx.kmers.kmerize import kmerize
 
 REALIGN = False
 FRAGMENTS_PER_GENE = 400  # of the whole reference; a deeper recipe gets fewer of its genes
+# With the harshest recipes in the fit, the map was underconfident on ordinary data.
+MAX_NOISE = 3
 FLANK = 1000  # an end may run this far into the genome
 ANCHOR = 12  # bases that a contig must have beyond the outer junctions
 END_SLACK = 25
@@ -26,7 +28,7 @@ CONTIG_SHARE, TRANSCRIPT_SHARE = 0.9, 0.8  # the rule of Shi et al. (2021), for 
 def narrow(work, reference, number):
     """A run of the reference's genes, another for each recipe; None for a recipe of no use."""
     recipe = RECIPES[number]
-    if recipe.guide or not reference.genome:
+    if recipe.guide or recipe.samples > 1 or recipe.noise > MAX_NOISE or not reference.genome:
         return None
     transcripts = read_annotation(reference.annotation)
     genes = list(dict.fromkeys(t.gene for t in transcripts))
