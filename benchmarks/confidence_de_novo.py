@@ -16,6 +16,7 @@ REALIGN = False
 FRAGMENTS_PER_GENE = 400  # of the whole reference; a deeper recipe gets fewer of its genes
 # With the harshest recipes in the fit, the map was underconfident on ordinary data.
 MAX_NOISE = 3
+DE_NOVO_DECAY = 30.0  # firmer than the guided map's, which overfits these few thousand right chains
 FLANK = 1000  # an end may run this far into the genome
 ANCHOR = 12  # bases that a contig must have beyond the outer junctions
 END_SLACK = 25

@@ -11,7 +11,7 @@ import json
 from pathlib import Path
 
 import numpy as np
-from confidence_de_novo import narrow
+from confidence_de_novo import DE_NOVO_DECAY, narrow
 from confidence_experiments import RECIPES, ROUGH_RECIPES, Reference, make_experiment
 from confidence_network import fit_network
 
@@ -72,7 +72,8 @@ def main():
             if part:
                 sets[reference.name, number] = labelled_chains(args.mode, args.work, part, number)
     table, correct = (np.concatenate(column) for column in zip(*sets.values(), strict=True))
-    network = fit_network(table, correct)
+    options = {"decay": DE_NOVO_DECAY} if args.mode == "de_novo" else {}
+    network = fit_network(table, correct, **options)
     print("reference\trecipe\tchains\tcorrect\tcalibration error (in sample)")
     for key, (own, labels) in sets.items():
         error = calibration_error(network.probability(own), labels)
