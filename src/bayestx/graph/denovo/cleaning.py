@@ -171,7 +171,7 @@ def least_counts(
                 backward = backward >> 2 | (3 - base) << 2 * k - 2
                 kmer = forward if stranded else min(forward, backward)
                 queue[np.uint64(queued)] = kmer
-                queued += (run >= k) & is_sampled(kmer)
+                queued += (run >= k) & is_sampled(int(kmer))
             if queued:
                 break
         for j in range(queued):
