@@ -24,7 +24,7 @@ requirements:
     - jinja2 >=3.1
     - matplotlib-base >=3.8
     - numba >=0.61
-    - numpy >=2.0
+    - numpy >=2.1
     - pysam >=0.22
     - python-isal >=1.6
     - pyyaml >=6.0
