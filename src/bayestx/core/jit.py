@@ -36,7 +36,8 @@ def jit(
     """
 
     def decorate(function: Function) -> Function:
-        kernel = numba.njit(
+        untyped: Any = numba  # its stubs leave out these options and its settings
+        kernel = untyped.njit(
             nogil=True,
             error_model="numpy",
             fastmath=REORDERING if fast else False,
@@ -45,9 +46,9 @@ def jit(
             no_cfunc_wrapper=True,
             _nrt=allocates,
         )(function)
-        if internal and not numba.config.DISABLE_JIT:
+        if internal and not untyped.config.DISABLE_JIT:
             kernel.__class__ = _InternalKernel
-        elif not numba.config.DISABLE_JIT:
+        elif not untyped.config.DISABLE_JIT:
             kernel._cache = KernelCache(function)
         return cast(Function, kernel)
 

@@ -31,9 +31,9 @@ def _float_of(_: Any, bits: Any) -> Any:
 @jit(inline=True, fast=True)
 def quick_log(x: float) -> float:
     """The logarithm of a positive, normal number, to within 1e-10, with no call to libm."""
-    bits = _bits_of(x)  # type: ignore[call-arg]
+    bits: int = _bits_of(x)  # type: ignore[call-arg]
     exponent = (bits - SQRT_HALF_BITS) >> 52
-    mantissa = _float_of(bits - (exponent << 52))  # type: ignore[call-arg]
+    mantissa = _float_of(bits - (exponent << 52))
     t = (mantissa - 1.0) / (mantissa + 1.0)
     s = t * t
     series = 2.0 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * (2 / 9 + s * (2 / 11)))))
