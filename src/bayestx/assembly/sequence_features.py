@@ -106,7 +106,8 @@ def sequence_features(sequence: Array, starts: Array, forks: Array, paths: Paths
             row[9] = max(row[9], math.log1p((high - low) * stops_per_base))
         for base in bases[max(0, size - TAIL_REACH) :]:
             word = (word << 2 | base & 3) & 4095
-            row[10] = max(row[10], word == TAIL_SIGNALS[0] or word == TAIL_SIGNALS[1])
+            if word == TAIL_SIGNALS[0] or word == TAIL_SIGNALS[1]:
+                row[10] = 1
         at, first_join = 0, True
         for step in range(len(steps) - 1):
             at += starts[steps[step] + 1] - starts[steps[step]]
