@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayestx.assembly import MODELS
 from bayestx.assembly.calls import Call, make_calls
 from bayestx.assembly.posterior import Model, Problem
 from bayestx.assembly.results import Layout, write_results
@@ -24,9 +25,6 @@ from bayestx.formats.records import Record
 from bayestx.formats.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
-
-# Each is a module of this package with a MODEL, imported only when asked for.
-MODELS = ("default", "bayesembler", "sparseiso", "intapt")
 
 
 class Outcome(NamedTuple):

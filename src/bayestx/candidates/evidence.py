@@ -9,9 +9,8 @@ from bayestx.candidates.path_sums import junction_keys
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA, LibraryModel
-from bayestx.formats.graphs import NO_PATH, Graph
+from bayestx.formats.graphs import NO_PATH, STRAND_SIGNS, Graph
 
-STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 UNSPLICED_OVERLAP = 0.75  # the rule of Maretty et al. (2014) for single exons
 
 

@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
+from bayestx.assembly import MODELS
 from bayestx.cli import options
-
-MODELS = ("default", "bayesembler", "sparseiso", "intapt")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

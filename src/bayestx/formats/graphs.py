@@ -14,6 +14,7 @@ from bayestx.formats.records import Record, RecordReader
 KIND = "graphs"
 VERSION = 1
 NO_PATH = -1
+STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 MAX_FRAGMENT_LENGTH = 1000  # above any short-read library's; longer pairs count as noise
 
 ARRAY_TYPES = {

@@ -10,12 +10,6 @@ SUFFIX = re.compile(r"\.\d+(_\d+)?(?=(_PAR_Y)?$)")
 ACCESSION = re.compile(r"ENS[A-Z]*\d{11}|[NX][MR]_\d+|uc\d{3}[a-z]{3}")
 
 
-def short_name(name: str) -> str:
-    """The transcript of a GENCODE name, `ENST…|ENSG…|…`. Any other name is unchanged."""
-    match = GENCODE_NAME.match(name)
-    return match[1] if match else name
-
-
 def match_names(wanted: Sequence[str], known: Sequence[str]) -> list[int]:
     """For each wanted name, its index in `known`, or -1.
 

@@ -10,12 +10,11 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.formats.annotation import read_annotation
+from bayestx.formats.graphs import STRAND_SIGNS
 from bayestx.formats.reference_names import check_shared_names
 from bayestx.graph.guided.line import POSITION_BITS
 
 log = logging.getLogger("bayestx")
-
-STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 
 
 class Known(NamedTuple):
