@@ -21,7 +21,7 @@ from bayestx.core.threads import thread_count
 from bayestx.core.workers import map_on_workers
 from bayestx.formats.candidates import CandidateReader
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
-from bayestx.formats.records import Record
+from bayestx.formats.records import Record, pack_record
 from bayestx.formats.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
@@ -83,9 +83,9 @@ def sample_transcripts(
         if not shard:
             return _write(output, [candidates], layout, facts, outcomes)
         run = {"input": share.source, **facts, "layout": asdict(layout)}
-        records, trailer = map(_outcome_to_record, outcomes), Record(facts)
+        frames = (pack_record(_outcome_to_record(outcome)) for outcome in outcomes)
         return write_shard(
-            output, [candidates], "sample", shard, run, records, trailer, share.places
+            output, [candidates], "sample", shard, run, frames, Record(facts), share.places
         )
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayestx.candidates.evidence import Locus
 from bayestx.candidates.library import learn_library
@@ -22,6 +22,17 @@ from bayestx.formats.shards import Shard, Shards, Share, write_shard
 log = logging.getLogger("bayestx")
 
 
+class Found(NamedTuple):
+    frame: bytes
+    candidates: int  # the pre-mRNA apart
+    fragments: float
+
+
+def _packed(record: Record) -> Found:
+    count = len(record.arrays["paths_offsets"]) - 2
+    return Found(pack_record(record), count, float(record.arrays["counts"].sum()))
+
+
 def enumerate_candidates(
     graphs: Path,
     output: Path,
@@ -38,41 +49,42 @@ def enumerate_candidates(
         share = Share(reader, shard)
         library = learn_library(reader.length_counts, reader.graphs())
 
-        def search(offset: int) -> Record:
+        def search(offset: int) -> Found:
             locus = Locus(reader.graph(reader.record_at(offset)), library)
-            return candidates_to_record(find_candidates(locus, max_candidates))
+            return _packed(candidates_to_record(find_candidates(locus, max_candidates)))
 
-        records = map_on_workers(search, share.offsets, thread_count(threads))
-        found = progress(records, "graphs", len(share))
+        searched = map_on_workers(search, share.offsets, thread_count(threads))
+        found = progress(searched, "graphs", len(share))
         header = reader.header | {"max_candidates": max_candidates}
         trailer = library_to_record(library, reader.graph_count, reader.length_counts)
         if not shard:
             return _write(output, [graphs], header, found, trailer)
         run = {"input": share.source, "max_candidates": max_candidates, "header": header}
         run["library"] = trailer.facts
-        return write_shard(output, [graphs], "enumerate", shard, run, found, trailer, share.places)
+        frames = (each.frame for each in found)
+        return write_shard(output, [graphs], "enumerate", shard, run, frames, trailer, share.places)
 
 
 def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
-    return _write(output, inputs, shards.run["header"], shards.records(), shards.trailers[0])
+    found = map(_packed, shards.records())
+    return _write(output, inputs, shards.run["header"], found, shards.trailers[0])
 
 
 def _write(
     output: Path,
     inputs: Sequence[Path],
     header: dict[str, Any],
-    records: Iterable[Record],
+    found: Iterable[Found],
     trailer: Record,
 ) -> dict[str, Any]:
     total, capped, fragments = 0, 0, 0.0
     library = library_from_record(trailer)
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
-        for record in records:
-            writer.write(pack_record(record))
-            count = len(record.arrays["paths_offsets"]) - 2  # the pre-mRNA apart
+        for frame, count, held in found:
+            writer.write(frame)
             total, capped = total + count, capped + (count >= header["max_candidates"])
-            fragments += float(record.arrays["counts"].sum())
+            fragments += held
         writer.finish(trailer)
     if writer.count:
         log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, capped)

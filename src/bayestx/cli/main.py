@@ -27,6 +27,8 @@ COMMANDS = {
     "report": "write the HTML report of a run's folder",
 }
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+# A thread back from a kernel waits this long for one that runs Python; by default, 5 ms.
+SWITCH_SECONDS = 1e-4
 
 log = logging.getLogger("bayestx")
 
@@ -95,6 +97,7 @@ def main(argv: Sequence[str] | None = None, tool: str | None = None) -> int:
     if argv is None:
         # All parallel work runs on our own threads, which --threads counts.
         os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
+        sys.setswitchinterval(SWITCH_SECONDS)
         stop_promptly_on_signals()
     command = tool or _choose_command(arguments)
     args = command_parser(command, tool).parse_args(arguments if tool else arguments[1:])

@@ -1,5 +1,6 @@
 """Processor instructions for kernels. Called from Python, each does the same job slowly."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from bayestx.core.arrays import Array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD, INT32, BYTE_POINTER = ir.IntType(64), ir.IntType(32), ir.IntType(8).as_pointer()
+_SWAPPING = threading.Lock()
 
 
 def _instruction(
@@ -35,8 +37,8 @@ def _instruction(
         return context.get_dummy_value() if result is types.none else emitted
 
     def decorate(function: Function) -> Function:
-        typer = (lambda a: result) if len(inputs) == 1 else (lambda a, b: result)
-        type_callable(function)(lambda _: typer)
+        typers = {1: lambda a: result, 2: lambda a, b: result, 4: lambda a, b, c, d: result}
+        type_callable(function)(lambda _: typers[len(inputs)])
         lower_builtin(function, *inputs)(lower)
         return function
 
@@ -58,6 +60,20 @@ def _emit_multiply_high(builder: Any, a: Any, b: Any) -> Any:
     wide = ir.IntType(128)
     product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
     return builder.trunc(builder.lshr(product, wide(64)), WORD)
+
+
+def _emit_compare_and_swap(builder: Any, data: Any, index: Any, seen: Any, new: Any) -> Any:
+    outcome = builder.cmpxchg(builder.gep(data, [index]), seen, new, "seq_cst", "seq_cst")
+    return builder.extract_value(outcome, 1)
+
+
+@_instruction(types.boolean, (types.Array, *[types.Integer] * 3), _emit_compare_and_swap)
+def compare_and_swap(array: Array, index: Any, seen: Any, new: Any) -> bool:
+    """Set an item of an int64 array to `new` if it still is `seen`, in one indivisible step."""
+    with _SWAPPING:
+        if unchanged := bool(array[index] == seen):
+            array[index] = new
+    return unchanged
 
 
 @_instruction(types.none, (types.Array, types.Integer), _emit_prefetch)

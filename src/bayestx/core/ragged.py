@@ -37,3 +37,10 @@ def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     lengths = offsets[rows + 1] - first
     gathered = offsets_of(lengths)
     return gathered, np.repeat(first - gathered[:-1], lengths) + np.arange(gathered[-1])
+
+
+def spans_of(offsets: Array, size: int) -> list[tuple[int, int]]:
+    """Runs of whole rows, of about `size` values each."""
+    cuts = offsets.searchsorted(np.arange(0, offsets[-1], size))
+    cuts = np.unique(np.append(cuts, len(offsets) - 1)).tolist()
+    return list(zip(cuts[:-1], cuts[1:], strict=True))

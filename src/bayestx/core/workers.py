@@ -5,10 +5,9 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from itertools import chain
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
@@ -19,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 ITEMS_PER_TASK = 16  # tens of milliseconds of work, against a fraction of one to hand it over
-TASKS_AHEAD = 16  # for each worker, so that the others go on while one has a large graph
+TASKS_AHEAD = 64  # for each worker, so that the others go on while one has a large graph
 FEWEST_TASKS = 4  # with fewer, starting processes costs more than it saves
 
 _task: Callable[[Any], Any]
@@ -44,14 +43,15 @@ def _run_task(items: Any) -> Any:
 
 
 def _forked(
-    task: Callable[[Any], Result], batches: Sequence[Any], workers: int
+    task: Callable[[Item], Result], items: Iterable[Item], workers: int, ahead: int
 ) -> Iterator[Result]:
     context = multiprocessing.get_context("fork")
     # The pipe closes when this process gives up or is killed, and the workers go with it.
     lifeline, parents_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, _start_worker, (task, lifeline, parents_end))
     try:
-        yield from in_order(pool, _run_task, batches, TASKS_AHEAD * workers)
+        pool.submit(int)  # forks them all now, before making the items starts any thread
+        yield from in_order(pool, _run_task, items, ahead * workers)
     except BrokenProcessPool:
         raise BayestxError(
             "a worker was killed, most likely for want of memory; "
@@ -73,21 +73,30 @@ def _can_fork() -> bool:
     return True
 
 
+def stream_on_workers(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, ahead: int
+) -> Iterator[Result]:
+    """Like `ordered_map`, on forked processes where that is safe and otherwise on threads.
+
+    `function` may be a closure, but must change nothing. Items and results must pickle.
+    """
+    forking = workers > 1 and _can_fork()
+    return (_forked if forking else ordered_map)(function, items, workers, ahead)
+
+
+def batches_on_workers(
+    task: Callable[[Sequence[Item]], Result], items: Sequence[Item], workers: int
+) -> Iterator[Result]:
+    """`task` of each batch of consecutive items, as `stream_on_workers` would give it."""
+    batches = [items[at : at + ITEMS_PER_TASK] for at in range(0, len(items), ITEMS_PER_TASK)]
+    if len(batches) < FEWEST_TASKS:
+        yield from ordered_map(task, batches, workers, TASKS_AHEAD)
+    else:
+        yield from stream_on_workers(task, batches, min(workers, len(batches)), TASKS_AHEAD)
+
+
 def map_on_workers(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> Iterator[Result]:
-    """Like `map`, on forked processes where that is safe and otherwise on threads.
-
-    `function` may be a closure, but must change nothing, and its results must pickle.
-    """
-
-    def task(batch: Sequence[Item]) -> list[Result]:
-        return list(map(function, batch))
-
-    batches = [items[at : at + ITEMS_PER_TASK] for at in range(0, len(items), ITEMS_PER_TASK)]
-    if workers == 1 or len(batches) < FEWEST_TASKS or not _can_fork():
-        yield from chain.from_iterable(ordered_map(task, batches, workers, TASKS_AHEAD))
-        return
-    # The first batch runs here, so that the workers inherit the kernels already loaded.
-    yield from task(batches[0])
-    yield from chain.from_iterable(_forked(task, batches[1:], min(workers, len(batches))))
+    for results in batches_on_workers(lambda batch: list(map(function, batch)), items, workers):
+        yield from results

@@ -215,7 +215,8 @@ class AlignmentFile:
                     shutil.copyfileobj(file, copy)
         with open(self._source, "rb") as file:
             head = plain = file.read(bgzf.MAX_BLOCK_BYTES)
-            file.seek(max(0, file.seek(0, 2) - CRAM_END_BYTES))
+            self.stored_bytes = file.seek(0, 2)
+            file.seek(max(0, self.stored_bytes - CRAM_END_BYTES))
             tail = file.read()
         if head.startswith(b"\x1f\x8b"):
             try:

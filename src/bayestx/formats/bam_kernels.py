@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.intrinsics import prefetch
 from bayestx.core.jit import jit
 
 PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE = 1, 2, 4, 8, 16, 32
@@ -14,6 +15,7 @@ ON_READ, ON_REFERENCE = 0b110010011, 0b110001101  # one bit for each of MIDNSHP=
 
 NAME_AT = 36  # the size field and the fixed part of a record come first
 MAX_RECORD_BYTES = 1 << 26  # far above any read; keeps a damaged size from filling memory
+CACHE_LINE, BYTES_AHEAD = 64, 2048
 ABSENT_QUALITY = 30  # an ordinary Illumina base, for records that store no qualities
 
 # Rows of the table that decode_records fills.
@@ -33,32 +35,34 @@ VALUE_BYTES[list(b"AcCsSiIfd")] = [1, 1, 1, 2, 2, 4, 4, 4, 8]
 CODE_OF_NIBBLE = np.array([4, 0, 1, 4, 2, 4, 4, 4, 3, 4, 4, 4, 4, 4, 4, 4], np.uint8)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _u8(data: Array, at: int) -> int:
     # An unsigned index spares the test for a negative one, so that neighbouring loads merge.
     return int(np.int64(data[np.uint64(at)]))
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _u16(data: Array, at: int) -> int:
     return _u8(data, at) | _u8(data, at + 1) << 8
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _u32(data: Array, at: int) -> int:
     return _u16(data, at) | _u16(data, at + 2) << 16
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _i32(data: Array, at: int) -> int:
     return (_u32(data, at) ^ 0x80000000) - 0x80000000
 
 
-@jit
+@jit(allocates=False)
 def locate_records(data: Array, starts: Array) -> tuple[int, int]:
     """Fill `starts` for the whole records; return their number and their end (-1 if damaged)."""
     count = at = 0
     while at + 4 <= len(data):
+        for line in range(0, 4 * CACHE_LINE, CACHE_LINE):  # each size says where the next lies
+            prefetch(data, at + BYTES_AHEAD + line)
         size = 4 + _u32(data, at)
         if size <= NAME_AT or size > MAX_RECORD_BYTES:
             return count, -1
@@ -70,7 +74,7 @@ def locate_records(data: Array, starts: Array) -> tuple[int, int]:
     return count, at
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _name_hash(data: Array, at: int, size: int, flag: int) -> np.uint64:
     """FNV-1a with a final mix. Mates named x/1 and x/2, or SRR1.7.1 and SRR1.7.2, hash alike."""
     if size > 2 and flag & PAIRED and _u8(data, at + size - 1) == ZERO + (flag >> 6 & 3):
@@ -89,7 +93,7 @@ def _name_hash(data: Array, at: int, size: int, flag: int) -> np.uint64:
     return value ^ value >> np.uint64(32)
 
 
-@jit(inline=True, internal=True)
+@jit(inline=True, internal=True, allocates=False)
 def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
     hits = hit_index = strand = 0
     mismatches = -1
@@ -129,7 +133,7 @@ def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
     return at == end
 
 
-@jit
+@jit(allocates=False)
 def decode_records(
     data: Array, starts: Array, lengths: Array, table: Array, hashes: Array, blocks: Array
 ) -> int:
@@ -193,7 +197,7 @@ def decode_records(
     return -1
 
 
-@jit
+@jit(allocates=False)
 def decode_sequences(
     data: Array, starts: Array, table: Array, cigar: Array, bases: Array, qualities: Array
 ) -> None:
@@ -218,7 +222,7 @@ def decode_sequences(
         used += size
 
 
-@jit
+@jit(allocates=False)
 def copy_reads(
     bases: Array,
     qualities: Array,

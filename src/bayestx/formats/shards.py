@@ -17,7 +17,7 @@ from bayestx import __version__
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError, UsageError
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
-from bayestx.formats.records import Record, RecordReader, RecordWriter, pack_record
+from bayestx.formats.records import Record, RecordReader, RecordWriter
 
 KIND = "shard"
 VERSION = 1
@@ -63,7 +63,7 @@ def write_shard(
     command: str,
     shard: Shard,
     settings: Mapping[str, Any],
-    records: Iterable[Record],
+    frames: Iterable[bytes],
     trailer: Record,
     places: Array | None = None,
 ) -> dict[str, Any]:
@@ -71,8 +71,8 @@ def write_shard(
     run = {"command": command, "version": __version__, "shards": shard[1], **settings}
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, KIND, VERSION, {"shard": shard[0], "run": run})
-        for record in records:
-            writer.write(pack_record(record))
+        for frame in frames:
+            writer.write(frame)
         if places is None:
             places = np.arange(writer.count) + (shard[0] << 32)
         writer.finish(Record(trailer.facts, trailer.arrays | {"places": places}))

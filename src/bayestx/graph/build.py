@@ -11,11 +11,12 @@ from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
 from bayestx.formats import graphs as graph_format
-from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
+from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.records import Record, RecordWriter, pack_record
 from bayestx.formats.shards import Shard, Shards, check_shard, digest, write_shard
 from bayestx.formats.sheet import Sample, files_of
+from bayestx.graph.bundles import Bundle
 
 log = logging.getLogger("bayestx")
 
@@ -45,15 +46,15 @@ def build_graphs(
     check_shard(shard)
     output, threads = Path(output), thread_count(threads)
     tally: dict[str, Any] = {}
-    graphs: Iterator[Graph]
+    bundles: Iterator[Bundle]
     if kmers:
         from bayestx.graph.denovo.build import denovo_graphs
 
-        graphs = denovo_graphs(samples, kmers, threads=threads, tally=tally)
+        bundles = denovo_graphs(samples, kmers, threads=threads, tally=tally)
     else:
         from bayestx.graph.guided.build import guided_graphs
 
-        graphs = guided_graphs(
+        bundles = guided_graphs(
             samples, genome=genome, guide=guide, threads=threads, tally=tally, shard=shard
         )
     header = {
@@ -65,36 +66,35 @@ def build_graphs(
     length_counts = np.zeros((len(samples), 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
     in_graphs = np.zeros(len(samples))
 
-    def records() -> Iterator[Record]:
-        for graph in progress(graphs, "graphs"):
-            assert graph.length_counts is not None
-            length_counts[:] += graph.length_counts
-            in_graphs[:] += graph.counts.sum(axis=0)
-            yield graph_to_record(graph)
+    def frames() -> Iterator[bytes]:
+        for bundle in progress(bundles, "graphs", size=lambda bundle: len(bundle.frames)):
+            length_counts[:] += bundle.length_counts
+            in_graphs[:] += bundle.fragments
+            yield from bundle.frames
         for sample, fragments in zip(tally["samples"], in_graphs.tolist(), strict=True):
             sample["fragments_in_graphs"] = fragments
 
     account = Record(tally, {"length_counts": length_counts})
     inputs = [*files_of(samples), kmers, genome, guide]
     if not shard:
-        return _write(output, inputs, header, records(), account)
+        return _write(output, inputs, header, frames(), account)
     sizes = [Path(path).stat().st_size for path in inputs if path and Path(path).is_file()]
     settings = {"header": header, "input": digest([sizes, [s.strandedness for s in samples]])}
-    return write_shard(output, inputs, "buildgraph", shard, settings, records(), account)
+    return write_shard(output, inputs, "buildgraph", shard, settings, frames(), account)
 
 
 def _write(
     output: Path,
     inputs: Sequence[Path | None],
     header: dict[str, Any],
-    records: Iterable[Record],
+    frames: Iterable[bytes],
     account: Record,
 ) -> dict[str, Any]:
-    """`account` holds the tally and the length counts, once the records are all out."""
+    """`account` holds the tally and the length counts, once the frames are all out."""
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, graph_format.KIND, graph_format.VERSION, header)
-        for record in records:
-            writer.write(pack_record(record))
+        for frame in frames:
+            writer.write(frame)
         writer.finish(Record({"graphs": writer.count}, account.arrays))
     samples = account.facts["samples"]
     for sample in samples:  # rounded only now, so that shards add up
@@ -120,4 +120,4 @@ def _added(parts: Sequence[Any]) -> Any:
 def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
     facts, arrays = zip(*((t.facts, t.arrays) for t in shards.trailers), strict=True)
     account = Record(_added(facts), _added(arrays))
-    return _write(output, inputs, shards.run["header"], shards.records(), account)
+    return _write(output, inputs, shards.run["header"], map(pack_record, shards.records()), account)

@@ -9,7 +9,7 @@ from bayestx.core.ragged import Paths, paths_from
 from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, NO_PATH, Graph
 from bayestx.graph import classes as threading
 from bayestx.graph.placements import Placements
-from bayestx.graph.steps import count_ends, find_rises
+from bayestx.graph.steps import count_ends, find_rises, segments_at
 
 FIRST_TABLE_SIZE = 2048  # rows; enough for most genes, and it grows for the rest
 
@@ -71,7 +71,7 @@ def _gc_by_segment(starts: Array, placements: Placements, sequence: Array | None
         gc = np.diff(sums[bounds])[placed] / np.maximum(np.diff(sizes[bounds])[placed], 1)
     else:
         return np.full(len(starts), -1, np.float32)
-    heads = starts.searchsorted(placements.blocks[bounds[:-1][placed], 0], "right").clip(1) - 1
+    heads = segments_at(starts, placements.blocks[:, 0][bounds[:-1][placed]])
     known = np.bincount(heads, gc >= 0, len(starts))
     sums = np.bincount(heads, gc.clip(0), len(starts))
     return np.where(known, sums / np.maximum(known, 1), -1).astype(np.float32)

@@ -96,3 +96,14 @@ def segment_at(starts: Array, position: int) -> int:
         low += half if starts[low + half] <= position else 0
         size -= half
     return low
+
+
+@jit
+def segments_at(starts: Array, positions: Array) -> Array:
+    """`segment_at` of each position. Quick where neighbours often lie in the same segment."""
+    found, segment, last = np.empty(len(positions), np.int64), 0, len(starts) - 1
+    for i in range(len(positions)):
+        if not starts[segment] <= positions[i] < starts[min(segment + 1, last)]:
+            segment = segment_at(starts, positions[i])
+        found[i] = segment
+    return found

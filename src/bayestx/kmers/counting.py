@@ -3,11 +3,13 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import UsageError
+from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.formats.reads import Reads
 from bayestx.kmers import kernels
@@ -19,6 +21,7 @@ QUEUE_WORDS = 8192 + 8  # not a power of two, or all queues would compete for th
 MAX_LOAD = 0.75  # linear probing slows sharply beyond this
 GROWTH = 1.6
 WORD_BYTES = 8
+SHARDS_AT_ONCE = 4  # being read out; their copies fit in the memory that the table leaves
 
 
 class _Shard:
@@ -98,7 +101,7 @@ class _Pass:
         carried = np.concatenate([slots[:0], *shard.carried])
         if min_count > 1 and len(carried):  # a count that has just restarted looks like a single
             slots = np.union1d(slots, shard.table[np.isin(shard.table, carried + np.uint64(1))])
-        slots.sort()
+        radix_sort(slots.view(np.int64), self.count_bits)
         counts = (slots & full).astype(np.int64)
         np.add.at(counts, slots.searchsorted(carried), int(full))
         keep = counts >= min_count
@@ -129,5 +132,5 @@ def count_kmers(
         for _ in ordered_map(current.add, read_batches(), threads):
             pass
         first += len(current.shards)
-        for index in list(current.shards):
-            yield current.counts(index, min_count)
+        counts = partial(current.counts, min_count=min_count)
+        yield from ordered_map(counts, list(current.shards), min(threads, SHARDS_AT_ONCE), ahead=1)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
-from bayestx.core.ragged import gather_rows
+from bayestx.core.ragged import gather_rows, spans_of
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import clusters as clustering
 from bayestx.graph.denovo.alignment import DISCARDED
@@ -122,7 +122,7 @@ def _lay_out_all(
     sequences, edges = [np.empty(0, np.uint8)], [np.empty((0, 2), np.int64)]
     segment_offsets, graph_offsets = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
     bases = segments = graphs = incomplete = 0
-    spans = clustering.spans_of(offsets[cluster_starts], BATCH_BASES)
+    spans = spans_of(offsets[cluster_starts], BATCH_BASES)
     for layout, forward, source in ordered_map(lay_out_batch, spans, threads):
         placed = layout.line >= 0
         line[forward[placed]] = layout.line[placed] + bases

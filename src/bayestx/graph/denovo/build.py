@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.sorting import stable_order
 from bayestx.core.threads import ordered_map
+from bayestx.core.workers import batches_on_workers
 from bayestx.formats.graphs import Graph
 from bayestx.formats.kmers import KmerFile
 from bayestx.formats.reads import rereadable
 from bayestx.formats.sheet import Sample
+from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.denovo import alignment, gluing
 from bayestx.graph.denovo.atlas import Atlas, build_atlas
 from bayestx.graph.denovo.clusters import find_links, index_contigs
@@ -42,7 +45,7 @@ def denovo_graphs(
     *,
     threads: int,
     tally: dict[str, Any],
-) -> Iterator[Graph]:
+) -> Iterator[Bundle]:
     """Assemble all samples together, deepest gene first. `tally` is filled before the first."""
     with KmerFile(kmers_path):  # refuse a wrong file before any pipe is drained
         pass
@@ -50,16 +53,16 @@ def denovo_graphs(
         library = Library(readable, strandedness_of(readable), threads)
         pool = thinned_pool(library, kmers_path)
         log.info("growing contigs from %s fragments", f"{len(pool.weights):,}")
-        contigs, places = grow_contigs(pool, library.stranded)
+        contigs, places = grow_contigs(pool, library.stranded, threads)
         read_lengths = np.diff(pool.offsets).astype(np.int32)
         del pool
         links = find_links(contigs, places, read_lengths)
         del places, read_lengths
-        index = index_contigs(contigs)
+        index = index_contigs(contigs, threads)
         atlas = build_atlas(contigs, index, links, library.stranded, threads, tally)
         rows, first_rows = _place_all(library, contigs, index, atlas, tally)
     del contigs, index
-    order = np.argsort(rows[:, 0], kind="stable")
+    order = stable_order(rows[:, 0])
     borders = offsets_of(np.bincount(rows[:, 0], minlength=len(atlas.graph_offsets) - 1))
     first_edges = atlas.edges[:, 0].searchsorted(atlas.graph_offsets)
 
@@ -78,8 +81,11 @@ def denovo_graphs(
             sequence=atlas.sequence[cuts[0] : cuts[-1]],
         )
 
+    def bundle(graphs: Sequence[int]) -> Bundle:
+        return bundle_of(map(finish, graphs), len(samples))
+
     kept = np.flatnonzero(np.diff(borders) >= MIN_GRAPH_FRAGMENTS)
-    yield from ordered_map(finish, kept.tolist(), threads)
+    yield from batches_on_workers(bundle, kept.tolist(), threads)
 
 
 def _place_all(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.ragged import spans_of
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import alignment, growth
-from bayestx.graph.denovo.contigs import Contigs
-from bayestx.graph.denovo.words import CONTIG_STRIDE, WordIndex, build_index, contig_entries
+from bayestx.graph.denovo.contigs import Contigs, Places
+from bayestx.graph.denovo.words import WordIndex, build_index, contig_entries
 
 CALL_BASES = 1 << 18
 END_SLACK = 8  # an error this near a contig's end stops a match short of it
@@ -84,9 +85,8 @@ class Clusters:
         return root, turned
 
 
-def index_contigs(contigs: Contigs) -> WordIndex:
-    room = len(contigs.bases) // CONTIG_STRIDE + 1
-    return build_index(contig_entries, contigs.bases, contigs.offsets, room)
+def index_contigs(contigs: Contigs, threads: int) -> WordIndex:
+    return build_index(contig_entries, contigs.bases, contigs.offsets, threads)
 
 
 def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
@@ -105,13 +105,6 @@ def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
 
     parts = ordered_map(search, spans_of(contigs.offsets, CALL_BASES), threads)
     return np.concatenate([np.empty(0, alignment.MATCH), *parts])
-
-
-def spans_of(offsets: Array, size: int) -> list[tuple[int, int]]:
-    """Runs of whole rows, of about `size` values each."""
-    cuts = offsets.searchsorted(np.arange(0, offsets[-1], size))
-    cuts = np.unique(np.append(cuts, len(offsets) - 1)).tolist()
-    return list(zip(cuts[:-1], cuts[1:], strict=True))
 
 
 def reaches_ends(starts: Array, sizes: Array, lengths: Array) -> tuple[Array, Array]:
@@ -168,12 +161,13 @@ def find_hairpins(contigs: Contigs, matches: Array) -> Array:
     return np.bincount(both // max(len(contigs.lengths), 1), minlength=len(contigs.lengths)) > 0
 
 
-def find_links(contigs: Contigs, places: Array, read_lengths: Array) -> Links:
-    """From the `growth.PLACE` of each read that made the contigs."""
-    both = (places["contig"].reshape(-1, 2) != growth.FREE).all(axis=1)
-    places, sizes = places.reshape(-1, 2)[both], read_lengths.reshape(-1, 2)[both]
-    contig, start = places["contig"], places["start"]
-    rightwards = places["flipped"] == (0, 1)  # whether the rest of the fragment lies to the right
+def find_links(contigs: Contigs, places: Places, read_lengths: Array) -> Links:
+    """From the reads that made the contigs."""
+    both = np.flatnonzero((places.contig[::2] >= 0) & (places.contig[1::2] >= 0))
+    contig, start, flipped, sizes = (
+        x.reshape(-1, 2).take(both, 0) for x in (*places, read_lengths)
+    )
+    rightwards = flipped == (0, 1)  # whether the rest of the fragment lies to the right
     length = contigs.lengths.astype(np.int32)[contig]
     spans = np.where(rightwards, length - start, start + sizes)
     together = contig[:, 0] == contig[:, 1]

@@ -1,17 +1,21 @@
 """Contigs, deepest first, and where the reads that made them lie."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.graph.denovo import growth
+from bayestx.core.sorting import stable_order
+from bayestx.core.threads import ordered_map
+from bayestx.graph.denovo import claims, growth
 from bayestx.graph.denovo.reads import Pool
-from bayestx.graph.denovo.words import WORD, build_index, contig_finder
+from bayestx.graph.denovo.words import build_index, contig_finder
 
-CALL_BASES = 1 << 20  # a kernel call makes at most about this much, so an interrupt is soon seen
-CALL_SEEDS = 1 << 17
+ROUND_BASES = 1 << 20  # a round makes at most about this much, so an interrupt is soon seen
+ROUND_SEEDS = 1 << 17
+CONTIG_NOTES = 1 << 20  # a contig that needs more is grown again once all before it are settled
 MAX_READS, MAX_BASES = 2**29, 2**31 - 2**27  # what 32-bit positions can address, bridges included
 
 
@@ -34,46 +38,100 @@ class Contigs(NamedTuple):
         return self.bases, self.offsets, contig_finder(self.offsets)
 
 
-def grow_contigs(pool: Pool, stranded: bool) -> tuple[Contigs, Array]:
-    """The contigs, and each read's `growth.PLACE`."""
-    lengths = np.diff(pool.offsets)
-    _require_room(len(lengths) < MAX_READS)
-    words = 2 * np.minimum(lengths // WORD, growth.READ_WORDS).sum()
-    index = tuple(build_index(growth.read_entries, pool.bases, pool.offsets, words))
-    places = np.zeros(len(lengths), growth.PLACE)
-    places["contig"] = growth.FREE
-    seeds = np.argsort(-pool.counts, kind="stable").astype(np.int32)
-    seeds = seeds[((pool.counts > 0) & (lengths > 0))[seeds]]
-    long_overlap = round(growth.REPEAT_READ_SHARE * min(pool.read_length, 100))
+class Places(NamedTuple):
+    """Where each read lies."""
+
+    contig: Array  # -1 for none
+    start: Array
+    flipped: Array
+
+
+def _new_work(reads: int) -> tuple[Array, ...]:
+    """One thread's scratch. Only the pages that it touches become memory."""
     room = 2 * growth.MAX_CONTIG + 1
-    work = (
+    return (
         np.empty(room, np.uint8),
-        np.empty(len(lengths), np.int32),
+        np.empty(reads, np.int64),
         np.empty(growth.MAX_VOTERS, growth.VOTER),
         np.zeros(room, np.int64),
-        np.empty(growth.RECRUIT_EVERY, np.int64),
+        np.empty(2 * growth.RECRUIT_EVERY, np.int64),
         np.empty(8),
-    )
-    out = (
-        np.empty(CALL_BASES, np.uint8),
-        np.empty(CALL_BASES, np.float32),
-        np.empty(CALL_SEEDS, np.int64),
+        np.empty(CONTIG_NOTES, np.int32),
         np.empty(8 * room, np.float32),
     )
-    reads = pool.bases, pool.offsets, pool.weights, places, pool.counts, long_overlap
-    bases, depth, ends, count = bytearray(), bytearray(), [np.zeros(1, np.int64)], 0
-    while len(seeds):
-        taken, made = growth.grow_contigs(
-            reads, index, work, seeds[:CALL_SEEDS], stranded, count, out
+
+
+def _new_drafts(first: int, seeds: int) -> claims.Drafts:
+    bases = 2 * max(ROUND_BASES, 2 * growth.MAX_CONTIG)
+    return claims.Drafts(
+        np.empty(bases, np.uint8),
+        np.empty(bases, np.float32),
+        np.empty(4 * CONTIG_NOTES, np.int32),
+        np.zeros((seeds, 4), np.int64),
+        np.zeros(seeds, bool),
+        np.array([first, 0, 0]),
+    )
+
+
+class _Grower:
+    """Grows contigs in rounds: drafted on all threads, and then settled in order."""
+
+    def __init__(self, pool: Pool, stranded: bool, threads: int) -> None:
+        lengths = np.diff(pool.offsets)
+        _require_room(len(lengths) < MAX_READS)
+        index = build_index(growth.read_entries, pool.bases, pool.offsets, threads)
+        seeds = stable_order(pool.counts.max(initial=0) - pool.counts.clip(0)).astype(np.int32)
+        self.seeds = seeds[((pool.counts > 0) & (lengths > 0))[seeds]]
+        self.claims = np.full(len(lengths), claims.FREE)
+        long_overlap = round(growth.REPEAT_READ_SHARE * min(pool.read_length, 100))
+        self._reads = pool.bases, pool.offsets, pool.weights, self.claims, pool.counts, long_overlap
+        self._index, self._stranded = tuple(index), stranded
+        self._works = [_new_work(len(lengths)) for _ in range(threads)]
+
+    def _draft(self, work: Any, drafts: claims.Drafts, first: int, settled: int, past: int) -> None:
+        growth.draft_contigs(
+            self._reads, self._index, work, self.seeds, self._stranded, drafts, first, settled, past
         )
-        seeds, count = seeds[taken:], count + made
-        ends.append(out[2][:made] + len(bases))
-        filled = out[2][made - 1] if made else 0
-        bases += out[0][:filled].data
-        depth += out[1][:filled].data
+
+    def grow_round(self, first: int) -> tuple[int, list[tuple[int, Array, Array]]]:
+        """The seed that the round stopped before, and its contigs' names, bases and depths."""
+        past = min(first + ROUND_SEEDS, len(self.seeds))
+        drafts, again = _new_drafts(first, past - first), _new_drafts(first, 0)
+        draft = partial(self._draft, drafts=drafts, first=first, settled=first, past=past)
+        list(ordered_map(draft, self._works, len(self._works)))
+        past = min(past, int(drafts.used[claims.SEEDS]))
+        drafts = drafts._replace(spans=drafts.spans[: past - first])
+        again = again._replace(spans=np.zeros_like(drafts.spans), spoiled=drafts.spoiled)
+        contigs, name = [], first
+        while (name := claims.first_unsound(self.claims, self.seeds, drafts, first, name)) < past:
+            again.used[:] = name, 0, 0
+            self._draft(self._works[0], again, first, name, name + 1)
+            if size := again.used[claims.BASES]:
+                contigs.append((name, again.bases[:size].copy(), again.depth[:size].copy()))
+            name += 1
+        kept = np.flatnonzero(drafts.spans[:, 0] < drafts.spans[:, 1])
+        for row, (low, high) in zip(kept.tolist(), drafts.spans[kept, :2].tolist(), strict=True):
+            contigs.append((first + row, drafts.bases[low:high], drafts.depth[low:high]))
+        return past, sorted(contigs, key=lambda contig: contig[0])
+
+
+def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Places]:
+    """The same at any number of threads."""
+    grower = _Grower(pool, stranded, threads)
+    number_of = np.full(len(grower.seeds) + 1, -1, np.int32)
+    bases, depth, ends, done = bytearray(), bytearray(), [0], 0
+    while done < len(grower.seeds):
+        done, contigs = grower.grow_round(done)
+        for name, own_bases, own_depth in contigs:
+            number_of[name] = len(ends) - 1
+            bases += own_bases.data
+            depth += own_depth.data
+            ends.append(len(bases))
         _require_room(len(bases) < MAX_BASES)
     arrays = np.frombuffer(bases, np.uint8), np.frombuffer(depth, np.float32)
-    return Contigs(*arrays, np.concatenate(ends)), places
+    spots = grower.claims.astype(np.int32)
+    owners = number_of.take(grower.claims >> 32, mode="clip")
+    return Contigs(*arrays, np.array(ends, np.int64)), Places(owners, spots >> 1, spots & 1 == 1)
 
 
 def _require_room(fits: bool) -> None:

@@ -10,16 +10,26 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.intrinsics import prefetch
+from bayestx.core.intrinsics import compare_and_swap, prefetch
 from bayestx.core.jit import jit
+from bayestx.graph.denovo.claims import (
+    BASES,
+    NOTES,
+    SEEDS,
+    SPOT,
+    Drafts,
+    note,
+    release,
+    reserve,
+    take,
+)
 from bayestx.graph.denovo.cleaning import DOUBTFUL, flip
 from bayestx.graph.denovo.words import PAYLOAD, WORD, WORD_MASK, first_entry, key_at, word_key
 
-FREE = -1
 READ_WORDS = 3  # from each end of a read, so that it takes three errors to hide it
-PLACE = np.dtype([("contig", np.int32), ("start", np.int32), ("flipped", np.int32)])
+# A member is a read above its spot (see `claims`).
 VOTER = np.dtype(
-    [(name, np.int64) for name in ("read", "next", "step", "left", "trust", "budget")]
+    [(name, np.int64) for name in ("member", "next", "step", "left", "trust", "budget")]
     + [("weight", np.float64)]
 )
 MAX_VOTERS = 1 << 19
@@ -38,23 +48,24 @@ MAX_MATE_DISTANCE = 800
 # A word that begins many more reads than the contig is deep is a repeat, and recruits none.
 WORD_READS, WORD_READS_PER_DEPTH = 100, 2
 RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little say anyway
+READS_AHEAD = 2  # of each word, whose claims are fetched early; most words begin no more
 # The contig stops where depth falls to this share of its recent peak: the transcript has ended.
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
 
 
-@jit(allocates=False)
-def read_entries(bases: Array, offsets: Array, entries: Array) -> int:
-    """The first words of both strands of each read, as (read, strand, word); returns how many."""
-    size = 0
-    for read in range(len(offsets) - 1):
+@jit
+def read_entries(bases: Array, offsets: Array, first: int, past: int) -> Array:
+    """The first words of both strands of each read, as (read, strand, word)."""
+    entries, size = np.empty(2 * READ_WORDS * (past - first), np.int64), 0
+    for read in range(first, past):
         start, end = offsets[read], offsets[read + 1]
-        for word in range(min(READ_WORDS, (end - start) // WORD)):
-            for strand in range(2):
+        for strand in range(2):
+            for word in range(min(READ_WORDS, (end - start) // WORD)):
                 at = end - 1 - word * WORD if strand else start + word * WORD
                 key = key_at(bases, at, 1 - 2 * strand)
                 entries[size] = key << 32 | read << 3 | strand << 2 | word
                 size += 1
-    return size
+    return entries[:size]
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -72,12 +83,8 @@ def _enlist(
             cost += 1 if (ours | theirs) & DOUBTFUL else SURE_COST
             if cost > allowed:
                 return False
-    voter.read, voter.next, voter.step, voter.left = (
-        read,
-        at + step * overlap,
-        step,
-        length - overlap,
-    )
+    voter.member, voter.left = read << 32 | start << 1 | strand, length - overlap
+    voter.next, voter.step = at + step * overlap, step
     voter.trust = overlap - TRUST_PER_COST * cost
     voter.budget = FREE_COST + length // BASES_PER_COST - cost
     return True
@@ -85,32 +92,31 @@ def _enlist(
 
 @jit(internal=True, allocates=False)
 def _grow_right(
-    reads: Any, index: Any, work: Any, name: int, size: int, seed: int, only_strand: int, used: int
+    reads: Any, index: Any, work: Any, task: Any, size: int, only_strand: int, used: int
 ) -> tuple[int, int]:
-    """Extend a contig of `size` bases and `used` reads, or start one from `seed`; returns both."""
-    bases, offsets, weights, places, counts, long_overlap = reads
+    """Extend a contig of `size` bases and `used` reads, or start one at its seed; returns both."""
+    bases, offsets, weights, claims, counts, long_overlap = reads
     entries, directory, shift = index
-    contig, members, voters, strangers, keys, votes = work
+    contig, members, voters, strangers, keys, votes, notes, _ = work
+    name, seed, settled, first, spoiled = task
     voting = 0
     if size == 0:
         voter = voters[0]
-        voter.read, voter.next, voter.step = seed, offsets[seed], 1
+        voter.member, voter.next, voter.step = seed << 32, offsets[seed], 1
         voter.left = offsets[seed + 1] - offsets[seed]
         voter.trust, voter.weight = SEED_TRUST, weights[seed >> 1]
         voter.budget = FREE_COST + voter.left // BASES_PER_COST
-        place = places[seed]
-        place.contig, place.start, place.flipped = name, 0, 0
         voting = 1
     # Reads that reach over the old beginning could not join before, so look at its words again.
     scanned = size
     for member in members[:used]:
-        scanned = min(scanned, size - (offsets[member + 1] - offsets[member]))
+        scanned = min(scanned, size - (offsets[(member >> 32) + 1] - offsets[member >> 32]))
     scanned = max(scanned, 0)
     for at in range(max(0, scanned - long_overlap), scanned + 1):
         strangers[at] = 0
     word, peak, stuck, limit = 0, 0.0, False, size + MAX_CONTIG
     first_word = scanned + WORD - 1
-    while True:
+    while not spoiled[name - first]:
         while size - scanned >= RECRUIT_EVERY or (stuck and scanned < size):
             batch = min(size - scanned, RECRUIT_EVERY)
             for j in range(batch):
@@ -120,36 +126,47 @@ def _grow_right(
             for j in range(batch):
                 prefetch(entries, directory[keys[j] >> shift])
             for j in range(batch):
-                key, met = keys[j], 0
-                low = first_entry(entries, directory, shift, key)
+                low = keys[RECRUIT_EVERY + j] = first_entry(entries, directory, shift, keys[j])
+                for entry in entries[low : low + READS_AHEAD]:
+                    if entry >> 32 == keys[j]:
+                        prefetch(claims, (entry & PAYLOAD) >> 3)
+                        prefetch(offsets, (entry & PAYLOAD) >> 3)
+            for j in range(batch):
+                key, low, met = keys[j], keys[RECRUIT_EVERY + j], 0
                 crowd = low + WORD_READS + int(WORD_READS_PER_DEPTH * max(peak, counts[seed]))
-                if scanned < first_word:
+                if scanned < first_word or low == len(entries) or entries[low] >> 32 != key:
                     low = len(entries)
                 elif crowd < len(entries) and entries[crowd] >> 32 == key:
                     low, met = len(entries), REPEAT_READS
-                while low < len(entries) and entries[low] >> 32 == key and voting < MAX_VOTERS:
+                room = min(MAX_VOTERS, len(members) - used)
+                while low < len(entries) and entries[low] >> 32 == key and voting < room:
                     entry = entries[low] & PAYLOAD
                     low += 1
                     read, strand = entry >> 3, entry >> 2 & 1
-                    start, place = scanned + 1 - WORD * (1 + (entry & 3)), places[read]
-                    if strand == 1 - only_strand or start < 0 or place.contig == name:
+                    start = scanned + 1 - WORD * (1 + (entry & 3))
+                    if strand == 1 - only_strand or start < 0:
                         continue
-                    voter = voters[voting]
-                    if place.contig != FREE or not _enlist(
+                    seen, voter = claims[read], voters[voting]
+                    if seen >> 32 == name:
+                        continue
+                    if settled <= seen >> 32 < name:
+                        note(notes, ~read)
+                    if seen >> 32 < name or not _enlist(
                         voter, read, strand, bases, offsets, contig[:size], start
                     ):
                         met += 1
                         continue
-                    place.contig, place.start, place.flipped = name, start, strand
-                    mate = places[read ^ 1]
-                    if mate.contig == name and mate.flipped == strand:
-                        voter.trust += MATE_TRUST * (abs(start - mate.start) < MAX_MATE_DISTANCE)
+                    take(claims, spoiled, first, read, seen, name << 32 | start << 1 | strand)
+                    mate = claims[read ^ 1]
+                    if mate >> 32 == name and mate & 1 == strand:
+                        distance = abs(start - ((mate & SPOT) >> 1))
+                        voter.trust += MATE_TRUST * (distance < MAX_MATE_DISTANCE)
                     voter.weight = weights[read >> 1]
                     if voter.left:
                         voting += 1
                     else:
-                        members[used] = read
-                        used += 1
+                        members[used] = voter.member
+                        used, room = used + 1, min(MAX_VOTERS, len(members) - used - 1)
                 strangers[scanned + 1] = strangers[scanned] + met
                 scanned += 1
 
@@ -195,72 +212,110 @@ def _grow_right(
                 i += 1
                 continue
             if voter.budget < 0:
-                places[voter.read].contig = FREE
+                release(claims, voter.member >> 32, name)
+                note(notes, voter.member >> 32)
                 strangers[scanned] += 1
             else:
-                members[used] = voter.read
+                members[used] = voter.member
                 used += 1
             voting -= 1
             voters[i] = voters[voting]
     for i in range(voting):
-        places[voters[i].read].contig = FREE
+        release(claims, voters[i].member >> 32, name)
+        note(notes, voters[i].member >> 32)
     return size, used
 
 
-@jit(allocates=False)
-def grow_contigs(
-    reads: Any, index: Any, work: Any, seeds: Array, stranded: bool, first_name: int, out: Any
-) -> tuple[int, int]:
-    """Grow a contig from each seed that is still free, until `out` (bases, depth, ends) is full.
-
-    Returns the numbers of seeds taken and of contigs made.
-    """
-    bases, offsets, weights, places, _, _ = reads
-    contig, members = work[0], work[1]
-    out_bases, out_depth, ends, pile = out
-    made = filled = 0
-    for taken in range(len(seeds)):
-        seed = int(np.int64(seeds[taken]))
-        if filled + 2 * MAX_CONTIG > len(out_bases) or made == len(ends):
-            return taken, made
-        if places[seed].contig != FREE:
-            continue
-        size = used = 0
-        for strand in range(2):
+@jit(internal=True, allocates=False)
+def _grow(reads: Any, index: Any, work: Any, task: Any, stranded: bool) -> tuple[int, int]:
+    """Grow a contig both ways from its seed, and return its size and its number of reads."""
+    offsets, claims, contig, members, name = reads[1], reads[3], work[0], work[1], task[0]
+    size = used = 0
+    for strand in range(2):
+        if strand == 0 or used:
             only_strand = strand if stranded else -1
-            if strand == 0 or used:
-                name = first_name + made
-                size, used = _grow_right(reads, index, work, name, size, seed, only_strand, used)
-            # Keep what used reads cover, and turn it round to grow the other way.
-            low, high = size, 0
-            for read in members[:used]:
-                low = min(low, places[read].start)
-                high = max(high, places[read].start + offsets[read + 1] - offsets[read])
-            for read in members[:used]:
-                place = places[read]
-                place.start = high - place.start - (offsets[read + 1] - offsets[read])
-                place.flipped ^= 1
-            flip(contig[:high])
-            size = high - low
-        if not used:
+            size, used = _grow_right(reads, index, work, task, size, only_strand, used)
+        # Keep what used reads cover, and turn it round to grow the other way.
+        low, high = size, 0
+        for member in members[:used]:
+            read, start = member >> 32, (member & SPOT) >> 1
+            low, high = min(low, start), max(high, start + offsets[read + 1] - offsets[read])
+        for i in range(used):
+            read, spot = members[i] >> 32, members[i] & SPOT
+            turned = high - (spot >> 1) - (offsets[read + 1] - offsets[read]) << 1 | ~spot & 1
+            members[i] = read << 32 | turned
+            compare_and_swap(claims, read, name << 32 | spot, name << 32 | turned)
+        flip(contig[:high])
+        size = max(high - low, 0)
+    return size, used
+
+
+@jit(internal=True, allocates=False)
+def _consensus(reads: Any, members: Array, pile: Array, out_bases: Array, out_depth: Array) -> None:
+    bases, offsets, weights = reads[:3]
+    for at in range(8 * len(out_bases)):
+        pile[at] = 0.0
+    for member in members:
+        read, start, turn = member >> 32, (member & SPOT) >> 1, 3 * (member & 1)
+        sequence, weight = bases[offsets[read] : offsets[read + 1]], weights[read >> 1]
+        for j in range(len(sequence)):
+            at = start + (len(sequence) - 1 - j if turn else j)
+            pile[np.uint64(8 * at + (sequence[j] ^ turn))] += weight
+    for at in range(len(out_bases)):
+        winner, most, depth = 0, -1.0, 0.0
+        for base in range(4):
+            sure, doubtful = pile[8 * at + base], pile[8 * at + base + DOUBTFUL]
+            depth += sure + doubtful
+            if sure + DOUBTFUL_VOTE * doubtful > most:
+                winner, most = base + DOUBTFUL * (sure == 0), sure + DOUBTFUL_VOTE * doubtful
+        out_bases[at], out_depth[at] = winner, depth
+
+
+@jit(allocates=False)
+def draft_contigs(
+    reads: Any,
+    index: Any,
+    work: Any,
+    seeds: Array,
+    stranded: bool,
+    drafts: Drafts,
+    first: int,
+    settled: int,
+    past: int,
+) -> None:
+    """Take seeds before `past` and grow a contig from each free one, until `drafts` is half full.
+
+    Threads may share `drafts`, each with its own `work`. The round began with the seed `first`, and
+    the contigs before `settled` are final. That of the seed `settled` is final too, and is certain
+    to be kept if `drafts` is under half full.
+    """
+    claims, members, notes, pile = reads[3], work[1], work[6], work[7]
+    while 2 * drafts.used[BASES] < len(drafts.bases) and 2 * drafts.used[NOTES] < len(drafts.notes):
+        name = reserve(drafts.used, SEEDS, 1)
+        if name >= past:
+            return
+        seed = int(np.int64(seeds[name]))
+        seen, notes[0] = claims[seed], 0
+        if seen >> 32 < name:
             continue
-        for at in range(8 * size):
-            pile[at] = 0.0
-        for read in members[:used]:
-            place, weight = places[read], weights[read >> 1]
-            sequence, turn = bases[offsets[read] : offsets[read + 1]], 3 * place.flipped
-            for j in range(len(sequence)):
-                at = place.start + (len(sequence) - 1 - j if turn else j)
-                pile[np.uint64(8 * at + (sequence[j] ^ turn))] += weight
-        for at in range(size):
-            winner, most, depth = 0, -1.0, 0.0
-            for base in range(4):
-                sure, doubtful = pile[8 * at + base], pile[8 * at + base + DOUBTFUL]
-                depth += sure + doubtful
-                if sure + DOUBTFUL_VOTE * doubtful > most:
-                    winner, most = base + DOUBTFUL * (sure == 0), sure + DOUBTFUL_VOTE * doubtful
-            out_bases[filled + at], out_depth[filled + at] = winner, depth
-        filled += size
-        ends[made] = filled
-        made += 1
-    return len(seeds), made
+        take(claims, drafts.spoiled, first, seed, seen, name << 32)
+        task = name, seed, settled, first, drafts.spoiled
+        size, used = _grow(reads, index, work, task, stranded)
+        if name == settled:  # it assumed nothing, so one note stands for all
+            notes[0], notes[1] = 1, seed
+        for member in members[: 0 if name == settled else used]:
+            note(notes, member >> 32)
+        at, count = reserve(drafts.used, BASES, size), min(notes[0], len(notes))
+        noted = reserve(drafts.used, NOTES, count)
+        full = at + size > len(drafts.bases) or noted + count > len(drafts.notes)
+        if full or count == len(notes) or drafts.spoiled[name - first]:
+            for member in members[:used]:
+                release(claims, member >> 32, name)
+            continue
+        _consensus(
+            reads, members[:used], pile, drafts.bases[at : at + size], drafts.depth[at : at + size]
+        )
+        for i in range(count):
+            drafts.notes[noted + i] = notes[i + 1]
+        span = drafts.spans[name - first]
+        span[0], span[1], span[2], span[3] = at, at + size, noted, noted + count

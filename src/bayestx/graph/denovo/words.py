@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.hashing import mix
 from bayestx.core.jit import jit
+from bayestx.core.ragged import spans_of
+from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo.cleaning import DOUBTFUL
 
@@ -16,6 +18,10 @@ WORD_MASK = 4**WORD - 1
 PAYLOAD = 2**32 - 1
 KEY_BITS = 31
 FINDER_BITS = 7
+# The index is sorted in parts, told by their keys' first bits, and filled from spans of rows.
+PART_BITS = 8
+PARTS, PART_SHIFT = 1 << PART_BITS, 32 + KEY_BITS - PART_BITS
+SPAN_BASES, MAX_SPANS = 1 << 21, 4096
 CONTIG_STRIDE = 3  # contigs are indexed at every third base, so 18 equal bases always show
 # A match scores one. Chance then rarely carries an alignment past a splice junction.
 MISMATCH, DOUBTFUL_MISMATCH, MAX_DROP = 7, 3, 20
@@ -27,29 +33,58 @@ class WordIndex(NamedTuple):
     shift: int
 
 
-def build_index(fill: Callable[..., int], bases: Array, offsets: Array, room: int) -> WordIndex:
-    """`fill(bases, offsets, entries)` writes `word_key(word) << 32 | payload`; returns how many."""
-    # On a worker, because these few calls take seconds and must not delay an interrupt.
-    (index,) = ordered_map(lambda size: _index(fill, bases, offsets, size), [room], threads=1)
-    return index
+def build_index(
+    entries_of: Callable[[Array, Array, int, int], Array],
+    bases: Array,
+    offsets: Array,
+    threads: int,
+) -> WordIndex:
+    """`entries_of(bases, offsets, first, past)` gives `word_key(word) << 32 | payload` for the
+    words of those rows, by ascending payload. It is called twice, so that the entries are never held twice.
+    """
+    spans = spans_of(offsets, max(SPAN_BASES, int(offsets[-1]) // MAX_SPANS))
 
+    def count(span: tuple[int, int]) -> Array:
+        return np.bincount(entries_of(bases, offsets, *span) >> PART_SHIFT, minlength=PARTS)
 
-def _index(fill: Callable[..., int], bases: Array, offsets: Array, room: int) -> WordIndex:
-    entries = np.empty(room, np.int64)
-    entries = entries[: fill(bases, offsets, entries)]
-    entries.sort()
-    bits = max(1, len(entries).bit_length() - 2)
-    directory = np.zeros(2**bits + 1, np.uint32)
-    _fill_directory(entries, 32 + KEY_BITS - bits, directory)
+    counts = np.array(list(ordered_map(count, spans, threads)), np.int64).reshape(-1, PARTS)
+    starts = offsets_of(counts.T.ravel())[:-1].reshape(PARTS, -1).T
+    borders = offsets_of(counts.sum(axis=0))
+    entries = np.empty(borders[-1], np.int64)
+    bits = max(PART_BITS, len(entries).bit_length() - 2)
+    directory = np.empty(2**bits + 1, np.uint32)
+    directory[-1] = len(entries)
+
+    def deal(index: int) -> None:
+        _deal(entries_of(bases, offsets, *spans[index]), starts[index].copy(), entries)
+
+    def sort(part: int) -> None:
+        own = entries[borders[part] : borders[part + 1]]
+        radix_sort(own, 32)
+        cells = directory[:-1].reshape(PARTS, -1)[part]
+        _fill_directory(own, 32 + KEY_BITS - bits, borders[part], cells)
+
+    list(ordered_map(deal, range(len(spans)), threads))
+    list(ordered_map(sort, range(PARTS), threads))
     return WordIndex(entries, directory, KEY_BITS - bits)
 
 
 @jit(allocates=False)
-def _fill_directory(entries: Array, shift: int, directory: Array) -> None:
+def _deal(fresh: Array, cursors: Array, entries: Array) -> None:
+    for entry in fresh:
+        part = np.uint64(entry >> PART_SHIFT)
+        entries[np.uint64(cursors[part])] = entry
+        cursors[part] += 1
+
+
+@jit(allocates=False)
+def _fill_directory(entries: Array, shift: int, before: int, cells: Array) -> None:
+    for cell in range(len(cells)):
+        cells[cell] = 0
     for entry in entries:
-        directory[(entry >> shift) + 1] += 1
-    for cell in range(1, len(directory)):
-        directory[cell] += directory[cell - 1]
+        cells[np.uint64(entry >> shift & len(cells) - 1)] += 1
+    for cell in range(len(cells)):
+        before, cells[cell] = before + cells[cell], before
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -96,15 +131,15 @@ def contig_at(offsets: Array, finder: Array, position: int) -> int:
     return int(contig)
 
 
-@jit(allocates=False)
-def contig_entries(bases: Array, offsets: Array, entries: Array) -> int:
-    """Words of the contigs, each with its position; returns how many."""
-    size = 0
-    for contig in range(len(offsets) - 1):
+@jit
+def contig_entries(bases: Array, offsets: Array, first: int, past: int) -> Array:
+    """Words of the contigs, each with its position."""
+    entries, size = np.empty((offsets[past] - offsets[first]) // CONTIG_STRIDE + 1, np.int64), 0
+    for contig in range(first, past):
         for at in range(offsets[contig], offsets[contig + 1] - WORD + 1, CONTIG_STRIDE):
             entries[size] = key_at(bases, at, 1) << 32 | at
             size += 1
-    return size
+    return entries[:size]
 
 
 @jit(inline=True, internal=True, allocates=False)

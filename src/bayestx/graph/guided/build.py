@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.core.threads import ordered_map
+from bayestx.core.workers import stream_on_workers
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
-from bayestx.formats.graphs import Graph
 from bayestx.formats.reference_names import check_same_genome
 from bayestx.formats.shards import Shard
 from bayestx.formats.sheet import Sample, check_files
+from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
 from bayestx.graph.guided.guide import place_guide, spans_of
@@ -36,6 +38,7 @@ PILE_UP_CAP = 2000
 MIN_PILE_UP_CAP = 200
 BATCH_BYTES_IN_ALL = 1 << 23
 MIN_BATCH_BYTES = 1 << 20
+FORKING_BYTES = 1 << 23  # smaller files are done before worker processes would pay
 
 
 def _open_files(
@@ -59,7 +62,7 @@ def guided_graphs(
     threads: int,
     tally: dict[str, Any],
     shard: Shard | None = None,
-) -> Iterator[Graph]:
+) -> Iterator[Bundle]:
     """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
         files = _open_files(samples, genome, threads, stack)
@@ -90,14 +93,17 @@ def guided_graphs(
         spans = spans_of(known)
         placed, severed = np.zeros(len(samples)), 0
 
-        def build(chunk: Chunk) -> tuple[Chunk, list[Graph]]:
+        def build(chunk: Chunk) -> tuple[Bundle, Array, int]:
             inside = known[slice(*spans[:, 0].searchsorted((chunk.start, chunk.end)))]
-            return chunk, graphs_of(chunk.fragments, inside, setting)
+            fragments, lost = chunk.contents()
+            weights = np.bincount(fragments.sample, fragments.weight, len(samples))
+            return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
-        for chunk, graphs in ordered_map(build, chunks(streams, spans, threads), threads, ahead=1):
-            placed += np.bincount(chunk.fragments.sample, chunk.fragments.weight, len(samples))
-            severed += chunk.severed
-            yield from graphs
+        stored = sum(file.stored_bytes for own in files for file in own)
+        spread = stream_on_workers if stored > FORKING_BYTES else ordered_map
+        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, 2):
+            placed, severed = placed + weights, severed + lost
+            yield bundle
 
     tally["samples"] = []
     for index, (sample, library) in enumerate(zip(samples, libraries, strict=True)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import gather_rows
+from bayestx.core.sorting import ascending
 from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments import Alignments
 from bayestx.graph.guided import pairing
@@ -90,11 +91,11 @@ class FragmentStream:
         )
         self.complete = complete if more else END_OF_GENOME
         self.thinned += thinned
-        table = self._table = self._table[~spent]
+        table = self._table = self._table.compress(~spent, axis=0)
         bounds = table[:, pairing.FIRST_BLOCK :].ravel()
         kept, positions = gather_rows(bounds, np.arange(0, len(bounds), 2))
         table[:, pairing.FIRST_BLOCK], table[:, pairing.PAST_BLOCK] = kept[:-1], kept[1:]
-        self._blocks = self._blocks[positions]
+        self._blocks = self._blocks.take(positions, axis=0)
         return Fragments(
             offsets, blocks, np.full(len(weight), self.sample, np.int32), weight, evidence
         )
@@ -105,13 +106,41 @@ class Chunk(NamedTuple):
 
     start: int
     end: int
+    parts: list[Fragments]
+
+    def contents(self) -> tuple[Fragments, int]:
+        """The fragments that lie within it, and how many were lost to a forced cut at its end."""
+        fragments = join_fragments(self.parts)
+        starts, ends = pairing.extents(fragments.offsets, fragments.blocks)
+        chosen = np.flatnonzero(ends <= self.end)
+        # A fixed order keeps sums the same wherever the batches happened to end.
+        chosen = chosen[np.lexsort((starts[chosen], fragments.sample[chosen]))]
+        return fragments.take(chosen), fragments.size - len(chosen)
+
+
+class Part(NamedTuple):
+    """Fragments that wait for a cut, with where each starts and ends."""
+
     fragments: Fragments
-    severed: int  # fragments dropped because a forced cut went through them
+    starts: Array
+    ends: Array
+
+    def where(self, wanted: Array) -> list["Part"]:
+        """The wanted ones as a part, if there are any."""
+        chosen = np.flatnonzero(wanted)
+        if 0 < len(chosen) < len(wanted):
+            return [Part(self.fragments.take(chosen), self.starts[chosen], self.ends[chosen])]
+        return [self] if len(chosen) else []
+
+
+def _advance(stream: FragmentStream) -> Part:
+    fragments = stream.advance()
+    return Part(fragments, *pairing.extents(fragments.offsets, fragments.blocks))
 
 
 def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
     """The last start that nothing crosses; with `force`, failing that the least crossed. Or 0."""
-    starts, ends = np.sort(starts[starts < complete]), np.sort(ends)
+    starts, ends = ascending(starts[starts < complete]), ascending(ends)
     free = np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
     if force and (len(free) == 0 or free[-1] < len(starts) // 2) and len(starts) > 1:
         later = np.arange(len(starts) // 2, len(starts))
@@ -121,38 +150,29 @@ def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
 
 def chunks(streams: Sequence[FragmentStream], unbroken: Array, threads: int) -> Iterator[Chunk]:
     """Merge the streams. No cut falls inside one of the `unbroken` [n, 2] sorted intervals."""
-    parts: list[Fragments] = []
+    parts: list[Part] = []
     start, held, target = 0, 0, CHUNK_FRAGMENTS
     while behind := sorted((s for s in streams if not s.finished), key=lambda s: s.complete):
         # The number advanced at once is fixed, so that threads cannot move a forced cut.
         turn = behind[: max(1, len(streams) // 2)]
-        advanced = (
-            ordered_map(FragmentStream.advance, turn, threads) if turn[1:] else [turn[0].advance()]
-        )
-        for part in advanced:
+        for part in ordered_map(_advance, turn, threads) if turn[1:] else [_advance(turn[0])]:
             parts.append(part)
-            held += part.size
-        complete = min(stream.complete for stream in streams)
-        if held < target and complete < END_OF_GENOME:
-            continue
-        fragments = join_fragments(parts)
-        starts, ends = pairing.extents(fragments.offsets, fragments.blocks)
-        cut = complete
+            held += part.fragments.size
+        cut = complete = min(stream.complete for stream in streams)
         if complete < END_OF_GENOME:
+            if held < target:
+                continue
             spans = unbroken[slice(*unbroken[:, 0].searchsorted((start, complete)))]
             cut = _find_cut(
-                np.concatenate((starts, spans[:, 0])),
-                np.concatenate((ends, spans[:, 1])),
+                np.concatenate([spans[:, 0], *(part.starts for part in parts)]),
+                np.concatenate([spans[:, 1], *(part.ends for part in parts)]),
                 complete,
                 force=held >= MAX_HELD_FRAGMENTS,
             )
-        parts = [fragments.take(np.flatnonzero(starts >= cut))]
         if cut > start:
-            # A fixed order keeps sums the same wherever the batches happened to end.
-            chosen = np.flatnonzero(ends <= cut)
-            chosen = chosen[np.lexsort((starts[chosen], fragments.sample[chosen]))]
-            severed = held - parts[0].size - len(chosen)
-            yield Chunk(start, cut, fragments.take(chosen), severed)
-            start = cut
-        held = parts[0].size
+            before = [side.fragments for part in parts for side in part.where(part.starts < cut)]
+            if before:
+                yield Chunk(start, cut, before)
+            parts, start = [side for part in parts for side in part.where(part.starts >= cut)], cut
+        held = sum(part.fragments.size for part in parts)
         target = held + max(CHUNK_FRAGMENTS, held // 2)

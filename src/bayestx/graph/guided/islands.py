@@ -3,7 +3,9 @@
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.sorting import ascending
 from bayestx.graph.guided.fragments import Fragments
+from bayestx.graph.steps import segments_at
 
 # A thinly covered exon has holes. A short one is always filled, a longer if a pair spans it.
 FREE_GAP = 50
@@ -14,7 +16,7 @@ class Coverage:
     """Counts the blocks over any interval, from their sorted starts and ends."""
 
     def __init__(self, blocks: Array) -> None:
-        self.starts, self.ends = np.sort(blocks[:, 0]), np.sort(blocks[:, 1])
+        self.starts, self.ends = ascending(blocks[:, 0]), ascending(blocks[:, 1])
 
     def overlapping(self, starts: Array, ends: Array) -> Array:
         return self.starts.searchsorted(ends) - self.ends.searchsorted(starts, "right")
@@ -25,7 +27,8 @@ class Coverage:
 
 
 def island_at(islands: Array, positions: Array) -> Array:
-    return np.ascontiguousarray(islands[:, 0]).searchsorted(positions, "right") - 1
+    """The last island that starts at or before each position. None may lie before the first."""
+    return segments_at(islands[:, 0].copy(), np.ascontiguousarray(positions))
 
 
 def mate_gaps(fragments: Fragments) -> tuple[Array, Array, Array]:

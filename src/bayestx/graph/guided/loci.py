@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.sorting import stable_order
 from bayestx.formats.graphs import Graph
 from bayestx.graph.finish import finish_graph
 from bayestx.graph.guided import junctions as judge
@@ -155,7 +156,7 @@ def _segments_and_edges(
 
 def _grouped(labels: Array, wanted: Array) -> tuple[Array, list[slice]]:
     """An order that groups the labels, and where in it each wanted label lies."""
-    order = np.argsort(labels, kind="stable")
+    order = stable_order(labels)
     ordered = labels[order]
     bounds = ordered.searchsorted(wanted).tolist(), ordered.searchsorted(wanted, "right").tolist()
     return order, list(map(slice, *bounds))

@@ -1,0 +1,57 @@
+"""Radix sort. On millions of integers it takes a fraction of the time of numpy's sort."""
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.intrinsics import trailing_zeros
+from bayestx.core.jit import jit
+
+DIGIT_BITS = 11  # the counts and the ends of all buckets stay in the fastest cache
+DIGITS = 1 << DIGIT_BITS
+
+
+@jit
+def radix_sort(values: Array, ignored_bits: int) -> None:
+    """Sort int64 values in place, as unsigned. Those equal above `ignored_bits` keep their order.
+
+    Bits in which all the values agree cost nothing.
+    """
+    varying = 0
+    for value in values:
+        varying |= value ^ values[0]
+    varying &= -1 << ignored_bits
+    source, target, counts = values, np.empty_like(values), np.empty(DIGITS, np.int64)
+    passes = 0
+    while varying:
+        shift = np.uint64(trailing_zeros(varying))
+        varying &= -DIGITS << np.int64(shift)
+        for digit in range(DIGITS):
+            counts[digit] = 0
+        for value in source:
+            counts[np.uint64(value) >> shift & np.uint64(DIGITS - 1)] += 1
+        total = 0
+        for digit in range(DIGITS):
+            total, counts[digit] = total + counts[digit], total
+        for value in source:
+            bucket = np.uint64(value) >> shift & np.uint64(DIGITS - 1)
+            target[np.uint64(counts[bucket])] = value
+            counts[bucket] += 1
+        source, target, passes = target, source, passes + 1
+    for at in range(len(values) if passes & 1 else 0):
+        values[at] = source[at]
+
+
+def ascending(values: Array) -> Array:
+    """A sorted copy of non-negative integers."""
+    copy = np.array(values, np.int64, order="C")
+    radix_sort(copy, 0)
+    return copy
+
+
+def stable_order(keys: Array) -> Array:
+    """The stable argsort of fewer than 2**32 integers, each from 0 to 2**32 - 1."""
+    pairs = keys.astype(np.int64) << 32
+    pairs |= np.arange(len(keys))
+    radix_sort(pairs, 32)
+    pairs &= 2**32 - 1
+    return pairs

@@ -1,0 +1,27 @@
+"""Finished graphs as a worker hands them over: packed for the file, with their tallies summed."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
+from bayestx.formats.records import pack_record
+
+
+class Bundle(NamedTuple):
+    frames: list[bytes]
+    length_counts: Array  # [samples, 2, MAX_FRAGMENT_LENGTH + 1]
+    fragments: Array  # [samples]
+
+
+def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
+    frames, fragments = [], np.zeros(samples)
+    length_counts = np.zeros((samples, 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
+    for graph in graphs:
+        assert graph.length_counts is not None
+        length_counts += graph.length_counts
+        fragments += graph.counts.sum(axis=0)
+        frames.append(pack_record(graph_to_record(graph)))
+    return Bundle(frames, length_counts, fragments)
