@@ -13,8 +13,10 @@ from bayestx.core.random import uniform
 MAX_SETS = 4096
 MAX_SWEEPS = 60
 # Stop once this many sweeps running have each added less than this share of the mass found.
-QUIET_SWEEPS = 6
+QUIET_SWEEPS = 3
 QUIET_SHARE = 0.01
+# A bad move mostly stays bad, so it sits out a sweep for each nat that it loses beyond these.
+TOLERATED_LOSS = 3.0
 HEAT = 1.3  # the walk only has to find the sets, and finds them sooner when flattened
 
 
@@ -36,12 +38,13 @@ def walk_sets(
     key, count, quiet, mass, found = 1, 0, 0, 0.0, 0.0
     for i in range(size):
         key += item_key(sets[0, i])
-    for _ in range(MAX_SWEEPS):
+    rest_until = np.zeros((len(moves), 2))
+    for sweep in range(MAX_SWEEPS):
         for move in range(-1 if count == 0 else 0, len(moves)):
             proposed, reached = size, key
             if move >= 0:
                 leaving = direction(moves, move, present)
-                if leaving == NONE:
+                if leaving == NONE or sweep < rest_until[move, leaving // 2]:
                     continue
                 for place in range(4):
                     if moves[move, place] != NONE:
@@ -66,6 +69,8 @@ def walk_sets(
                 keys[slot], owner[slot] = reached, count
                 count += 1
             other = owner[slot]
+            if move >= 0:
+                rest_until[move, leaving // 2] = sweep + score - scores[other] - TOLERATED_LOSS
             if move >= 0 and uniform(random) * (1 + math.exp((score - scores[other]) / HEAT)) < 1:
                 for i in range(size):
                     present[sets[0, i]] = False
