@@ -151,7 +151,7 @@ def test_a_pile_up_is_thinned_and_keeps_its_weight(tmp_path):
     assert graph.counts.sum() == pytest.approx(len(records) / 2, rel=1e-4)
 
 
-def test_where_chunks_end_changes_nothing(experiment, tmp_path, monkeypatch):
+def test_where_chunks_end_and_who_builds_them_changes_nothing(experiment, tmp_path, monkeypatch):
     from bayestx.graph.guided import build as front_end
 
     samples = [Sample(name, bams=(experiment / f"{name}.bam",)) for name in ("A1", "B1")]
@@ -159,7 +159,8 @@ def test_where_chunks_end_changes_nothing(experiment, tmp_path, monkeypatch):
     monkeypatch.setattr(fragments, "CHUNK_FRAGMENTS", 50)
     monkeypatch.setattr(front_end, "BATCH_BYTES_IN_ALL", 1)
     monkeypatch.setattr(front_end, "MIN_BATCH_BYTES", 1)
-    build_graphs(samples, tmp_path / "pieces")
+    monkeypatch.setattr(front_end, "FORKING_BYTES", 0)
+    build_graphs(samples, tmp_path / "pieces", threads=2)
     assert (tmp_path / "whole").read_bytes() == (tmp_path / "pieces").read_bytes()
 
 

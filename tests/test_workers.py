@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from bayestx.core.errors import BayestxError, DataError
-from bayestx.core.workers import map_on_workers
+from bayestx.core.workers import map_on_workers, stream_on_workers
 
 
 def test_results_come_in_order_from_other_processes():
@@ -32,3 +32,16 @@ def test_a_killed_worker_is_explained():
 
     with pytest.raises(BayestxError, match="a worker was killed"):
         list(map_on_workers(die, range(200), 2))
+
+
+def test_a_stream_is_read_only_a_little_ahead_of_its_results():
+    made = []
+
+    def items():
+        for item in range(50):
+            made.append(item)
+            yield item
+
+    for item, pid in stream_on_workers(lambda item: (item, os.getpid()), items(), 2, ahead=2):
+        assert pid != os.getpid() and item < len(made) <= item + 4
+    assert len(made) == 50 and not multiprocessing.active_children()

@@ -92,7 +92,9 @@ def batches_on_workers(
     if len(batches) < FEWEST_TASKS:
         yield from ordered_map(task, batches, workers, TASKS_AHEAD)
     else:
-        yield from stream_on_workers(task, batches, min(workers, len(batches)), TASKS_AHEAD)
+        # The first batch runs here, so that the workers inherit the kernels already loaded.
+        yield task(batches[0])
+        yield from stream_on_workers(task, batches[1:], min(workers, len(batches)), TASKS_AHEAD)
 
 
 def map_on_workers(

@@ -40,7 +40,8 @@ def build_index(
     threads: int,
 ) -> WordIndex:
     """`entries_of(bases, offsets, first, past)` gives `word_key(word) << 32 | payload` for the
-    words of those rows, by ascending payload. It is called twice, so that the entries are never held twice.
+    words of those rows, by ascending payload. It is called twice for each, which saves
+    holding the entries twice.
     """
     spans = spans_of(offsets, max(SPAN_BASES, int(offsets[-1]) // MAX_SPANS))
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
 from bayestx.graph.guided.guide import place_guide, spans_of
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
+from bayestx.graph.guided.line import END_OF_GENOME
 from bayestx.graph.guided.loci import Setting, graphs_of
 from bayestx.graph.guided.references import (
     merge_references,
@@ -99,8 +100,11 @@ def guided_graphs(
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
             return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
-        stored = sum(file.stored_bytes for own in files for file in own)
-        spread = stream_on_workers if stored > FORKING_BYTES else ordered_map
+        forking = threads > 1 and sum(f.stored_bytes for own in files for f in own) > FORKING_BYTES
+        if forking:  # a trial run, so that the workers inherit the kernels already loaded
+            with closing(renumbered_batches(first, reference.names, MIN_BATCH_BYTES)) as batches:
+                build(Chunk(0, END_OF_GENOME, [FragmentStream(batches, 0, cap).advance()]))
+        spread = stream_on_workers if forking else ordered_map
         for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, 2):
             placed, severed = placed + weights, severed + lost
             yield bundle

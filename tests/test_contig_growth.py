@@ -1,0 +1,66 @@
+"""Contigs drafted out of turn must settle into those that growing them in turn gives."""
+
+import numpy as np
+import pytest
+
+from bayestx.core.arrays import offsets_of
+from bayestx.graph.denovo import claims, contigs, growth, words
+from bayestx.graph.denovo.reads import Pool
+
+
+def tangled_pool(seed):
+    """Reads with errors from transcripts that share exons, so that contigs compete for them."""
+    rng = np.random.default_rng(seed)
+    exons = [rng.integers(4, size=size, dtype=np.uint8) for size in rng.integers(40, 300, 25)]
+    reads = []
+    for _ in range(12):
+        transcript = np.concatenate([exons[i] for i in np.sort(rng.choice(25, 8, replace=False))])
+        for start in rng.integers(len(transcript) - 200, size=rng.integers(10, 120)):
+            reads += [transcript[start : start + 70], transcript[start + 130 : start + 200]]
+    bases = np.concatenate(reads)
+    bases ^= rng.random(len(bases)) < 0.01
+    counts = rng.integers(1, 40, len(reads), dtype=np.int32)
+    return Pool(bases, offsets_of(list(map(len, reads))), np.ones(len(reads) // 2, "f4"), counts)
+
+
+def grown(pool, stranded, threads):
+    found, places = contigs.grow_contigs(pool, stranded, threads)
+    return [column.tolist() for column in (*found, *places)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_seeds_drafted_in_any_order_give_the_same_contigs(monkeypatch, seed):
+    pool, stranded = tangled_pool(seed), seed % 2 == 0
+    monkeypatch.setattr(contigs, "ROUND_SEEDS", 500)
+    expected = grown(pool, stranded, 1)
+    assert len(expected[2]) > 10
+
+    def shuffled(draft, works, threads):
+        drafts, first, past = (draft.keywords[key] for key in ("drafts", "first", "past"))
+        for name in np.random.default_rng(seed).permutation(range(first, past)).tolist():
+            drafts.used[claims.SEEDS] = name
+            draft(works[0], past=name + 1)
+        drafts.used[claims.SEEDS] = past
+        return []
+
+    monkeypatch.setattr(contigs, "ordered_map", shuffled)
+    assert grown(pool, stranded, 1) == expected
+
+
+@pytest.mark.parametrize("notes", [contigs.CONTIG_NOTES, 40])
+def test_racing_threads_and_full_buffers_change_nothing(monkeypatch, notes):
+    pool = tangled_pool(7)
+    expected = grown(pool, False, 1)
+    monkeypatch.setattr(contigs, "CONTIG_NOTES", notes)
+    for _ in range(10):
+        assert grown(pool, False, 4) == expected
+
+
+def test_the_word_index_is_the_sorted_entries(monkeypatch):
+    pool = tangled_pool(1)
+    monkeypatch.setattr(words, "SPAN_BASES", 5000)
+    index = words.build_index(growth.read_entries, pool.bases, pool.offsets, 2)
+    entries = np.sort(growth.read_entries(pool.bases, pool.offsets, 0, len(pool.counts)))
+    assert np.array_equal(index.entries, entries)
+    cells = np.arange(len(index.directory))
+    assert np.array_equal(index.directory, (entries >> 32 + index.shift).searchsorted(cells))
