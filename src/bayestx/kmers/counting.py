@@ -1,8 +1,10 @@
 """Exact k-mer counts within a memory limit: shards that do not fit wait for another pass."""
 
 import logging
+import mmap
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -22,6 +24,17 @@ MAX_LOAD = 0.75  # linear probing slows sharply beyond this
 GROWTH = 1.6
 WORD_BYTES = 8
 SHARDS_AT_ONCE = 4  # being read out; their copies fit in the memory that the table leaves
+
+
+def _mapped_table(slots: int) -> Array:
+    """Zeros straight from the system. malloc would keep outgrown tables, and overrun --memory."""
+    try:
+        pages = mmap.mmap(-1, slots * WORD_BYTES, mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
+    with suppress(AttributeError, OSError):  # only Linux has huge pages
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint64)
 
 
 class _Shard:
@@ -76,7 +89,7 @@ class _Pass:
                 self._make_room(slots)
                 if index not in self.shards:
                     return
-                old, shard.table = shard.table, np.zeros(slots, np.uint64)
+                old, shard.table = shard.table, _mapped_table(slots)
             kernels.move_slots(old, shard.table, self.count_bits)
         new, carried = kernels.add_words(shard.table, words, self.count_bits)
         shard.distinct += new
