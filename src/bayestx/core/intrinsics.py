@@ -37,7 +37,7 @@ def _instruction(
         return context.get_dummy_value() if result is types.none else emitted
 
     def decorate(function: Function) -> Function:
-        typers = {1: lambda a: result, 2: lambda a, b: result, 4: lambda a, b, c, d: result}
+        typers: Any = {1: lambda a: result, 2: lambda a, b: result, 4: lambda a, b, c, d: result}
         type_callable(function)(lambda _: typers[len(inputs)])
         lower_builtin(function, *inputs)(lower)
         return function

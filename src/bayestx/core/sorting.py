@@ -24,7 +24,7 @@ def radix_sort(values: Array, ignored_bits: int) -> None:
     passes = 0
     while varying:
         shift = np.uint64(trailing_zeros(varying))
-        varying &= -DIGITS << np.int64(shift)
+        varying &= -DIGITS << trailing_zeros(varying)
         for digit in range(DIGITS):
             counts[digit] = 0
         for value in source:

@@ -70,7 +70,7 @@ def sample_block(
     by_transcript = np.argsort(block.members, kind="stable")
     columns = (
         offsets_of(np.bincount(block.members, minlength=n)),
-        np.repeat(np.arange(classes, dtype=np.int32), np.diff(block.offsets))[by_transcript],
+        np.repeat(np.arange(classes, dtype=np.uint32), np.diff(block.offsets))[by_transcript],
         block.weights[by_transcript],
     )
     chains = []
@@ -78,7 +78,7 @@ def sample_block(
         random, rates = random_stream(seed, "chain", int(block.targets[0]), number), start + prior
         if effort.dispersed:
             rates = (rates + 1) * np.random.default_rng(random).lognormal(0, 1, n)
-        scratch = np.empty(n), np.empty(len(block.members), np.int64), *np.zeros((2, classes))
+        scratch = np.empty(n), np.empty(len(block.members), np.int64), *np.zeros((3, classes))
         chains.append(Chain(prior, effort.collapsed_steps, random, rates, *columns, *scratch))
 
     length = max(effort.kept, -(-draws // CHAINS))

@@ -8,9 +8,12 @@ isoforms share most fragments, so rates are also exchanged with the allocations 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.random import below, binomial, gamma, uniform
+from bayestx.core.special import quick_log
 from bayestx.quantification.problem import Block
 
 FEW_FRAGMENTS = 4  # up to here, one draw each is cheaper than binomials
@@ -31,34 +34,41 @@ class Chain(NamedTuple):
     allocated: Array  # float64[transcripts]; it and the rest are scratch
     by_entry: Array  # int64[entries]
     totals: Array  # float64[classes]: their rates
+    pulls: Array  # float64[classes]: their counts over their rates
     changes: Array  # float64[classes], zero between steps
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _entries(offsets: Array, row: int) -> range:
+    # Unsigned indices spare the test for a negative one.
+    return range(np.uint64(offsets[np.uint64(row)]), np.uint64(offsets[np.uint64(row + 1)]))
 
 
 @jit(inline=True, internal=True, allocates=False)
 def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float) -> int:
     """The entry at which weights * (values + extra) add up to `left`, or -1 if they never do."""
-    for i in range(b.offsets[c], b.offsets[c + 1]):
+    for i in _entries(b.offsets, c):
         if b.members[i] != skip:
-            left -= b.weights[i] * (values[b.members[i]] + extra)
+            left -= b.weights[i] * (values[np.uint32(b.members[i])] + extra)
             if left < 0.0:
-                return i
+                return int(np.int64(i))
     return -1
 
 
 @jit(inline=True, internal=True, allocates=False)
 def _sum(b: Block, c: int, values: Array, extra: float, skip: int) -> float:
     total = 0.0
-    for i in range(b.offsets[c], b.offsets[c + 1]):
+    for i in _entries(b.offsets, c):
         if b.members[i] != skip:
-            total += b.weights[i] * (values[b.members[i]] + extra)
+            total += b.weights[i] * (values[np.uint32(b.members[i])] + extra)
     return total
 
 
 @jit(internal=True, allocates=False)
 def _allocate(b: Block, chain: Chain, c: int) -> None:
     left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
-    for i in range(b.offsets[c], b.offsets[c + 1]):
-        weight, taken = b.weights[i] * chain.rates[b.members[i]], 0
+    for i in _entries(b.offsets, c):
+        weight, taken = b.weights[i] * chain.rates[np.uint32(b.members[i])], 0
         if left * weight < RARE * mass:
             # Most transcripts are off. The wait for a first fragment nearly always shows that
             # they get none, and without a logarithm.
@@ -81,7 +91,7 @@ def _allocate(b: Block, chain: Chain, c: int) -> None:
 def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
     for _ in range(min(b.counts[c], chain.collapsed_steps)):
         fragment = below(chain.random, b.counts[c])
-        for i in range(b.offsets[c], b.offsets[c + 1]):
+        for i in _entries(b.offsets, c):
             fragment -= chain.by_entry[i]
             if fragment < 0:
                 chain.by_entry[i] -= 1
@@ -94,30 +104,43 @@ def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
             chain.allocated[b.members[i]] += 1.0
 
 
+@jit(inline=True, fast=True, internal=True, allocates=False)
+def _slope(chain: Chain, t: int) -> float:
+    total = 0.0
+    for i in _entries(chain.column_offsets, t):
+        total += chain.column_weights[i] * chain.pulls[chain.column_classes[i]]
+    return total
+
+
 @jit(internal=True, allocates=False)
 def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds: float) -> None:
     """Give `one` this rate at the cost of `two`, if log `odds` and the likelihood allow it."""
     moved, classes, changes = rate - chain.rates[one], chain.column_classes, chain.changes
+    bar = math.log(uniform(chain.random))
+    # The log likelihood is concave, so its tangent refuses most bad moves at little cost.
+    if odds + moved * (_slope(chain, one) - _slope(chain, two)) <= bar:
+        return
     for side in range(2):
         t = two if side else one
-        for i in range(chain.column_offsets[t], chain.column_offsets[t + 1]):
+        for i in _entries(chain.column_offsets, t):
             changes[classes[i]] += chain.column_weights[i] * (-moved if side else moved)
     for side in range(2):
         t = two if side else one
-        for i in range(chain.column_offsets[t], chain.column_offsets[t + 1]):
+        for i in _entries(chain.column_offsets, t):
             c = classes[i]
             if changes[c] != 0.0:
-                odds += b.counts[c] * math.log(max(1.0 + changes[c] / chain.totals[c], 1e-300))
+                odds += b.counts[c] * quick_log(max(1.0 + changes[c] / chain.totals[c], 1e-300))
                 changes[c] = 0.0
-    if odds > math.log(uniform(chain.random)):
+    if odds > bar:
         chain.rates[one], chain.rates[two] = rate, max(chain.rates[two] - moved, LEAST_RATE)
         for side in range(2):
             t = two if side else one
-            for i in range(chain.column_offsets[t], chain.column_offsets[t + 1]):
+            for i in _entries(chain.column_offsets, t):
                 changed = chain.totals[classes[i]] + chain.column_weights[i] * (
                     -moved if side else moved
                 )
                 chain.totals[classes[i]] = changed
+                chain.pulls[classes[i]] = b.counts[classes[i]] / changed
 
 
 @jit(internal=True, allocates=False)
@@ -178,6 +201,7 @@ def run_chain(
         for sweep in range(-burn_in * thin, len(kept) * thin):
             for c in range(first_class, last_class if rivalry else 0):
                 chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+                chain.pulls[c] = b.counts[c] / chain.totals[c]
             for step in range(EXCHANGES * (last - first) * rivalry):
                 _exchange(b, chain, first + step % (last - first))
             for t in range(first, last):
