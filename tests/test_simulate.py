@@ -191,3 +191,14 @@ def test_options_that_conflict_are_refused(tmp_path):
     reference = write_reference(tmp_path, [(0, 900)])
     for options in (reference[:2], [*reference, "--genes", "3"]):
         assert main(["simulate", "-o", str(tmp_path / "out"), *options]) == 2
+
+
+def test_clumping_piles_fragment_ends_on_single_bases(tmp_path):
+    reference, excess = write_reference(tmp_path, [(0, 3000)]), []
+    for clumping in (0, 1):
+        options = ["--clumping", clumping, "--bias", 0, "--noise", 0, "--changed", 0]
+        folder = simulate(tmp_path / str(clumping), *reference, *options)
+        left = [r.reference_start for r in alignments(folder / "A1.bam") if not r.is_reverse]
+        starts = np.bincount(left)[100:2500]
+        excess.append((starts.var() - starts.mean()) / starts.mean() ** 2)
+    assert excess[0] < 0.2 and excess[1] > 1

@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--fragment-sd", bounded(float, 0, 1000), 50, "SD", "its standard deviation"),
         ("--noise", bounded(float, 0, 100), 1, "X", "scales all but mature mRNA; 0 for none"),
         ("--bias", bounded(float, 0, 4), 1, "X", "scales coverage bias; 0 for none"),
+        ("--clumping", bounded(float, 0, 1.5), 0, "X", "of fragment ends; real reads have about 1"),
     ):
         text += " (default: %(default)s)"
         group.add_argument(flag, type=kind, default=default, metavar=metavar, help=text)
@@ -60,6 +61,7 @@ def execute(args: argparse.Namespace) -> None:
         fragment_sd=args.fragment_sd,
         noise=args.noise,
         bias=args.bias,
+        clumping=args.clumping,
         single_end=args.single_end,
         strandedness=args.strandedness,
         seed=args.seed,

@@ -28,6 +28,10 @@ WRONG_STRAND_SHARE = 0.01
 DUPLICATE_SHARE = 0.04
 MAX_ATTEMPTS = 200  # ends rejection in a source of only N, or far shorter than a fragment
 PATCH_LENGTH = 150  # coverage rises and falls over about this many bases
+# Real fragments' ends clump. Each end's log preference is a sum over these (bases, spread), which
+# at a clumping of 1 give about the variance of counts in windows of 1 to 256 bases in real reads.
+CLUMP_SCALES = ((1, 1.0), (7, 0.85), (30, 0.5))
+CLUMP_CEILING = 4.2  # a fragment this much preferred is always kept
 
 
 class Library(NamedTuple):
@@ -40,6 +44,7 @@ class Library(NamedTuple):
     read_length: int
     sense_share: float  # of first reads
     bias: float
+    clumping: float
     salt: int  # makes this experiment's splicing speeds and coverage patches its own
     most_exons: int
 
@@ -198,6 +203,18 @@ def _survival(library: Library, blocks: Array, count: int, to_three_prime: int) 
     return min(1.0, math.exp(library.bias * (score - 0.7)))
 
 
+@jit(internal=True, allocates=False)
+def _clump_chance(library: Library, start: int, end: int) -> float:
+    preference = 0.0
+    for bases, spread in CLUMP_SCALES:
+        for site in (start // bases, -1 - end // bases):
+            draw = np.int64(scramble(library.salt * bases + site) >> np.uint64(4))
+            # Three uniform numbers add up to nearly a normal one.
+            total = (draw & 0xFFFFF) + (draw >> 20 & 0xFFFFF) + (draw >> 40)
+            preference += spread * (total * 2.0**-19 - 3.0)
+    return min(1.0, math.exp(library.clumping * (preference - CLUMP_CEILING)))
+
+
 @jit
 def choose_fragments(library: Library, sources: Array, stream: Array, keys: Array) -> None:
     """Fill `keys` with an accepted fragment of each of `sources`."""
@@ -219,7 +236,9 @@ def choose_fragments(library: Library, sources: Array, stream: Array, keys: Arra
                 if library.sources[source, KIND] != MATURE:
                     to_end = 0
                 found = project(exons, count, start, end, blocks)
-                chance *= _survival(library, blocks, found, max(to_end, 0))
+                if library.clumping:
+                    chance *= _clump_chance(library, blocks[0, 0], blocks[found - 1, 1])
+                chance *= _survival(library, blocks, found, max(to_end, 0)) if chance > bar else 0
             if chance > best or chance > bar:
                 keys[i], best = key, chance
             if chance > bar:

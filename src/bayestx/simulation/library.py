@@ -81,6 +81,7 @@ def build_library(
     strandedness: str,
     noise: float,
     bias: float,
+    clumping: float,
 ) -> tuple[Library, Mixture]:
     numbers = {name: number for number, name in enumerate(genome.names)}
     chromosomes = np.array([numbers[t.chrom] for t in transcripts])
@@ -129,6 +130,7 @@ def build_library(
         read_length=read_length,
         sense_share=SENSE_SHARES[strandedness],
         bias=float(bias),
+        clumping=float(clumping),
         salt=int(rng.integers(1 << 62)),
         most_exons=int(counts.max()),
     )

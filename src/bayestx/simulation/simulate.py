@@ -99,6 +99,7 @@ def simulate(
     fragment_sd: float = 50,
     noise: float = 1,
     bias: float = 1,
+    clumping: float = 0,
     single_end: bool = False,
     strandedness: str = "rf",
     seed: int = DEFAULT_SEED,
@@ -115,7 +116,11 @@ def simulate(
         raise UsageError(
             "--genes and --isoforms describe an invented genome; drop them or --genome"
         )
-    if min(pairs, replicates) < 1 or read_length < 30 or min(noise, bias, fragment_sd) < 0:
+    if (
+        min(pairs, replicates) < 1
+        or read_length < 30
+        or min(noise, bias, clumping, fragment_sd) < 0
+    ):
         raise UsageError("give at least 1 pair, 1 replicate and 30 bases, and no negative option")
     threads, mates = thread_count(threads), 1 if single_end else 2
     with output_folder(Path(output), [genome, annotation]) as folder:
@@ -135,6 +140,7 @@ def simulate(
             strandedness=strandedness,
             noise=noise,
             bias=bias,
+            clumping=clumping,
         )
         usable = (mixture.yields[0] >= 1) & (unknown <= MOST_UNKNOWN_BASES)
         if not usable.any():
@@ -175,6 +181,7 @@ def simulate(
             "strandedness": strandedness,
             "noise": noise,
             "bias": bias,
+            "clumping": clumping,
             "seed": seed,
             "fragments": origins,
         }
