@@ -148,7 +148,22 @@ def test_a_pile_up_is_thinned_and_keeps_its_weight(tmp_path):
     records = [r for copy in range(80) for r in pairs(((100, 400),), step=1, name=f"c{copy}.")]
     (graph,), summary = build(tmp_path, records)
     assert summary["capped"]["fragments_thinned_in_pile_ups"] > 0
-    assert graph.counts.sum() == pytest.approx(len(records) / 2, rel=1e-4)
+    assert graph.counts.sum() == pytest.approx(len(records) / 2, rel=0.02)
+
+
+def test_a_pile_up_keeps_its_mates_together_wherever_batches_end(tmp_path, monkeypatch):
+    from bayestx.graph.guided import build as front_end
+
+    records = [r for copy in range(80) for r in pairs(((100, 400),), step=1, name=f"c{copy}.")]
+    monkeypatch.setattr(front_end, "PILE_UP_CAP", 200)
+    _, summary = build(tmp_path, records)
+    whole = (tmp_path / "x.graphs").read_bytes()
+    assert summary["capped"]["fragments_thinned_in_pile_ups"] > 0.8 * len(records) / 2
+    assert summary["samples"][0]["fragments"] == pytest.approx(len(records) / 2, rel=0.1)
+    monkeypatch.setattr(front_end, "BATCH_BYTES_IN_ALL", 1)
+    monkeypatch.setattr(front_end, "MIN_BATCH_BYTES", 1)
+    build(tmp_path, records)
+    assert (tmp_path / "x.graphs").read_bytes() == whole
 
 
 def test_where_chunks_end_and_who_builds_them_changes_nothing(experiment, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from bayestx.core.ragged import gather_rows
 from bayestx.core.sorting import ascending
 from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments import Alignments
-from bayestx.graph.guided import pairing
+from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 
 CHUNK_FRAGMENTS = 60_000  # large enough to hide Python's overhead, small enough for the cache
@@ -51,16 +51,19 @@ class FragmentStream:
     def __init__(self, batches: Iterable[Alignments], sample: int, cap: int) -> None:
         self.complete = 0
         self.fates = np.zeros(len(pairing.FATES), np.int64)
-        self.thinned = 0
         self.sample = sample
         self._batches, self._cap = iter(batches), cap
         self._table = np.empty((0, pairing.COLUMNS), np.int64)
         self._blocks = np.empty((0, 2), np.int64)
-        self._ordinal = 0
+        self._census = pile_ups.new_census()
 
     @property
     def finished(self) -> bool:
         return self.complete == END_OF_GENOME
+
+    @property
+    def thinned(self) -> int:
+        return int(self._census.totals[1])
 
     def _read_more(self) -> bool:
         """At least double the records held, so that waiting for a far mate stays linear."""
@@ -72,25 +75,23 @@ class FragmentStream:
                 batch.block_offsets, batch.blocks, self.fates,
             )  # fmt: skip
             table[:, pairing.FIRST_BLOCK :] += sum(map(len, blocks))
-            table[:, pairing.ORDINAL] += self._ordinal + fresh
             fresh += len(table)
             tables.append(table)
             blocks.append(batch.blocks)
-        more = fresh > len(self._table)
-        self._ordinal += fresh
-        self._table, self._blocks = np.concatenate(tables), np.concatenate(blocks)
-        return more
+        held, table = len(self._table), np.concatenate(tables)
+        self._table = table[: pile_ups.thin(table, held, self._census, self._cap)]
+        self._blocks = np.concatenate(blocks)
+        return fresh > held
 
     def advance(self) -> Fragments:
         more = self._read_more()
         mates, complete = np.empty(0, np.int32), 0
         if len(self._table):
             mates, complete = pairing.find_mates(self._table, not more)
-        offsets, blocks, weight, evidence, spent, thinned = pairing.emit_fragments(
+        offsets, blocks, weight, evidence, spent = pairing.emit_fragments(
             self._table, self._blocks, mates, complete, self._cap
         )
         self.complete = complete if more else END_OF_GENOME
-        self.thinned += thinned
         table = self._table = self._table.compress(~spent, axis=0)
         bounds = table[:, pairing.FIRST_BLOCK :].ravel()
         kept, positions = gather_rows(bounds, np.arange(0, len(bounds), 2))

@@ -10,14 +10,15 @@ from bayestx.graph.guided.line import POSITION_BITS
 
 MAX_HITS = 10  # a read that fits more places than this says nothing about any of them
 MAX_MATE_DISTANCE = 500_000  # the longest intron that aligners look for by default
-# Mates further apart in the file count as single reads, which bounds the records held.
+# Mates more records apart count as single reads, which bounds the records held.
 MAX_MATE_LAG = 250_000
-# At most `cap` fragments of a file may start in one window; the rest live on as weights.
-WINDOW = 32
+WINDOW = 32  # the bases whose fragments are thinned together; see `pile_ups`
 MIN_TAIL = 8  # bases of poly(A) that mark a tail, and of other sequence that make an anchor real
 
-START, MATE_START, KEY, ORDINAL, HITS, PARTS, SENSE, TAG, GC, FIRST_BLOCK, PAST_BLOCK = range(11)
-COLUMNS = 11
+(
+    START, MATE_START, KEY, LEADS, ORDINAL, CROWD, HITS, PARTS, SENSE, TAG, GC,
+    FIRST_BLOCK, PAST_BLOCK, COLUMNS,
+) = range(14)  # fmt: skip
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
 
@@ -40,6 +41,7 @@ def usable_records(
     """int64[usable, COLUMNS]. Moves `blocks` onto the line, and tallies each read in `fates`.
 
     SENSE is the strand that read 1 lies on, and MATE_START is -1 where no mate is to be found.
+    One record of each fragment LEADS it. ORDINAL and CROWD are left to `pile_ups.thin`.
     """
     table = np.empty((len(flag), COLUMNS), np.int64)
     size = 0
@@ -69,7 +71,7 @@ def usable_records(
         row = table[size]
         row[START], row[MATE_START] = start, mate if has_mate and near and opposed else -1
         row[KEY] = np.int64(name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
-        row[ORDINAL] = size
+        row[LEADS] = row[MATE_START] < 0 or mate > start or (mate == start and not second)
         # Each half of a pair that is placed apart counts for half a fragment.
         row[HITS], row[PARTS] = max(hits[record], 1), 2 if has_mate and row[MATE_START] < 0 else 1
         row[SENSE], row[TAG] = (1 if (bits & bam.REVERSE != 0) == second else -1), tag[record]
@@ -130,54 +132,41 @@ def find_mates(table: Array, finished: bool) -> tuple[Array, int]:
 @jit
 def emit_fragments(
     table: Array, blocks: Array, mates: Array, complete: int, cap: int
-) -> tuple[Array, Array, Array, Array, Array, int]:
+) -> tuple[Array, Array, Array, Array, Array]:
     """The fragments that start before `complete`: offsets, blocks, weight and evidence.
 
     Evidence is int8[fragments, 4]: the strand of read 1, the aligner's strand, whether the
-    placement is unique, and the GC percentage. Also returns which records are spent, and how many
-    fragments were thinned.
+    placement is unique, and the GC percentage. Also returns which records are spent.
     """
     n = len(table)
     offsets, out = np.zeros(2 * n + 1, np.int64), np.empty_like(blocks)
     weight, evidence = np.empty(n, np.float32), np.empty((n, 4), np.int8)
     spent = np.zeros(n, np.bool_)
-    size = used = thinned = low = 0
-    while low < n and table[low, START] < complete:
-        high, leaders = low, 0
-        while high < n and table[high, START] // WINDOW == table[low, START] // WINDOW:
-            leaders += mates[high] < 0 or mates[high] > high
-            high += 1
-        kept, credit = min(leaders, cap), 0
-        thinned += leaders - kept
-        for record in range(low, high):
-            mate = mates[record]
-            spent[record] = True
-            if 0 <= mate < record:
-                continue
-            if mate >= 0:
-                spent[mate] = True
-            credit += kept
-            if credit < leaders:
-                continue
-            credit -= leaders
-            for side in range(2):
-                source = mate if side else record
-                if source >= 0:
-                    for block in range(table[source, FIRST_BLOCK], table[source, PAST_BLOCK]):
-                        out[used, 0], out[used, 1] = blocks[block, 0], blocks[block, 1]
-                        used += 1
-                offsets[2 * size + side + 1] = used
-            weight[size] = leaders / (kept * table[record, HITS] * table[record, PARTS])
-            evidence[size, 0] = table[record, SENSE]
-            evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
-            evidence[size, 2] = table[record, HITS] == 1
-            gc, other_gc = table[record, GC], table[mate if mate >= 0 else record, GC]
-            evidence[size, 3] = (
-                (gc + other_gc) // 2 if min(gc, other_gc) >= 0 else max(gc, other_gc)
-            )
-            size += 1
-        low = high
-    return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent, thinned
+    size = used = 0
+    for record in range(n):
+        if table[record, START] >= complete:
+            break
+        mate, spent[record] = mates[record], True
+        if 0 <= mate < record:
+            continue
+        if mate >= 0:
+            spent[mate] = True
+        for side in range(2):
+            source = mate if side else record
+            if source >= 0:
+                for block in range(table[source, FIRST_BLOCK], table[source, PAST_BLOCK]):
+                    out[used, 0], out[used, 1] = blocks[block, 0], blocks[block, 1]
+                    used += 1
+            offsets[2 * size + side + 1] = used
+        stands_for = max(table[record, CROWD] / cap, 1.0)
+        weight[size] = stands_for / (table[record, HITS] * table[record, PARTS])
+        evidence[size, 0] = table[record, SENSE]
+        evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
+        evidence[size, 2] = table[record, HITS] == 1
+        gc, other_gc = table[record, GC], table[mate if mate >= 0 else record, GC]
+        evidence[size, 3] = (gc + other_gc) // 2 if min(gc, other_gc) >= 0 else max(gc, other_gc)
+        size += 1
+    return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent
 
 
 @jit
