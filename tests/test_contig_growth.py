@@ -24,8 +24,8 @@ def tangled_pool(seed):
 
 
 def grown(pool, stranded, threads):
-    found, places = contigs.grow_contigs(pool, stranded, threads)
-    return [column.tolist() for column in (*found, *places)]
+    found, places, barred = contigs.grow_contigs(pool, stranded, threads)
+    return [column.tolist() for column in (*found, *places)] + [barred]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -64,3 +64,16 @@ def test_the_word_index_is_the_sorted_entries(monkeypatch):
     assert np.array_equal(index.entries, entries)
     cells = np.arange(len(index.directory))
     assert np.array_equal(index.directory, (entries >> 32 + index.shift).searchsorted(cells))
+
+
+def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count():
+    """Thousands of genes begin with one repeat, and each read leaves it for its own gene."""
+    rng = np.random.default_rng(1)
+    element = rng.integers(4, size=60, dtype=np.uint8)
+    own = rng.integers(4, size=(6000, 50), dtype=np.uint8)
+    reads = [np.append(element[rng.integers(20) :], flank) for flank in own]
+    offsets, counts = offsets_of(list(map(len, reads))), np.full(6000, 6000, np.int32)
+    pool = Pool(np.concatenate(reads), offsets, np.ones(3000, "f4"), counts)
+    expected = grown(pool, True, 1)
+    assert expected[-1] > growth.LOST_READS
+    assert grown(pool, True, 3) == expected

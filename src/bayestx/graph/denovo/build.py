@@ -53,13 +53,18 @@ def denovo_graphs(
         library = Library(readable, strandedness_of(readable), threads)
         pool = thinned_pool(library, kmers_path)
         log.info("growing contigs from %s fragments", f"{len(pool.weights):,}")
-        contigs, places = grow_contigs(pool, library.stranded, threads)
+        contigs, places, barred = grow_contigs(pool, library.stranded, threads)
+        if barred:
+            log.warning(
+                "%s reads in very deep repeats were kept from seeding contigs", f"{barred:,}"
+            )
         read_lengths = np.diff(pool.offsets).astype(np.int32)
         del pool
         links = find_links(contigs, places, read_lengths)
         del places, read_lengths
         index = index_contigs(contigs, threads)
         atlas = build_atlas(contigs, index, links, library.stranded, threads, tally)
+        tally["capped"]["seeds"] = barred
         rows, first_rows = _place_all(library, contigs, index, atlas, tally)
     del contigs, index
     order = stable_order(rows[:, 0])

@@ -31,6 +31,7 @@ class Drafts(NamedTuple):
     notes: Array  # each read that a contig enlisted, and as ~read each that it left to another
     spans: Array  # [seeds of the round, 4]: a contig's range of bases, and of notes
     spoiled: Array  # [seeds of the round]
+    barred_by: Array  # [reads], through all rounds: the first contig to bar each from seeding
     used: Array  # the seeds, bases and notes handed out so far
 
 
@@ -77,7 +78,8 @@ def first_unsound(claims: Array, seeds: Array, drafts: Drafts, first: int, name:
     while name < past:
         row = name - first
         notes = drafts.notes[spans[row, 2] : spans[row, 3]]
-        sound = len(notes) > 0 and not drafts.spoiled[row]
+        may_seed = drafts.barred_by[seeds[name]] >= name
+        sound = len(notes) > 0 and may_seed and not drafts.spoiled[row]
         for at in range(len(notes) if sound else 0):
             ahead = notes[min(at + AHEAD, len(notes) - 1)]
             prefetch(claims, max(ahead, ~ahead))
@@ -88,7 +90,7 @@ def first_unsound(claims: Array, seeds: Array, drafts: Drafts, first: int, name:
                     release(claims, read, name)
             spans[row, 0] = spans[row, 1] = spans[row, 2] = spans[row, 3] = 0
             drafts.spoiled[row] = False
-            if claims[seeds[name]] >> 32 > name:
+            if may_seed and claims[seeds[name]] >> 32 > name:
                 break
         name += 1
     return name

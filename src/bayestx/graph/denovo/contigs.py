@@ -61,7 +61,7 @@ def _new_work(reads: int) -> tuple[Array, ...]:
     )
 
 
-def _new_drafts(first: int, seeds: int) -> claims.Drafts:
+def _new_drafts(first: int, seeds: int, barred_by: Array) -> claims.Drafts:
     bases = 2 * max(ROUND_BASES, 2 * growth.MAX_CONTIG)
     return claims.Drafts(
         np.empty(bases, np.uint8),
@@ -69,6 +69,7 @@ def _new_drafts(first: int, seeds: int) -> claims.Drafts:
         np.empty(4 * CONTIG_NOTES, np.int32),
         np.zeros((seeds, 4), np.int64),
         np.zeros(seeds, bool),
+        barred_by,
         np.array([first, 0, 0]),
     )
 
@@ -83,6 +84,7 @@ class _Grower:
         seeds = stable_order(pool.counts.max(initial=0) - pool.counts.clip(0)).astype(np.int32)
         self.seeds = seeds[((pool.counts > 0) & (lengths > 0))[seeds]]
         self.claims = np.full(len(lengths), claims.FREE)
+        self.barred_by = np.full(len(lengths), claims.NOBODY, np.int32)
         long_overlap = round(growth.REPEAT_READ_SHARE * min(pool.read_length, 100))
         self._reads = pool.bases, pool.offsets, pool.weights, self.claims, pool.counts, long_overlap
         self._index, self._stranded = tuple(index), stranded
@@ -96,7 +98,7 @@ class _Grower:
     def grow_round(self, first: int) -> tuple[int, list[tuple[int, Array, Array]]]:
         """The seed that the round stopped before, and its contigs' names, bases and depths."""
         past = min(first + ROUND_SEEDS, len(self.seeds))
-        drafts, again = _new_drafts(first, past - first), _new_drafts(first, 0)
+        drafts, again = (_new_drafts(first, size, self.barred_by) for size in (past - first, 0))
         draft = partial(self._draft, drafts=drafts, first=first, settled=first, past=past)
         list(ordered_map(draft, self._works, len(self._works)))
         past = min(past, int(drafts.used[claims.SEEDS]))
@@ -115,8 +117,8 @@ class _Grower:
         return past, sorted(contigs, key=lambda contig: contig[0])
 
 
-def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Places]:
-    """The same at any number of threads."""
+def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Places, int]:
+    """The same at any number of threads. Also returns how many reads were barred from seeding."""
     grower = _Grower(pool, stranded, threads)
     number_of = np.full(len(grower.seeds) + 1, -1, np.int32)
     bases, depth, ends, done = bytearray(), bytearray(), [0], 0
@@ -131,7 +133,9 @@ def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Pla
     arrays = np.frombuffer(bases, np.uint8), np.frombuffer(depth, np.float32)
     spots = grower.claims.astype(np.int32)
     owners = number_of.take(grower.claims >> 32, mode="clip")
-    return Contigs(*arrays, np.array(ends, np.int64)), Places(owners, spots >> 1, spots & 1 == 1)
+    places = Places(owners, spots >> 1, spots & 1 == 1)
+    barred = int(np.count_nonzero(grower.barred_by != claims.NOBODY))
+    return Contigs(*arrays, np.array(ends, np.int64)), places, barred
 
 
 def _require_room(fits: bool) -> None:

@@ -51,6 +51,9 @@ RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little sa
 READS_AHEAD = 2  # of each word, whose claims are fetched early; most words begin no more
 # The contig stops where depth falls to this share of its recent peak: the transcript has ended.
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
+# A contig that gives up this many reads, and this many for each that it keeps, is lost in a repeat.
+# Each of those reads would seed another such, so they are barred from seeding. They may still join.
+LOST_READS, LOST_PER_KEPT = 2000, 10
 
 
 @jit
@@ -296,11 +299,21 @@ def draft_contigs(
             return
         seed = int(np.int64(seeds[name]))
         seen, notes[0] = claims[seed], 0
-        if seen >> 32 < name:
+        if min(seen >> 32, drafts.barred_by[seed]) < name:
             continue
         take(claims, drafts.spoiled, first, seed, seen, name << 32)
         task = name, seed, settled, first, drafts.spoiled
         size, used = _grow(reads, index, work, task, stranded)
+        given_up, lost = notes[1 : notes[0] + 1], 0
+        for read in given_up:
+            lost += read >= 0
+        if lost > max(LOST_READS, LOST_PER_KEPT * used):
+            if name == settled and not drafts.spoiled[name - first]:
+                for read in given_up:
+                    drafts.barred_by[read] = min(drafts.barred_by[read], name)
+            else:  # only a settled contig may bar reads, and later seeds should wait for that
+                drafts.spoiled[name - first] = True
+                reserve(drafts.used, NOTES, len(drafts.notes))
         if name == settled:  # it assumed nothing, so one note stands for all
             notes[0], notes[1] = 1, seed
         for member in members[: 0 if name == settled else used]:
