@@ -9,7 +9,7 @@ from bayestx.formats.graphs import GraphReader
 from bayestx.formats.outputs import read_summary
 from bayestx.formats.sheet import Sample
 from bayestx.graph.build import build_graphs
-from bayestx.graph.guided import fragments
+from bayestx.graph.guided import fragments, valleys
 
 EXONS = ((1000, 1400), (2000, 2150), (3000, 3500))
 INTRONS = {(1400, 2000), (2150, 3000)}
@@ -220,3 +220,16 @@ def test_nothing_to_assemble_gives_empty_outputs_and_warnings(tmp_path, capsys):
     assert (tmp_path / "out/transcripts.gtf").read_text() == ""
     assert (tmp_path / "out/transcripts.tsv").read_text().count("\n") == 1
     assert read_summary(tmp_path / "out/summary.json")["transcripts"] == 0
+
+
+@pytest.mark.parametrize("crowded, graphs", [(4, 2), (5, 1)])
+def test_genes_that_background_joins_are_parted_in_a_crowded_locus(
+    tmp_path, monkeypatch, crowded, graphs
+):
+    monkeypatch.setattr(valleys, "CROWDED", crowded)
+    neighbour = tuple((start + 4500, end + 4500) for start, end in EXONS)
+    background = pairs(((3300, 5700),), step=40, name="b")
+    records = pairs(step=1) + pairs(neighbour, step=1, name="n") + background
+    found, _ = build(tmp_path, records)
+    assert len(found) == graphs and len(set().union(*map(introns, found))) == 4
+    assert sum(graph.counts.sum() for graph in found) == len(records) / 2

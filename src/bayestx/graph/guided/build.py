@@ -105,7 +105,7 @@ def guided_graphs(
             with closing(renumbered_batches(first, reference.names, MIN_BATCH_BYTES)) as batches:
                 build(Chunk(0, END_OF_GENOME, [FragmentStream(batches, 0, cap).advance()]))
         spread = stream_on_workers if forking else ordered_map
-        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, 2):
+        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, 1):
             placed, severed = placed + weights, severed + lost
             yield bundle
 

@@ -14,8 +14,8 @@ from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 
 CHUNK_FRAGMENTS = 60_000  # large enough to hide Python's overhead, small enough for the cache
-# Past this many held fragments (about 0.5 GB), cut where the fewest cross.
-MAX_HELD_FRAGMENTS = 4_000_000
+# Past this many held fragments (about 1 GB while they are built), cut where the fewest cross.
+MAX_HELD_FRAGMENTS = 3_000_000
 LOCUS_GAP = 400  # more than any gap that the graph builder fills, so cuts change nothing
 
 
@@ -112,6 +112,7 @@ class Chunk(NamedTuple):
     def contents(self) -> tuple[Fragments, int]:
         """The fragments that lie within it, and how many were lost to a forced cut at its end."""
         fragments = join_fragments(self.parts)
+        self.parts.clear()  # a chunk can be large, and is read once
         starts, ends = pairing.extents(fragments.offsets, fragments.blocks)
         chosen = np.flatnonzero(ends <= self.end)
         # A fixed order keeps sums the same wherever the batches happened to end.

@@ -13,9 +13,10 @@ from bayestx.graph.finish import finish_graph
 from bayestx.graph.guided import junctions as judge
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.fragments import Fragments
-from bayestx.graph.guided.guide import Known
+from bayestx.graph.guided.guide import Known, spans_of
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
+from bayestx.graph.guided.valleys import cut_islands, find_valleys
 from bayestx.graph.placements import Placements
 
 MAX_MATE_LINK = 100_000  # a pair that spans more, with no junction to show for it, is a chimera
@@ -96,17 +97,25 @@ def _lay_out(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> 
     return Layout(islands, rows[:, :2], rows[:, 2].astype(np.int8), known, coverage)
 
 
+def _components(islands: Array, junctions: Array, before: Array, after: Array) -> Array:
+    left = np.concatenate((junctions[:, 0] - 1, before))
+    right = np.concatenate((junctions[:, 1], after))
+    return kernels.components(len(islands), island_at(islands, left), island_at(islands, right))
+
+
 def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:
-    """The islands with their gaps filled, and the component of each."""
-    pairs, before, after = mate_gaps(fragments)
-    islands = fill_gaps(layout.islands, layout.junctions, before, after)
+    """The islands with their gaps filled and their valleys cut, and the component of each."""
+    junctions, (pairs, before, after) = layout.junctions, mate_gaps(fragments)
+    islands = fill_gaps(layout.islands, junctions, before, after)
     linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, 2] > 0)
-    left = np.concatenate((layout.junctions[:, 0] - 1, before[linking]))
-    right = np.concatenate((layout.junctions[:, 1], after[linking]))
-    component = kernels.components(
-        len(islands), island_at(islands, left), island_at(islands, right)
-    )
-    return islands, component
+    before, after = before[linking], after[linking]
+    component = _components(islands, junctions, before, after)
+    valleys = find_valleys(islands, component, junctions, spans_of(layout.known), layout.coverage)
+    if not len(valleys):
+        return islands, component
+    islands = cut_islands(islands, valleys)
+    linking = valleys.searchsorted(before) == valleys.searchsorted(after)
+    return islands, _components(islands, junctions, before[linking], after[linking])
 
 
 def _choose_components(
