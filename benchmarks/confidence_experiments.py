@@ -19,6 +19,7 @@ class Recipe(NamedTuple):
     fragment_length: int = 250
     noise: float = 1.0
     bias: float = 1.0
+    clumping: float = 0.0
     strandedness: str = "rf"
     single_end: bool = False
     guide: float = 0.0  # the share of the annotation given to --guide
@@ -37,15 +38,15 @@ RECIPES = (
     Recipe(500, samples=4, noise=0.5, bias=1.6, strandedness="none"),
     Recipe(300, read_length=75, guide=0.9, strandedness="none"),
     Recipe(600, read_length=50, single_end=True, strandedness="none", noise=0.7),
-)
-# Coverage as uneven as that of old or heavily amplified libraries. Numbered after the others.
-ROUGH_RECIPES = (
-    Recipe(300, read_length=75, fragment_length=210, bias=2.5, strandedness="none"),
-    Recipe(150, read_length=50, fragment_length=170, bias=3, noise=0.5, strandedness="none"),
-    Recipe(600, bias=2.5, noise=2),
-    Recipe(400, read_length=75, fragment_length=200, bias=3.5, noise=2, strandedness="none"),
-    Recipe(40, read_length=63, fragment_length=170, bias=2, strandedness="none"),
-    Recipe(250, bias=3.5, noise=0.7),
+    # From here on, fragment ends clump as they do in real libraries.
+    Recipe(300, read_length=75, fragment_length=210, clumping=1.4, strandedness="none"),
+    Recipe(150, read_length=50, fragment_length=170, clumping=1.2, noise=0.5, strandedness="none"),
+    Recipe(700, bias=1.3, clumping=1, noise=2),
+    Recipe(400, read_length=75, fragment_length=200, bias=2.2, clumping=1, strandedness="none"),
+    Recipe(40, read_length=63, fragment_length=160, bias=1.5, clumping=1, strandedness="none"),
+    Recipe(250, bias=2.5, clumping=0.6, noise=0.7),
+    Recipe(60, samples=4, read_length=63, fragment_length=170, clumping=1.2, strandedness="none"),
+    Recipe(100, read_length=75, fragment_length=190, clumping=1.3, noise=1.5),
 )
 GC_STRETCH = 300  # bases of an invented genome that share a GC content
 
@@ -87,7 +88,7 @@ def realign(sample, genome, index, bam):
 
 def make_experiment(work, reference, number, aligned):
     """Simulate one recipe unless it is there already. Returns its folder, samples and guide."""
-    recipe, home = (RECIPES + ROUGH_RECIPES)[number], work / reference.name
+    recipe, home = RECIPES[number], work / reference.name
     folder, genome = home / str(number), reference.genome or home / "genome.fa"
     if not (folder / "done").exists():
         home.mkdir(parents=True, exist_ok=True)
@@ -105,6 +106,7 @@ def make_experiment(work, reference, number, aligned):
             fragment_sd=0.23 * recipe.fragment_length,
             noise=recipe.noise,
             bias=recipe.bias,
+            clumping=recipe.clumping,
             single_end=recipe.single_end,
             strandedness=recipe.strandedness,
             seed=100 + number,
@@ -116,7 +118,7 @@ def make_experiment(work, reference, number, aligned):
     samples = []
     for sample in read_sheet(folder / "samples.csv")[: recipe.samples]:
         bam = folder / f"{sample.name}.bam"
-        if aligned and reference.genome and recipe.samples == 1 and recipe in RECIPES:
+        if aligned and reference.genome and recipe.samples == 1 and not recipe.clumping:
             bam = folder / f"{sample.name}.hisat2.bam"
             if not bam.exists():
                 realign(sample, folder / "genome.fa", home / "index", bam)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 from confidence_de_novo import DE_NOVO_DECAY, narrow
-from confidence_experiments import RECIPES, ROUGH_RECIPES, Reference, make_experiment
-from confidence_network import fit_network
+from confidence_experiments import RECIPES, Reference, make_experiment
+from confidence_network import fit_ensemble
 
 from bayestx.assembly import confidence
 from bayestx.assembly.chains import infer_chains
@@ -67,13 +67,13 @@ def main():
     sets = {}
     for files in args.reference:
         reference = Reference(files[0], files[1] if files[1:] else None)
-        for number in range(len(RECIPES) + len(ROUGH_RECIPES) * (args.mode == "guided")):
+        for number in range(len(RECIPES)):
             part = narrow(args.work, reference, number) if args.mode == "de_novo" else reference
             if part:
                 sets[reference.name, number] = labelled_chains(args.mode, args.work, part, number)
     table, correct = (np.concatenate(column) for column in zip(*sets.values(), strict=True))
     options = {"decay": DE_NOVO_DECAY} if args.mode == "de_novo" else {}
-    network = fit_network(table, correct, **options)
+    network = fit_ensemble(table, correct, **options)
     print("reference\trecipe\tchains\tcorrect\tcalibration error (in sample)")
     for key, (own, labels) in sets.items():
         error = calibration_error(network.probability(own), labels)

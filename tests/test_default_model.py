@@ -1,6 +1,7 @@
 """The likelihood, the Laplace fit and the walk over sets, each against a plain reference."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -117,6 +118,41 @@ def test_the_walk_matches_the_sum_over_every_set(seed):
     assert found[1:] == pytest.approx(exact, abs=0.05)
 
 
+@pytest.mark.parametrize("dispersion", [0.02, 0.4])
+def test_counts_add_up_to_the_fragments_at_any_dispersion(dispersion):
+    problem = problem_for((600, 200, 0, 0))
+    problem.locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=dispersion))
+    chains = infer_chains(problem)
+    assert chains.probability @ chains.fragments == pytest.approx(800, rel=0.03)
+
+
+def test_a_million_fold_depth_leaves_the_abundance_in_proportion():
+    graph, _ = graph_of([600], [[0]], [300])
+    levels = []
+    for factor in (1.0, 1e4):
+        locus = Locus(replace(graph, counts=factor * graph.counts), LIBRARY)
+        mix = LocusModel(locus).mixture(paths_from([[], range(len(graph.lengths))]))
+        levels.append(score(mix, [1], start=factor)[1][0] / factor)
+    assert levels == pytest.approx([300 / 401] * 2, rel=0.1)
+
+
+def test_a_deep_junction_is_never_left_to_noise():
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (400, 0, 400, 0))
+    graph.counts *= 100
+    found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.5)), 100)
+    assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 3, 4), (0, 1, 2, 4)}
+
+
+def test_short_exons_that_prime_well_are_no_sign_of_another_isoform():
+    graph, exon_of = graph_of((500, *[25] * 8, 500), [range(10)], [1500])
+    heads = graph.reads.segments[graph.reads.offsets[graph.classes[:, 0]]]
+    graph.counts[np.isin(exon_of[heads], range(1, 9))] *= 3
+    locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
+    found = find_candidates(locus, 100)
+    problem = Problem(locus, found.paths, found.best, np.zeros(1, int), random_stream(1))
+    assert infer_chains(problem).probability.sum() == pytest.approx(1, abs=0.2)
+
+
 def chains_of(candidates, exon_of, rows):
     return {tuple(np.unique(exon_of[candidates.paths.row(row)])) for row in rows}
 
@@ -126,13 +162,14 @@ def test_abundance_phases_events_that_no_pair_spans(seed):
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (0, 0, 3000, 800), seed)
     found = find_candidates(Locus(graph, LIBRARY), 100)
     assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 4), (0, 2, 3, 4)}
+    assert not found.capped
 
 
 def test_a_300_exon_gene_with_countless_paths_keeps_to_the_limit():
     whole, skipping = list(range(300)), [exon for exon in range(300) if exon % 10 != 5]
     graph, exon_of = graph_of([120] * 300, (whole, skipping), (15_000, 4000))
     found = find_candidates(Locus(graph, LIBRARY), 30)
-    assert found.paths.size <= 31
+    assert found.paths.size <= 31 and found.capped
     assert tuple(whole) in chains_of(found, exon_of, found.best)
 
 

@@ -84,8 +84,9 @@ def infer_chains(problem: Problem) -> Chains:
     effective_lengths = locus.exposure(mix.evidence).sum(axis=1, dtype=float)
     order = np.lexsort((-mean_abundance * effective_lengths, chain_of))
     leaders = order[chain_of[order].searchsorted(chains)]
-    count = count / probability
-    variance = np.maximum(square / probability - count * count, 1e-9)
+    # The tempered likelihood counts each fragment as less than one.
+    count = model.heat * count / probability
+    variance = np.maximum(model.heat**2 * square / probability - count * count, 1e-9)
     return Chains(
         model, mix, leaders, chain_of, np.minimum(probability, 1), abundance / probability,
         count, variance, mean_abundance, effective_lengths, converged,

@@ -1,12 +1,12 @@
 """The marginal likelihood of a set of candidates, by Newton's method and Laplace's approximation.
 
-Fragments are Poisson, and all that start in one segment share a gamma-distributed multiplier, which
-makes coverage overdispersed while the ratios among the segment's classes stay sharp. With the
+Fragments are Poisson, and those of a cell share a gamma-distributed multiplier, which makes
+coverage overdispersed while the ratios among the cell's classes stay sharp. With the
 multipliers integrated out, the log likelihood is the sum over columns of
 
     weight * log(base + sum of abundance * evidence)
 
-where a class has its count as weight and noise as base, and a segment has a negative weight.
+where a class has its count as weight and noise as base, and a cell has a negative weight.
 """
 
 import math
@@ -122,7 +122,7 @@ def _newton_step(mix: Mixture, work: Scratch, members: Array, level: Array, size
     for damping in (0.7, 0.5, 0.0, 0.0):
         if _factorise(mix, work, members, level, size):
             break
-        # Only the segments' columns curve the wrong way.
+        # Only the cells' columns curve the wrong way.
         for column in range(len(curvature)):
             curvature[column] = max(curvature[column], damping * curvature[column])
     gain = 0.0

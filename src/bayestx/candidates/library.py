@@ -11,7 +11,7 @@ from bayestx.candidates.edits import best_ways
 from bayestx.candidates.evidence import Locus
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import paths_from
-from bayestx.formats.candidates import PRE_MRNA, LibraryModel, gc_offset
+from bayestx.formats.candidates import CLUMPED_SHARE, PRE_MRNA, LibraryModel, clumping, gc_offset
 from bayestx.formats.graphs import Graph
 
 log = logging.getLogger("bayestx")
@@ -27,7 +27,7 @@ DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to s
 PRIOR_GENES = 10
 USUAL_NOISE = 0.005
 NOISE_RANGE = (1e-4, 0.5)
-USUAL_DISPERSION = 0.12  # real libraries measure from 0.05 to 0.25
+USUAL_DISPERSION = 0.2  # real libraries measure from 0.1 to 0.35
 DISPERSION_RANGE = (0.01, 0.5)
 BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
 FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
@@ -67,6 +67,7 @@ class Profile(NamedTuple):
     """Coverage along the one path that dominates a graph, a row for each segment."""
 
     counts: Array
+    roughness: Array  # the dispersion, over that of a typical segment
     log_coverage: Array
     covariates: Array  # [segments, 3]: place from 5' to 3', GC offset, and its square
     noise: float  # NaN if the introns are too short to tell
@@ -91,7 +92,8 @@ def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
     gc = gc_offset(graph.gc)[path]
     covariates = np.column_stack((place, gc, gc * gc))[core]
-    return Profile(counts[core], np.log(counts[core] / room[core]), covariates, noise)
+    roughness = 1 - CLUMPED_SHARE + clumping(room[core])
+    return Profile(counts[core], roughness, np.log(counts[core] / room[core]), covariates, noise)
 
 
 def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
@@ -101,10 +103,12 @@ def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
         return np.zeros(3), USUAL_DISPERSION
     gene = np.repeat(np.arange(len(profiles)), [len(profile.counts) for profile in profiles])
     counts = np.concatenate([profile.counts for profile in profiles])
+    roughness = np.concatenate([profile.roughness for profile in profiles])
     table = np.concatenate([np.column_stack((p.covariates, p.log_coverage)) for p in profiles])
     dispersion, trust = USUAL_DISPERSION, np.ones(len(counts))
     for _ in range(ROBUST_ITERATIONS):
-        weight = trust / (1 / counts + dispersion)
+        variance = 1 / counts + dispersion * roughness
+        weight = trust / variance
         means = [
             np.bincount(gene, weight * column) / np.bincount(gene, weight) for column in table.T
         ]
@@ -112,10 +116,10 @@ def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
         moments = centred.T @ (weight[:, None] * centred)
         bias = np.linalg.solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
         square = (centred[:, 3] - centred[:, :3] @ bias) ** 2
-        trust = np.minimum(1, OUTLIER / np.sqrt(square / (1 / counts + dispersion) + 1e-12))
+        trust = np.minimum(1, OUTLIER / np.sqrt(square / variance + 1e-12))
         excess = square * trust * len(gene) / (len(gene) - len(profiles)) - 1 / counts
-        precision = (dispersion / (1 / counts + dispersion)) ** 2
-        total = excess @ precision + PRIOR_GENES * USUAL_DISPERSION
+        precision = (dispersion * roughness / variance) ** 2
+        total = excess / roughness @ precision + PRIOR_GENES * USUAL_DISPERSION
         dispersion = np.clip(total / (precision.sum() + PRIOR_GENES), *DISPERSION_RANGE)
     return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), float(dispersion)
 

@@ -166,3 +166,19 @@ def tally_flow(graph: Topology, weights: Array) -> tuple[Array, Array]:
                     if edge >= 0:
                         on_edge[edge] += weights[row]
     return on_edge, on_segment
+
+
+@jit
+def route_exposures(graph: Topology) -> Array:
+    """float64[classes]: the places for a fragment on each one's route; zero if it has none."""
+    exposures, lengths = np.zeros(len(graph.classes)), graph.lengths
+    offsets, segments = graph.reads.offsets, graph.reads.segments
+    for row in range(len(exposures)):
+        if graph.classes[row, 1] == NO_PATH:
+            route = segments[offsets[graph.classes[row, 0]] : offsets[graph.classes[row, 0] + 1]]
+            total, head = 0, lengths[route[0]]
+            for segment in route:
+                total += lengths[segment]
+            before_tail = _reaching(graph.room, head, total - lengths[route[-1]])
+            exposures[row] = _reaching(graph.room, head, total) - before_tail
+    return exposures

@@ -9,26 +9,32 @@ import numpy as np
 from bayestx.candidates.edits import BARE_END, NO_END, SEEN_END
 from bayestx.candidates.evidence import Locus, match_known
 from bayestx.candidates.fit import Mixture
+from bayestx.candidates.likelihood import route_exposures
 from bayestx.candidates.path_sums import path_keys, sum_along_paths
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import Paths
-from bayestx.formats.candidates import PRE_MRNA
+from bayestx.formats.candidates import CLUMPED_SHARE, PRE_MRNA, clumping
 from bayestx.formats.graphs import NO_PATH
+from bayestx.graph.classes import SPAN_BIN
 
 # Mis-splicing and misalignment put any class at this share of the local depth, and a library rich
 # in pre-mRNA has more partly spliced molecules too.
 NOISE = 0.003
 NOISE_PER_PRE_MRNA = 0.3
+LEAST_EXPOSURE = 1e-3  # bases; for a route too long or too short for any likely fragment
 TYPICAL_DENSITY = 0.4  # of a fragment's length, relative to the commonest
-DISPERSION_SHARE = 0.8  # the library's figure also holds the isoforms that its pilot ignored
+# Cells that share a segment rise and fall together, yet count as independent. To make up for that,
+# the log likelihood is divided by one plus this many times the dispersion.
+TEMPERING = 2.0
 
 ABUNDANCE_FLOOR = 0.03  # of the local depth; below it an isoform looks ever more like noise
 STEEPNESS = 2.0
 PRE_MRNA_STEEPNESS = 0.5  # Jeffreys's prior for a rate
 
 TRANSCRIPT_COST = 4.0  # about one in fifty plausible paths is expressed
-SEEN_END_COST = 2.2  # ending where the graph goes on, at a step in coverage
-BARE_END_COST = 3.5  # the same with no step
+SEEN_END_COST = 1.5  # ending where the graph goes on, at a clear step in coverage
+BARE_END_COST = 3.8  # the same with no step
+DOUBTFUL_STEP = 40.0  # nats for each unit of dispersion: a step this strong is half believed
 CHOICE_WEIGHT = 0.25  # isoforms share most choices: the power of each edge's share of the flow
 SHORT_TRANSCRIPT = 500  # few are shorter; the cost grows with the square of the log shortfall
 SHORT_COST = 6.0
@@ -45,7 +51,10 @@ class LocusModel:
         self.locus = locus
         self.depth = _local_depth(locus)
         self.strays = float(locus.graph.strays.sum()) if locus.has_pre_mrna else 0.0
-        self.weight, self.base = _weights_and_noise(locus, self.depth, self.strays)
+        self.heat = 1 + TEMPERING * locus.library.dispersion
+        self.weight, self.base = _weights_and_noise(locus, self.depth)
+        self.weight /= self.heat
+        self.weight[-1] -= self.strays
 
         graph, n = locus.graph, len(self.depth)
         sources, targets = graph.edges.T
@@ -54,7 +63,8 @@ class LocusModel:
         self.ends[targets[locus.is_junction], 0] = BARE_END
         self.ends[sources[locus.is_junction], 1] = BARE_END
         self.ends[graph.steps > 0] = SEEN_END
-        self._end_costs = np.where(graph.steps > 0, SEEN_END_COST, BARE_END_COST)
+        belief = graph.steps / (graph.steps + DOUBTFUL_STEP * locus.library.dispersion)
+        self._end_costs = BARE_END_COST + (SEEN_END_COST - BARE_END_COST) * belief
         self._end_costs[locus.dead_ends] = 0
         flow = locus.edge_flow + 0.5
         inflow, outflow = np.bincount(targets, flow, n), np.bincount(sources, flow, n)
@@ -97,20 +107,37 @@ def _local_depth(locus: Locus) -> Array:
     return depth
 
 
-def _weights_and_noise(locus: Locus, depth: Array, strays: float) -> tuple[Array, Array]:
+def _weights_and_noise(locus: Locus, depth: Array) -> tuple[Array, Array]:
     """The `weight` and `base` of each column."""
     library, lengths = locus.library, locus.graph.lengths
-    shape = 1 / (DISPERSION_SHARE * library.dispersion)
     noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * depth
-    base = np.full(locus.first_column[-1] + 1, shape)
+    # A column's gamma shape is one over its dispersion, to which the segments at both ends add.
+    relative, own = np.full(locus.first_column[-1] + 1, 1 - CLUMPED_SHARE), clumping(lengths)
+    relative[locus.cell_columns] += own[locus.cell_heads] + own[locus.cell_tails]
+    relative[locus.first_column[1:] - 1] += own
+    base = 1 / (library.dispersion * relative)
     weight = -base
     weight[locus.class_columns] = locus.pooled
     weight[locus.cell_columns] -= np.bincount(locus.cell_of, locus.pooled)
-    weight[-1] -= strays
-    density = np.where(locus.classes[:, 1] == NO_PATH, 1, TYPICAL_DENSITY)
-    base[locus.class_columns] = noise[locus.heads] * density
-    # Noise follows no path, so its exposure is a rough one from the two segments' lengths.
-    head, tail = lengths[locus.cell_heads], lengths[locus.cell_tails]
-    exposure = head * tail / (np.maximum(head, tail) + library.mean_length)
-    base[locus.cell_columns] += noise[locus.cell_heads] * exposure
+    base[locus.class_columns], cell_noise = _noise_shapes(locus)
+    base[locus.class_columns] *= noise[locus.heads]
+    base[locus.cell_columns] += noise[locus.cell_heads] * cell_noise
     return weight, base
+
+
+def _noise_shapes(locus: Locus) -> tuple[Array, Array]:
+    """Noise as a path would have it: a likelihood for each class, and an exposure for each cell.
+
+    The classes must add up to their cell, or at depth the excess outweighs all real evidence.
+    """
+    library, lengths, cell_of = locus.library, locus.graph.lengths, locus.cell_of
+    head, tail = lengths[locus.cell_heads], lengths[locus.cell_tails]
+    span, has_route = locus.classes[:, 2], locus.classes[:, 1] == NO_PATH
+    starts = np.minimum(head[cell_of], tail[cell_of] - span) + np.minimum(span, 0)
+    in_span_bin = SPAN_BIN * np.maximum(starts, 1) * library.fragment_lengths.max()
+    likelihood = np.where(has_route, 1, TYPICAL_DENSITY)
+    places = likelihood * np.where(has_route, route_exposures(locus.topology), in_span_bin)
+    of_classes = np.bincount(cell_of, places, len(head)) + LEAST_EXPOSURE
+    # Noise has fragments of odd lengths too, so the segments' lengths alone set a floor.
+    exposure = np.maximum(head * tail / (np.maximum(head, tail) + library.mean_length), of_classes)
+    return likelihood * (exposure / of_classes)[cell_of], exposure

@@ -40,7 +40,10 @@ def _unexplained_reads(model: LocusModel, stray_share: Array) -> tuple[Array, Ar
     )
 
 
-def _widen(model: LocusModel, kept: Paths, members: int, stray_share: Array, bare: bool) -> Paths:
+def _widen(
+    model: LocusModel, kept: Paths, members: int, stray_share: Array, bare: bool
+) -> tuple[Paths, bool]:
+    """The kept paths and their edits, and whether those filled the pool."""
     graph, topology = model.locus.graph, model.locus.topology
     affordable = min(MAX_EVIDENCE, MAX_WORK // (members + 1) ** 2) // len(model.base)
     size = max(min(MAX_POOL, affordable), kept.size + graph.known.size + MIN_POOL)
@@ -54,7 +57,7 @@ def _widen(model: LocusModel, kept: Paths, members: int, stray_share: Array, bar
     edits.add_crossovers(pool, topology, parents, links)
     edits.add_truncations(pool, topology, parents, model.ends, bare)
     offsets = pool.offsets[: pool.used[0] + 1]
-    return Paths(offsets, pool.segments[: offsets[-1]])
+    return Paths(offsets, pool.segments[: offsets[-1]]), bool(pool.used[0] > size)
 
 
 def find_candidates(locus: Locus, most: int) -> Candidates:
@@ -69,7 +72,7 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
     levels[0, 0] = locus.library.noise * model.depth.mean()
     kept, stray_share, bare = paths_from([]), np.ones(len(locus.pooled)), False
     for _ in range(MAX_ROUNDS):
-        paths = _widen(model, kept, size - fixed, stray_share, bare)
+        paths, capped = _widen(model, kept, size - fixed, stray_share, bare)
         mix = model.mixture(paths)
         members = np.arange(1, size - fixed + 1)
         sets[1, fixed:size], levels[1] = members, levels[0]
@@ -79,11 +82,12 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
         merit[sets[0, :size]] = merit[PRE_MRNA] = -np.inf
         rivals = np.argsort(-merit, kind="stable")[: min(most, np.count_nonzero(merit > -HOPELESS))]
         kept = paths.take(np.concatenate((sets[0, fixed:size], rivals)))
-        if not made and bare:
+        if settled := not made and bare:
             break
         bare = bare or made <= 1
         stray = model.base + fixed * levels[0, 0] * mix.evidence[PRE_MRNA]
         stray_share = (stray / mean)[locus.class_columns]
     count = min(kept.size, most)
     paths = Paths(np.append(0, kept.offsets[: count + 1]), kept.segments[: kept.offsets[count]])
-    return Candidates(locus.graph, paths, np.arange(1, min(size - fixed, count) + 1))
+    best = np.arange(1, min(size - fixed, count) + 1)
+    return Candidates(locus.graph, paths, best, capped or not settled or size >= MAX_MEMBERS)

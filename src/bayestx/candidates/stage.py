@@ -26,11 +26,13 @@ class Found(NamedTuple):
     frame: bytes
     candidates: int  # the pre-mRNA apart
     fragments: float
+    capped: bool
 
 
 def _packed(record: Record) -> Found:
     count = len(record.arrays["paths_offsets"]) - 2
-    return Found(pack_record(record), count, float(record.arrays["counts"].sum()))
+    fragments = float(record.arrays["counts"].sum())
+    return Found(pack_record(record), count, fragments, bool(record.facts.get("capped")))
 
 
 def enumerate_candidates(
@@ -77,23 +79,26 @@ def _write(
     found: Iterable[Found],
     trailer: Record,
 ) -> dict[str, Any]:
-    total, capped, fragments = 0, 0, 0.0
+    total, at_limit, cut_short, fragments = 0, 0, 0, 0.0
     library = library_from_record(trailer)
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
-        for frame, count, held in found:
+        for frame, count, held, capped in found:
             writer.write(frame)
-            total, capped = total + count, capped + (count >= header["max_candidates"])
-            fragments += held
+            total, at_limit = total + count, at_limit + (count >= header["max_candidates"])
+            fragments, cut_short = fragments + held, cut_short + capped
         writer.finish(trailer)
     if writer.count:
-        log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, capped)
+        log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, at_limit)
     else:
         log.warning("%s has no graphs, so there are no candidates", inputs[0])
+    if cut_short:
+        log.info("the search of %d tangled graphs was capped, and may miss isoforms", cut_short)
     facts = {
         "graphs": writer.count,
         "candidates": total,
-        "graphs_at_limit": capped,
+        "graphs_at_limit": at_limit,
+        "searches_capped": cut_short,
         "fragments": round(fragments),
         "mean_fragment_length": round(library.mean_length, 1),
         "positional_slope": library.slope,

@@ -24,6 +24,14 @@ KIND = "candidates"
 VERSION = 1
 PRE_MRNA = 0
 GC_RANGE = (0.25, 0.8)
+# Priming makes single bases' counts vary most, and that averages out over a segment. Of the
+# dispersion of a segment of this length, the given share is such; the rest holds at any length.
+TYPICAL_SEGMENT, CLUMPED_SHARE = 150, 0.6
+
+
+def clumping(lengths: Array) -> Array:
+    """The part of each segment's dispersion that is its own bases', over the library's figure."""
+    return CLUMPED_SHARE * TYPICAL_SEGMENT / lengths
 
 
 def gc_offset(gc: Array) -> Array:
@@ -41,7 +49,7 @@ class LibraryModel:
     slope: float  # log of the coverage at the 3' end over that at the 5' end
     gc_slope: float  # log coverage is a parabola in the GC share, about one half
     gc_curvature: float
-    dispersion: float  # the variance of log coverage that is left between segments
+    dispersion: float  # the variance of log coverage that is left between typical segments
     noise: float  # the usual ratio of pre-mRNA to mRNA
 
     def gc_bias(self, gc: Array) -> Array:
@@ -69,6 +77,7 @@ class Candidates:
     graph: Graph
     paths: Paths
     best: Array  # int64: the candidates, pre-mRNA apart, that best explained the fragments
+    capped: bool = False  # whether the search for them met a limit on its work
 
 
 def library_to_record(library: LibraryModel, graphs: int, length_counts: Array) -> Record:
@@ -85,6 +94,7 @@ def library_from_record(record: Record) -> LibraryModel:
 def candidates_to_record(candidates: Candidates) -> Record:
     record = graph_to_record(candidates.graph)
     record.arrays |= {**paths_to_arrays("paths", candidates.paths), "best": candidates.best}
+    record.facts["capped"] = candidates.capped
     return record
 
 
@@ -113,4 +123,4 @@ class CandidateReader(GraphReader):
             require(within(best, 1, paths.size) and (best[1:] > best[:-1]).all(), "best set")
         except (KeyError, ValueError) as error:
             raise self.damaged(f"graph {graph.name} has bad {error}") from None
-        return Candidates(graph, paths, best)
+        return Candidates(graph, paths, best, bool(record.facts.get("capped")))
