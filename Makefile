@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 CONTAINER ?= $(shell command -v docker || echo podman)
 VERSION := $(shell sed -n 's/^__version__ = "\(.*\)"/\1/p' src/bayestx/__init__.py)
 
-.PHONY: setup demo test test-external test-install test-engines fuzz lint bench lock docker singularity clean
+.PHONY: setup demo test test-external test-install test-engines fuzz lint bench bench-human lock docker singularity clean
 
 setup: $(VENV)/.installed
 
@@ -46,6 +46,9 @@ lint: setup
 # Needs the peers: see docs/benchmarks.md.
 bench: setup
 	$(BIN)/python benchmarks/speed.py $(BENCH_ARGS)
+
+bench-human: setup
+	$(BIN)/python benchmarks/human_size.py $(BENCH_ARGS)
 
 lock:
 	$(PYTHON) -m venv --clear build/lock

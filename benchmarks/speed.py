@@ -1,4 +1,4 @@
-"""Time whole commands on two threads, each beside its peer, and print a Markdown table.
+"""Time whole commands on two threads, beside their peers and one thread, and print a table.
 
 A data set is a folder with A1_1.fq.gz, A1_2.fq.gz, A1.bam and transcripts.fa, from a dUTP library.
 Sets that are not given are simulated into the work folder. Needs stringtie, kmc, kallisto, salmon
@@ -6,26 +6,20 @@ and rnaspades on PATH, and an otherwise idle machine.
 """
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
+from costs import decompression_seconds, measure
+
 SIMULATED = {"base": (500, 1_000_000), "wide": (4000, 8_000_000), "deep": (500, 10_000_000)}
 DEFAULT_JOBS = (
-    "kmerize:wide guided:base guided:wide guided:deep denovo:base "
+    "kmerize:wide guided:base guided:wide guided:deep denovo:base denovo:wide "
     "plain:wide quantify:base quantify:wide"
 ).split()
+TOO_SLOW_FOR_PEER = {("denovo", "wide"), ("denovo", "deep")}  # rnaSPAdes would take hours
 BAYESTX = [sys.executable, "-m", "bayestx"]
-
-
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float  # the peak of the largest process
 
 
 class Job(NamedTuple):
@@ -33,17 +27,6 @@ class Job(NamedTuple):
     peer_name: str
     peer: list
     setup: tuple = ()  # (the file that it makes, command)
-
-
-def measure(command, folder):
-    with open(folder / "log.txt", "a") as log:
-        started = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    cpu = usage.ru_utime + usage.ru_stime
-    return Cost(time.perf_counter() - started, cpu, usage.ru_maxrss / 1024)
 
 
 def jobs_for(data, threads):
@@ -113,6 +96,41 @@ def simulated(name, work):
     return folder
 
 
+def run_job(job, folder):
+    shutil.rmtree(folder / "assembly", ignore_errors=True)
+    for made, command in job.setup:
+        if not (folder / made).exists():
+            measure(command, folder)
+    return [measure(command, folder) for command in job.ours]
+
+
+def row_for(name, data, folder, args):
+    job = jobs_for(data, args.threads)[name]
+    wall, cpu, megabytes = zip(*run_job(job, folder), strict=True)
+    inputs = [data / "A1.bam"] if name == "guided" else sorted(data.glob("A1_?.fq.gz"))
+    row = {
+        "wall s": f"{sum(wall):.1f}",
+        "steps": " + ".join(f"{seconds:.1f}" for seconds in wall),
+        "CPU s": f"{sum(cpu):.1f}",
+        "MB": round(max(megabytes)),
+        "decompression s": f"{decompression_seconds(inputs, args.threads):.1f}",
+    }
+    if not args.no_scaling:
+        alone = [cost.wall for cost in run_job(jobs_for(data, 1)[name], folder)]
+        row["one thread"] = " + ".join(f"{seconds:.1f}" for seconds in alone)
+        row["speed-up"] = f"{sum(alone) / sum(wall):.2f}"
+    if not args.no_peers:
+        row |= dict.fromkeys(("peer", "peer s", "peer MB", "time ratio"), "")
+        if (name, folder.name) not in TOO_SLOW_FOR_PEER:
+            peer = measure(job.peer, folder)
+            row["peer"], row["peer s"] = job.peer_name, f"{peer.wall:.1f}"
+            row["peer MB"], row["time ratio"] = (
+                round(peer.megabytes),
+                f"{sum(wall) / peer.wall:.2f}",
+            )
+    return row
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=DEFAULT_JOBS, metavar="JOB:SET")
@@ -120,35 +138,18 @@ def main():
     parser.add_argument("--data", nargs=2, action="append", default=[], metavar=("SET", "FOLDER"))
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--no-scaling", action="store_true", help="skip the runs on one thread")
     args = parser.parse_args()
     work, given = args.work.resolve(), {name: Path(path).resolve() for name, path in args.data}
     work.mkdir(parents=True, exist_ok=True)
     measure([*BAYESTX, "compile"], work)
-    print("| job | set | wall s (steps) | CPU s | MB | peer | wall s | CPU s | MB | time ratio |")
-    print("|---" * 10 + "|")
-    for name, data_set in (job.split(":") for job in args.jobs):
-        job = jobs_for(given.get(data_set) or simulated(data_set, work), args.threads)[name]
-        folder = work / data_set
+    for number, (name, data_set) in enumerate(job.split(":") for job in args.jobs):
+        data, folder = given.get(data_set) or simulated(data_set, work), work / data_set
         folder.mkdir(exist_ok=True)
-        shutil.rmtree(folder / "assembly", ignore_errors=True)
-        for made, command in job.setup:
-            if not (folder / made).exists():
-                measure(command, folder)
-        steps = [measure(command, folder) for command in job.ours]
-        wall, cpu, megabytes = zip(*steps, strict=True)
-        detail = f" ({' + '.join(f'{w:.1f}' for w in wall)})" if wall[1:] else ""
-        cells = [
-            name,
-            data_set,
-            f"{sum(wall):.1f}{detail}",
-            f"{sum(cpu):.1f}",
-            round(max(megabytes)),
-        ]
-        if not args.no_peers:
-            peer = measure(job.peer, folder)
-            cells += [job.peer_name, f"{peer.wall:.1f}", f"{peer.cpu:.1f}", round(peer.megabytes)]
-            cells.append(f"{sum(wall) / peer.wall:.2f}")
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        row = {"job": name, "set": data_set, **row_for(name, data, folder, args)}
+        if not number:
+            print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+        print("|", " | ".join(map(str, row.values())), "|", flush=True)
 
 
 if __name__ == "__main__":
