@@ -1,10 +1,10 @@
-"""Take a human-sized simulation through every command, and print what each one costs.
+"""Take a human-sized simulation through assembly and quantification, and print each step's cost.
 
 Needs about 25 GB of disk. STAGE is any of: guided, denovo, quantify, cohort.
+It has no replicates; diffexpr_scale.py measures diffexpr at this size.
 """
 
 import argparse
-import shutil
 import sys
 from pathlib import Path
 
@@ -42,7 +42,6 @@ STAGES = {
         QUANTIFY,
         f"{QUANTIFY} --samples human/samples.csv -o quant",
         f"evaluate quant quant/A1 {TRUTH} -o quant.scores",
-        "diffexpr --samples doubled.csv --quant quant --tx2gene human/tx2gene.tsv -o calls",
     ],
     "cohort": [
         "buildgraph --samples cohort/alignments.csv -o cohort.graphs",
@@ -51,14 +50,6 @@ STAGES = {
         ),
     ],
 }
-
-
-def double_samples(work):
-    """diffexpr needs replicates. Copies cost it the same, though its calls mean nothing."""
-    (work / "doubled.csv").write_text("sample,condition\nA1,A\nA2,A\nB1,B\nB2,B\n")
-    for condition in "AB":
-        copy = work / f"quant/{condition}2"
-        shutil.copytree(work / f"quant/{condition}1", copy, dirs_exist_ok=True)
 
 
 def main():
@@ -72,8 +63,6 @@ def main():
         data = "cohort" if stage == "cohort" else "human"
         simulation = [] if (args.work / data).exists() else [SIMULATIONS[data]]
         for command in map(str.split, simulation + STAGES[stage]):
-            if command[0] == "diffexpr":
-                double_samples(args.work)
             cost = measure([sys.executable, "-m", "bayestx", *command], args.work)
             print("|", stage, "|", command[0], *(f"| {x:.0f}" for x in cost), "|", flush=True)
 

@@ -39,6 +39,7 @@ PILE_UP_CAP = 2000
 MIN_PILE_UP_CAP = 200
 BATCH_BYTES_IN_ALL = 1 << 23
 MIN_BATCH_BYTES = 1 << 20
+FEW_FILES = 3  # with more, threads take a file each, and chunks are too large to queue
 FORKING_BYTES = 1 << 23  # smaller files are done before worker processes would pay
 
 
@@ -49,8 +50,7 @@ def _open_files(
         if not sample.bams:
             raise DataError(f"sample {sample.name!r} has no bam; give one for every sample")
         check_files(sample, sample.bams)
-    # With several files, threads take a file each instead.
-    each = threads if sum(len(sample.bams) for sample in samples) < 4 else 1
+    each = threads if sum(len(sample.bams) for sample in samples) <= FEW_FILES else 1
     files = [[stack.enter_context(AlignmentFile(b, genome, each)) for b in s.bams] for s in samples]
     return files
 
@@ -105,7 +105,8 @@ def guided_graphs(
             with closing(renumbered_batches(first, reference.names, MIN_BATCH_BYTES)) as batches:
                 build(Chunk(0, END_OF_GENOME, [FragmentStream(batches, 0, cap).advance()]))
         spread = stream_on_workers if forking else ordered_map
-        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, 1):
+        ahead = 2 if count <= FEW_FILES else 1
+        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, ahead):
             placed, severed = placed + weights, severed + lost
             yield bundle
 
