@@ -1,7 +1,6 @@
 """The default model of a locus: its noise, its overdispersion, and the prior over transcripts.
 
-Costs are in nats. Accuracy is flat around these values: halving or doubling any one of them moves
-it by less than one point.
+Costs are in nats. The values were chosen on simulated reads, both smooth and clumped.
 """
 
 import numpy as np
