@@ -7,6 +7,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 
 DEFAULT_SEED = 1
+GOLDEN_RATIO = 0.6180339887498949  # its multiples spread evenly, so they serve as random numbers
 
 
 def random_stream(seed: int, *identity: str | int) -> Array:

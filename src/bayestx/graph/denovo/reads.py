@@ -12,6 +12,7 @@ from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.core.hashing import insert_all, new_table
 from bayestx.core.progress import progress
+from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.core.threads import ordered_map
 from bayestx.formats.kmers import KmerFile
 from bayestx.formats.reads import FragmentBatch, Reads, read_fragments
@@ -22,7 +23,6 @@ log = logging.getLogger("bayestx")
 
 TARGET_COUNT = 40  # fragments are thinned until their rarest k-mer is seen about this often
 MIN_TABLE_COUNT = 3  # rarer k-mers are most of the file, and make no difference to the seeds' order
-GOLDEN_RATIO = 0.6180339887498949  # its multiples spread evenly, so they serve as random numbers
 
 
 class Batch(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
+from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.graph.guided.pairing import (
     COLUMNS,
     CROWD,
@@ -25,7 +26,7 @@ from bayestx.graph.guided.pairing import (
 RECENT = 1 << (MAX_MATE_DISTANCE // WINDOW + 1).bit_length()  # windows that a mate can look back
 NUMBER, FRAGMENTS, RECORDS = range(3)
 LOT_BITS = 24
-GOLDEN_STEP = round(0.6180339887 * 2**LOT_BITS)  # its multiples spread evenly
+GOLDEN_STEP = round(GOLDEN_RATIO * 2**LOT_BITS)
 
 
 class Census(NamedTuple):
