@@ -36,7 +36,7 @@ def labelled_chains(mode, work, reference, number):
         for problem in (problem_of(reader, record, seed=1) for record in reader):
             if problem.paths.size > 1:
                 found = infer_chains(problem)
-                tables.append(confidence.chain_features(problem, found))
+                tables.append(confidence.feature_table(problem, found))
                 chains += [(problem.locus.graph, problem.paths.row(c)) for c in found.leaders]
     truth = read_truth(folder / "truth.tsv")
     counts = dict(zip(truth.transcripts, truth.total([s.name for s in samples]), strict=True))

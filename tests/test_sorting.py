@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayestx.core.sorting import ascending, radix_sort, stable_order
+from bayestx.core.sorting import ascending, largest_first, radix_sort, stable_order
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 5000])
@@ -21,3 +21,10 @@ def test_the_sign_bit_sorts_last_and_ignored_bits_keep_their_order():
 def test_stable_order_matches_numpy():
     keys = np.random.default_rng(1).choice([0, 5, 2**20, 2**32 - 1], 1000)
     assert np.array_equal(stable_order(keys), np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 7, 1000])
+def test_largest_first_matches_numpy(size):
+    values = np.random.default_rng(size).integers(9, size=size).astype(float)
+    expected = np.argsort(-values, kind="stable")[: np.count_nonzero(values > 2)]
+    assert np.array_equal(largest_first(values, 2.0), expected)

@@ -8,6 +8,7 @@ from bayestx.assembly.posterior import Posterior, Problem
 from bayestx.candidates.evidence import match_known
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.sequence import reverse_complement
+from bayestx.formats.candidates import PRE_MRNA
 from bayestx.formats.graphs import Graph
 
 STRANDS = {1: "+", -1: "-", 0: "."}
@@ -72,13 +73,16 @@ def make_calls(
         posterior.confidence,
         posterior.counts.sum(axis=1),
     )
-    passes = (confidence >= min_confidence) & (confidence > 0) & (totals >= min_count)
-    chosen = (np.flatnonzero(passes[1:]) + 1).tolist()
+    chosen = [
+        candidate
+        for candidate in (confidence >= min_confidence).nonzero()[0].tolist()
+        if candidate != PRE_MRNA and confidence[candidate] > 0 and totals[candidate] >= min_count
+    ]
     if not chosen:
         return []
     chosen.sort(key=lambda candidate: (-round(float(confidence[candidate]), 2), -totals[candidate]))
     signs, known = problem.locus.signs(problem.paths), match_known(problem.locus, problem.paths)
-    borders = offsets_of(graph.lengths)
+    borders = offsets_of(graph.lengths).tolist()
     genes = _genes(problem, chosen, signs) if chosen[1:] else [0]
     calls = []
     for candidate, gene in zip(chosen, genes, strict=True):

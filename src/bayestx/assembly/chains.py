@@ -8,14 +8,15 @@ from bayestx.assembly.posterior import Problem
 from bayestx.assembly.set_walk import summarise_sets, walk_sets
 from bayestx.candidates.evidence import Locus
 from bayestx.candidates.fit import MAX_MEMBERS, Mixture, new_scratch
-from bayestx.candidates.moves import NONE, list_moves
+from bayestx.candidates.likelihood import Topology
+from bayestx.candidates.moves import list_moves
 from bayestx.candidates.prior import LocusModel
 from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 
 RIVALS = 3
 MOVES_PER_CANDIDATE = 30
-NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
 
 
 class Chains(NamedTuple):
@@ -36,14 +37,45 @@ class Chains(NamedTuple):
 
 def group_by_chain(locus: Locus, paths: Paths) -> Array:
     """int64[paths]: the first path with the same junctions; with none, on the same stretch."""
-    keys = locus.junction_keys(paths)
-    stretch = np.arange(len(locus.graph.lengths))
-    if len(plain := np.flatnonzero(keys[1:] == 0) + 1):
-        for source, target in locus.graph.edges[~locus.is_junction].tolist():
-            stretch[target] = stretch[source]
-        keys[plain] = stretch[paths.segments[paths.offsets[plain]]] + 1
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return first[inverse]
+    return _first_alike(locus.topology, paths, locus.junction_keys(paths))
+
+
+@jit
+def _first_alike(graph: Topology, paths: Paths, keys: Array) -> Array:
+    stretch, first = np.arange(len(graph.lengths)), np.arange(len(keys))
+    for edge in range(len(graph.edges)):
+        if not graph.is_junction[edge]:
+            stretch[graph.edges[edge, 1]] = stretch[graph.edges[edge, 0]]
+    for path in range(1, len(keys)):
+        if keys[path] == 0:
+            keys[path] = stretch[paths.segments[paths.offsets[path]]] + 1
+        for other in range(path):
+            if keys[other] == keys[path]:
+                first[path] = other
+                break
+    return first
+
+
+@jit
+def _given_expressed(
+    sums: Array, chain_of: Array, fragments: Array, heat: float
+) -> tuple[Array, ...]:
+    """For each chain that has a chance: its candidate with most `fragments`, its probability, and
+    if it is expressed its abundance, fragments and their variance."""
+    best, size = np.arange(len(chain_of)), 0
+    for path in range(len(chain_of)):
+        if fragments[path] > fragments[best[chain_of[path]]]:
+            best[chain_of[path]] = path
+    table = np.zeros((4, len(chain_of)))
+    for chain in range(1, len(chain_of)):
+        chance = sums[chain, 0]
+        if chance > 0:
+            # The tempered likelihood counts each fragment as less than one.
+            count, square = heat * sums[chain, 2] / chance, heat * heat * sums[chain, 3] / chance
+            table[0, size], table[1, size] = min(chance, 1.0), sums[chain, 1] / chance
+            table[2, size], table[3, size] = count, max(square - count * count, 1e-9)
+            best[size], size = best[chain], size + 1
+    return best[:size], table[0][:size], table[1][:size], table[2][:size], table[3][:size]
 
 
 def infer_chains(problem: Problem) -> Chains:
@@ -52,13 +84,9 @@ def infer_chains(problem: Problem) -> Chains:
     mix = model.mixture(paths)
     work, fixed = new_scratch(len(mix.base)), int(locus.has_pre_mrna)
     best = problem.best[: MAX_MEMBERS - fixed]
-    size = fixed + len(best)
-    sets, levels = np.zeros((2, MAX_MEMBERS + 2), np.int64), np.empty((2, MAX_MEMBERS + 2))
-    sets[1, fixed:size], levels[1, fixed:size] = (
-        best,
-        model.depth_under(mix, best) / max(len(best), 1),
-    )
-    levels[1, :fixed] = locus.library.noise * model.depth.mean()
+    size, (sets, levels) = fixed + len(best), model.starting_sets()
+    sets[1, fixed:size] = best
+    levels[1, fixed:size] = model.depth_under(mix, best) / max(len(best), 1)
     limit, lengths = MOVES_PER_CANDIDATE * paths.size, locus.graph.lengths
     near_best = list_moves(paths, lengths, best, RIVALS, limit)
     elsewhere = list_moves(paths, lengths, np.arange(1, paths.size), RIVALS, limit)
@@ -66,28 +94,13 @@ def infer_chains(problem: Problem) -> Chains:
     scores, members, abundances, converged = walk_sets(
         mix, work, moves, sets, levels, size, problem.random
     )
-    weights = np.exp(scores - scores.max())
-    weights /= weights.sum()
-    likely = weights > min(NEGLIGIBLE, weights.max() / 100)
-    weights, members, abundances = (
-        weights[likely] / weights[likely].sum(),
-        members[likely],
-        abundances[likely],
-    )
-
     chain_of = group_by_chain(locus, paths)
-    sums = summarise_sets(mix, work, members, abundances, weights, chain_of)
-    held = members != NONE
-    mean_abundance = np.bincount(members[held], (abundances * weights[:, None])[held], paths.size)
-    chains = np.flatnonzero(sums[1:, 0]) + 1
-    probability, abundance, count, square = sums[chains].T
-    effective_lengths = locus.exposure(mix.evidence).sum(axis=1, dtype=float)
-    order = np.lexsort((-mean_abundance * effective_lengths, chain_of))
-    leaders = order[chain_of[order].searchsorted(chains)]
-    # The tempered likelihood counts each fragment as less than one.
-    count = model.heat * count / probability
-    variance = np.maximum(model.heat**2 * square / probability - count * count, 1e-9)
+    sums, mean_abundance = summarise_sets(mix, work, scores, members, abundances, chain_of)
+    effective_lengths = locus.exposure(mix.evidence).sum(axis=1)
+    leaders, probability, abundance, fragments, variance = _given_expressed(
+        sums, chain_of, mean_abundance * effective_lengths, model.heat
+    )
     return Chains(
-        model, mix, leaders, chain_of, np.minimum(probability, 1), abundance / probability,
-        count, variance, mean_abundance, effective_lengths, converged,
+        model, mix, leaders, chain_of, probability, abundance, fragments, variance,
+        mean_abundance, effective_lengths, converged,
     )  # fmt: skip

@@ -1,30 +1,37 @@
 """The default model: each chain's calibrated confidence, and its fragments in each sample."""
 
+import math
+
 import numpy as np
 
 from bayestx.assembly.chains import Chains, infer_chains
 from bayestx.assembly.confidence import calibrated_confidence
 from bayestx.assembly.posterior import Model, Posterior, Problem
 from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
 
 SAMPLE_ITERATIONS = 40
 # Fragments' worth of belief that a sample's isoform shares are those of the pool.
 POOL_STRENGTH = 2.0
-NORMAL_QUANTILES = np.array([-1.96, 1.96])
+NORMAL_QUANTILES = (-1.96, 1.96)
 
 
+@jit
 def _gamma_interval(mean: Array, variance: Array) -> Array:
     """[n, 2]: the central 95% of a gamma with these moments (Wilson and Hilferty 1931)."""
-    spread = (variance / np.maximum(9 * mean * mean, 1e-18))[:, None].clip(max=0.25)
-    return mean[:, None] * np.maximum(1 - spread + NORMAL_QUANTILES * np.sqrt(spread), 0) ** 3
+    interval = np.zeros((len(mean), 2))
+    for row in range(len(mean)):
+        spread = min(variance[row] / max(9 * mean[row] * mean[row], 1e-18), 0.25)
+        for side in range(2):
+            root = max(1 - spread + NORMAL_QUANTILES[side] * math.sqrt(spread), 0.0)
+            interval[row, side] = mean[row] * root * root * root
+    return interval
 
 
 def _sample_shares(chains: Chains) -> Array:
     """[chains, samples]: how each chain's fragments divide among the samples."""
     locus, active = chains.model.locus, np.flatnonzero(chains.mean_abundance)
-    if locus.counts.shape[1] == 1:
-        return np.ones((len(chains.leaders), 1))
-    rows = chains.mix.evidence[active].astype(float)
+    rows = chains.mix.evidence[active]
     exposure = locus.exposure(rows).sum(axis=1, keepdims=True) + 1e-9
     likelihood = rows[:, locus.class_columns] / exposure
     pooled = chains.mean_abundance[active, None] * exposure
@@ -44,7 +51,8 @@ def infer(problem: Problem) -> Posterior:
     counts, interval = np.zeros((size, len(problem.phenotypes))), np.zeros((size, 2))
     confidence = np.zeros(size)
     confidence[chains.leaders] = calibrated_confidence(problem, chains)
-    counts[chains.leaders] = chains.fragments[:, None] * _sample_shares(chains)
+    shares = _sample_shares(chains) if len(problem.phenotypes) > 1 else 1
+    counts[chains.leaders] = chains.fragments[:, None] * shares
     interval[chains.leaders] = _gamma_interval(chains.fragments, chains.variance)
     return Posterior(confidence, counts, interval, chains.effective_lengths, None, chains.converged)
 

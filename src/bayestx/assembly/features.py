@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from bayestx.candidates.likelihood import Topology, find_edge
+from bayestx.candidates.likelihood import Topology, find_edge, path_signs
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.formats.graphs import NO_PATH
 
 PATH_FEATURES = (
     "junctions",
@@ -43,21 +44,62 @@ SEGMENT_COLUMNS = 10
 
 
 @jit
-def path_features(
+def describe_graph(
     graph: Topology,
     paths: Paths,
     levels: Array,
-    signs: Array,
-    segments: Array,
-    edges: Array,
-    is_junction: Array,
-    fragment_length: float,
-) -> Array:
-    """float64[paths, NAMES]. `edges` [edges, 2] has each one's fitted abundance and fragments."""
-    features = np.zeros((len(levels), len(PATH_FEATURES) + 2 * len(END_FEATURES)))
-    exon_of = np.empty(len(graph.lengths), np.int64)
+    density: Array,
+    steps: Array,
+    ways: Array,
+    stray: Array,
+) -> tuple[Array, Array]:
+    """The table of segments, and the sum of the paths' `levels` on each edge.
+
+    `stray` has the fragments of each class that no path explains.
+    """
+    table, on_edge = np.zeros((len(density), SEGMENT_COLUMNS)), np.zeros(len(graph.edges))
     for path in range(len(levels)):
-        first, past, level = paths.offsets[path], paths.offsets[path + 1], levels[path]
+        for step in range(paths.offsets[path], paths.offsets[path + 1] if levels[path] else 0):
+            here = paths.segments[step]
+            table[here, LEVEL] += levels[path]
+            if step > paths.offsets[path]:
+                edge = find_edge(graph.first_edge, graph.edges, paths.segments[step - 1], here)
+                if edge >= 0:
+                    on_edge[edge] += levels[path]
+    for segment in range(len(density)):
+        table[segment, DENSITY] = density[segment]
+        for side in range(2):
+            table[segment, STEP + side] = steps[segment, side]
+            table[segment, DEAD_END + side] = ways[segment, side] == 0
+    for edge in range(len(on_edge)):
+        if graph.is_junction[edge]:
+            table[graph.edges[edge, 1], SPLICE_SITE] = 1
+            table[graph.edges[edge, 0], SPLICE_SITE + 1] = 1
+    offsets, segments = graph.reads.offsets, graph.reads.segments
+    for row in range(len(stray)):
+        if graph.classes[row, 1] != NO_PATH:
+            table[segments[offsets[graph.classes[row, 1]]], LOOSE] += stray[row]
+            table[segments[offsets[graph.classes[row, 0] + 1] - 1], LOOSE + 1] += stray[row]
+    return table, on_edge
+
+
+@jit
+def path_features(
+    graph: Topology,
+    paths: Paths,
+    leaders: Array,
+    levels: Array,
+    segments: Array,
+    edge_levels: Array,
+    edge_flow: Array,
+) -> Array:
+    """float64[leaders, NAMES], for those paths at these `levels`."""
+    features = np.zeros((len(levels), len(PATH_FEATURES) + 2 * len(END_FEATURES)))
+    exon_of, signs = np.empty(len(graph.lengths), np.int64), path_signs(graph, paths)
+    is_junction = graph.is_junction
+    for chain in range(len(levels)):
+        path, level = leaders[chain], levels[chain]
+        first, past = paths.offsets[path], paths.offsets[path + 1]
         for segment in range(len(exon_of)):
             exon_of[segment] = -1
         junctions = exon = longest = retained = 0
@@ -68,9 +110,10 @@ def path_features(
                 edge = find_edge(graph.first_edge, graph.edges, paths.segments[step - 1], here)
                 if edge >= 0 and is_junction[edge]:
                     longest = max(longest, exon if junctions else 0)
-                    junctions, exon, weakest = junctions + 1, 0, min(weakest, edges[edge, 1])
-                    if level / max(edges[edge, 0], level) > private:
-                        private, private_reads = level / max(edges[edge, 0], level), edges[edge, 1]
+                    junctions, exon, weakest = junctions + 1, 0, min(weakest, edge_flow[edge])
+                    own = level / max(edge_levels[edge], level)
+                    if own > private:
+                        private, private_reads = own, edge_flow[edge]
             exon += graph.lengths[here]
             exon_of[here] = junctions
             shared = min(shared, level / max(segments[here, LEVEL], level))
@@ -79,7 +122,7 @@ def path_features(
         for edge in range(len(is_junction)):
             exon = exon_of[graph.edges[edge, 0]]
             retained += is_junction[edge] and exon >= 0 and exon == exon_of[graph.edges[edge, 1]]
-        row, expected = features[path], level * fragment_length
+        row, expected = features[chain], level * graph.mean_length
         row[0], row[1] = math.log1p(junctions), math.log1p(weakest if junctions else 0)
         row[2] = math.log(min((weakest + 0.5) / (expected + 0.5), 10.0)) if junctions else 0
         row[3], row[4], row[5] = private, math.log1p(private_reads), shared
@@ -102,36 +145,8 @@ def path_features(
             if junctions:
                 source, target = paths.segments[step + side - 1], paths.segments[step + side]
                 edge = find_edge(graph.first_edge, graph.edges, source, target)
-                row[at + 6] = level / max(edges[edge, 0], level)
-                row[at + 7] = math.log1p(edges[edge, 1])
+                row[at + 6] = level / max(edge_levels[edge], level)
+                row[at + 7] = math.log1p(edge_flow[edge])
                 gap = graph.starts[target] - graph.starts[source] - graph.lengths[source]
                 row[at + 8] = math.log1p(gap / 5000)
     return features
-
-
-@jit
-def junctions_held(graph: Topology, paths: Paths, is_junction: Array) -> Array:
-    """float64[paths, edges]: 1 where the edge is a junction on the path."""
-    held = np.zeros((len(paths.offsets) - 1, len(is_junction)))
-    for path in range(len(held)):
-        for step in range(paths.offsets[path], paths.offsets[path + 1] - 1):
-            source, target = paths.segments[step], paths.segments[step + 1]
-            edge = find_edge(graph.first_edge, graph.edges, source, target)
-            if edge >= 0:
-                held[path, edge] = is_junction[edge]
-    return held
-
-
-@jit
-def fitted_levels(graph: Topology, paths: Paths, levels: Array) -> tuple[Array, Array]:
-    """The sum of the paths' `levels` on each segment, and on each edge."""
-    on_segment, on_edge = np.zeros(len(graph.lengths)), np.zeros(len(graph.edges))
-    for path in range(len(levels)):
-        for step in range(paths.offsets[path], paths.offsets[path + 1] if levels[path] else 0):
-            here = paths.segments[step]
-            on_segment[here] += levels[path]
-            if step > paths.offsets[path]:
-                edge = find_edge(graph.first_edge, graph.edges, paths.segments[step - 1], here)
-                if edge >= 0:
-                    on_edge[edge] += levels[path]
-    return on_segment, on_edge

@@ -17,6 +17,7 @@ QUIET_SWEEPS = 3
 QUIET_SHARE = 0.01
 # A bad move mostly stays bad, so it sits out a sweep for each nat that it loses beyond these.
 TOLERATED_LOSS = 3.0
+NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
 HEAT = 1.3  # the walk only has to find the sets, and finds them sooner when flattened
 
 
@@ -86,16 +87,35 @@ def walk_sets(
     return scores[:count], members[:count], abundances[:count], quiet == QUIET_SWEEPS
 
 
+@jit(internal=True)
+def _set_weights(scores: Array) -> Array:
+    top, total, kept, weights = -np.inf, 0.0, 0.0, np.zeros(len(scores))
+    for score in scores:
+        top = max(top, score)
+    for score in scores:
+        total += math.exp(score - top)
+    for index in range(len(scores)):
+        weight = math.exp(scores[index] - top)
+        if weight > min(NEGLIGIBLE * total, 0.01):
+            weights[index], kept = weight, kept + weight
+    for index in range(len(scores)):
+        weights[index] /= kept
+    return weights
+
+
 @jit(fast=True)
 def summarise_sets(
-    mix: Mixture, work: Scratch, members: Array, abundances: Array, weights: Array, chain_of: Array
-) -> Array:
-    """float64[candidates, 4]: weighted sums, over the sets that hold each chain, of 1, its
-    abundance, its fragments and their second moment. A chain's sums are in its own row.
+    mix: Mixture, work: Scratch, scores: Array, members: Array, abundances: Array, chain_of: Array
+) -> tuple[Array, Array]:
+    """Posterior means. First float64[candidates, 4], with a chain's in its own row: of whether it
+    is expressed, its abundance, its fragments and their square. Then each candidate's abundance.
     """
-    sums = np.zeros((len(chain_of), 4))
+    sums, mean_abundance = np.zeros((len(chain_of), 4)), np.zeros(len(chain_of))
     counts, solved = np.empty(members.shape[1]), np.empty(members.shape[1])
+    weights = _set_weights(scores)
     for index in range(len(weights)):
+        if not weights[index]:
+            continue
         held, level, size = members[index], abundances[index], 0
         while size < len(held) and held[size] != NONE:
             size += 1
@@ -105,6 +125,7 @@ def summarise_sets(
             for column in range(len(mix.base)):
                 assigned += max(work.ratio[column], 0.0) * mix.evidence[held[i], column]
             counts[i] = assigned * level[i]
+            mean_abundance[held[i]] += weights[index] * level[i]
         for i in range(size):
             chain, seen = chain_of[held[i]], False
             for j in range(i):
@@ -122,4 +143,4 @@ def summarise_sets(
             sums[chain, 1] += weights[index] * abundance
             sums[chain, 2] += weights[index] * count
             sums[chain, 3] += weights[index] * (count * count + variance)
-    return sums
+    return sums, mean_abundance

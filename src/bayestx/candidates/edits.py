@@ -23,12 +23,14 @@ class Pool(NamedTuple):
     used: Array
 
 
+@jit(internal=True)
 def new_pool(paths: int, steps: int) -> Pool:
-    keys = np.zeros(1 << (2 * paths).bit_length(), np.int64)
+    slots = 64
+    while slots <= 2 * paths:
+        slots *= 2
+    offsets, keys = np.zeros(paths + 2, np.int64), np.zeros(slots, np.int64)
     # It starts with the pre-mRNA's empty path.
-    return Pool(
-        np.zeros(paths + 2, np.int64), np.empty(steps, np.int32), keys, np.ones(1, np.int64)
-    )
+    return Pool(offsets, np.empty(steps, np.int32), keys, np.full(1, 1))
 
 
 @jit(internal=True, allocates=False)
@@ -56,13 +58,13 @@ def _offer(pool: Pool, graph: Topology, path: Array, first: int, past: int) -> N
         pool.used[0] += 1
 
 
-@jit
+@jit(internal=True, allocates=False)
 def add_paths(pool: Pool, graph: Topology, paths: Paths) -> None:
     for path in range(len(paths.offsets) - 1):
         _offer(pool, graph, paths.segments, paths.offsets[path], paths.offsets[path + 1])
 
 
-@jit
+@jit(internal=True)
 def neighbours_of(members: Paths, segments: int) -> Array:
     """int64[members + 1, segments, 2]: the segment before and after each on each member.
 
@@ -78,7 +80,7 @@ def neighbours_of(members: Paths, segments: int) -> Array:
     return links
 
 
-@jit
+@jit(internal=True)
 def add_crossovers(pool: Pool, graph: Topology, members: Paths, links: Array) -> None:
     """Paths that leave one member for another: to its end, or only until the two next meet."""
     path = np.empty(len(graph.lengths), np.int32)
@@ -100,7 +102,7 @@ def add_crossovers(pool: Pool, graph: Topology, members: Paths, links: Array) ->
                     _offer(pool, graph, path, 0, end)
 
 
-@jit
+@jit(internal=True, allocates=False)
 def add_truncations(pool: Pool, graph: Topology, members: Paths, ends: Array, bare: bool) -> None:
     """Members cut short where `ends` [segments, 2] allows: at a bare end only if `bare`."""
     path = members.segments
@@ -131,7 +133,7 @@ def best_ways(graph: Topology, appeal: Array) -> Array:
     return ways
 
 
-@jit
+@jit(internal=True)
 def add_grafts(
     pool: Pool, graph: Topology, seeds: Array, links: Array, ways: Array, ends: Array, limit: int
 ) -> None:

@@ -4,12 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.candidates.likelihood import Topology, fill_evidence, path_signs, tally_flow
-from bayestx.candidates.path_sums import junction_keys
+from bayestx.candidates.arrangement import describe_edges, find_cells, sort_classes
+from bayestx.candidates.likelihood import (
+    Topology,
+    fill_evidence,
+    path_signs,
+    segment_exposures,
+    tally_flow,
+)
+from bayestx.candidates.path_keys import junction_keys
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import Paths
-from bayestx.formats.candidates import PRE_MRNA, LibraryModel
-from bayestx.formats.graphs import NO_PATH, STRAND_SIGNS, Graph
+from bayestx.formats.candidates import LibraryModel
+from bayestx.formats.graphs import STRAND_SIGNS, Graph
 
 UNSPLICED_OVERLAP = 0.75  # the rule of Maretty et al. (2014) for single exons
 
@@ -22,7 +29,7 @@ class Evidence(NamedTuple):
 
     @property
     def effective_lengths(self) -> Array:
-        return self.exposure.sum(axis=1, dtype=float)
+        return self.exposure.sum(axis=1)
 
 
 class Locus:
@@ -30,48 +37,38 @@ class Locus:
 
     def __init__(self, graph: Graph, library: LibraryModel) -> None:
         self.graph, self.library = graph, library
-        n = len(graph.lengths)
-        heads = graph.reads.segments[graph.reads.offsets[graph.classes[:, 0]]]
-        order = heads.argsort(kind="stable")
-        self.heads, self.classes, self.counts = (
-            heads[order],
-            graph.classes[order],
-            graph.counts[order],
+        self.classes, self.counts, self.pooled, self.heads, first_class = sort_classes(
+            graph.reads, graph.classes, graph.counts, len(graph.lengths)
         )
-        self.pooled = self.counts.sum(axis=1, dtype=float)
-        every = np.arange(n + 1)
-        first_class = self.heads.searchsorted(every)
-        last_read = np.where(self.classes[:, 1] == NO_PATH, self.classes[:, 0], self.classes[:, 1])
-        tails = graph.reads.segments[graph.reads.offsets[last_read + 1] - 1]
-        cells, self.cell_of = np.unique(self.heads * np.int64(n) + tails, return_inverse=True)
-        self.cell_heads, self.cell_tails = np.divmod(cells, n)
-        first_cell = self.cell_heads.searchsorted(every)
+        cell_of, self.class_columns, cell_tails, first_cell = find_cells(
+            graph.reads, self.classes, first_class
+        )
+        first_edge, self.ways, self.is_junction = describe_edges(
+            graph.edges, graph.starts, graph.lengths, graph.guided
+        )
         self.topology = Topology(
             graph.starts,
             graph.lengths,
             graph.edges,
-            graph.edges[:, 0].searchsorted(every),
+            first_edge,
             graph.edge_strands,
+            self.is_junction,
             STRAND_SIGNS[graph.strand],
             graph.reads,
             self.classes,
             first_class,
             first_cell,
-            self.cell_tails,
+            cell_of,
+            cell_tails,
             library.density,
             library.room,
+            library.mean_length,
             library.slope,
             library.gc_bias(graph.gc),
         )
-        self.first_column = first_class + first_cell + every
-        self.class_columns = np.arange(len(order)) + (first_cell + every)[self.heads]
-        self.cell_columns = np.arange(len(cells)) + (first_class[1:] + every[:-1])[self.cell_heads]
         self.edge_flow, self.segment_flow = tally_flow(self.topology, self.pooled)
         self.segment_density = self.segment_flow / (graph.lengths + library.mean_length)
-        self.dead_ends = np.ones((n, 2), bool)  # no edge comes in, none goes out
-        self.dead_ends[graph.edges[:, 1], 0] = self.dead_ends[graph.edges[:, 0], 1] = False
-        self.is_junction = _junctions(graph)
-        self.has_pre_mrna = graph.guided and bool(self.is_junction.any())
+        self.has_pre_mrna = graph.guided and bool(np.count_nonzero(self.is_junction))
 
     def signs(self, paths: Paths) -> Array:
         return path_signs(self.topology, paths)
@@ -81,14 +78,10 @@ class Locus:
 
     def junction_keys(self, paths: Paths) -> Array:
         """int64[paths]: equal for paths with the same junctions, and zero for those with none."""
-        return junction_keys(self.topology, paths, self.is_junction)
+        return junction_keys(self.topology, paths)
 
     def columns(self, paths: Paths) -> tuple[Array, Array]:
-        """See `fill_evidence`. A locus with no intron has no pre-mRNA, and that row is zero."""
-        rows, ranges = fill_evidence(self.topology, paths, self.signs(paths))
-        if not self.has_pre_mrna:
-            rows[PRE_MRNA] = 0
-        return rows, ranges
+        return fill_evidence(self.topology, paths, self.has_pre_mrna)
 
     def evidence(self, paths: Paths) -> Evidence:
         rows, _ = self.columns(paths)
@@ -96,17 +89,7 @@ class Locus:
 
     def exposure(self, rows: Array) -> Array:
         """[paths, segments + 1], from rows of `columns`."""
-        rows = rows.copy()
-        rows[:, self.class_columns] = 0
-        return np.add.reduceat(rows, self.first_column, axis=1)
-
-
-def _junctions(graph: Graph) -> Array:
-    """bool[edges]: introns, or in a de novo graph the edges that are a choice among others."""
-    sources, targets = graph.edges.T
-    if graph.guided:
-        return (graph.starts + graph.lengths)[sources] != graph.starts[targets]
-    return (np.bincount(sources)[sources] > 1) | (np.bincount(targets)[targets] > 1)
+        return segment_exposures(self.topology, rows)
 
 
 def match_known(locus: Locus, paths: Paths) -> Array:

@@ -11,7 +11,13 @@ from bayestx.candidates.edits import best_ways
 from bayestx.candidates.evidence import Locus
 from bayestx.core.arrays import Array
 from bayestx.core.ragged import paths_from
-from bayestx.formats.candidates import CLUMPED_SHARE, PRE_MRNA, LibraryModel, clumping, gc_offset
+from bayestx.formats.candidates import (
+    CLUMPED_BASES,
+    CLUMPED_SHARE,
+    PRE_MRNA,
+    LibraryModel,
+    gc_offset,
+)
 from bayestx.formats.graphs import Graph
 
 log = logging.getLogger("bayestx")
@@ -92,7 +98,7 @@ def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
     gc = gc_offset(graph.gc)[path]
     covariates = np.column_stack((place, gc, gc * gc))[core]
-    roughness = 1 - CLUMPED_SHARE + clumping(room[core])
+    roughness = 1 - CLUMPED_SHARE + CLUMPED_BASES / room[core]
     return Profile(counts[core], roughness, np.log(counts[core] / room[core]), covariates, noise)
 
 

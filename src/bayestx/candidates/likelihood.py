@@ -3,8 +3,8 @@
 A transcript of abundance a yields fragments at rate a per base. Each class has a likelihood that is
 1 when its whole route lies on the path, and otherwise the density of the length that the path would
 give it, relative to the commonest length. A cell is the fragments that start in one segment and
-end in another, and its exposure is how many are expected per unit of abundance.
- Both carry the library's positional and GC bias.
+end in another, and its exposure is how many are expected per unit of abundance. Both
+carry the library's positional and GC bias.
 """
 
 import math
@@ -31,14 +31,17 @@ class Topology(NamedTuple):
     edges: Array
     first_edge: Array  # [segments + 1]: each segment's outgoing edges
     edge_signs: Array
+    is_junction: Array  # [edges]
     sign: int  # +1 or -1 if the graph has a strand, else 0
     reads: Paths
     classes: Array  # sorted by first segment
     first_class: Array  # [segments + 1]
     first_cell: Array  # [segments + 1]
+    cell_of: Array  # [classes]
     cell_tails: Array  # [cells]: the segment where a cell's fragments end
     density: Array  # of fragment lengths, over its peak
     room: Array  # room[x]: the places for a fragment in a transcript of length x
+    mean_length: float  # of a fragment
     slope: float
     bias: Array  # [segments]: how readily fragments that start there are sequenced
 
@@ -85,12 +88,13 @@ def path_signs(graph: Topology, paths: Paths) -> Array:
 
 
 @jit
-def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, Array]:
+def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool) -> tuple[Array, Array]:
     """float32[paths, columns], and int64[paths, 2]: the range outside which a row is zero.
 
     The empty path is the pre-mRNA, which holds every segment at its place on the chromosome.
+    Unless the locus has one, its row is zero.
     """
-    n, count = len(graph.lengths), len(paths.offsets) - 1
+    n, count, signs = len(graph.lengths), len(paths.offsets) - 1, path_signs(graph, paths)
     lengths, first_class, classes = graph.lengths, graph.first_class, graph.classes
     offsets, segments, first_cell = graph.reads.offsets, graph.reads.segments, graph.first_cell
     evidence = np.zeros((count, len(classes) + first_cell[n] + n + 1), np.float32)
@@ -102,7 +106,7 @@ def fill_evidence(graph: Topology, paths: Paths, signs: Array) -> tuple[Array, A
         for segment in range(n):
             place[segment] = successor[segment] = -1
         if first == past:
-            for segment in range(n):
+            for segment in range(n if has_pre_mrna else 0):
                 place[segment] = graph.starts[segment] - graph.starts[0]
                 if segment and place[segment] == total:
                     successor[segment - 1] = segment
@@ -168,17 +172,26 @@ def tally_flow(graph: Topology, weights: Array) -> tuple[Array, Array]:
     return on_edge, on_segment
 
 
+@jit(internal=True, allocates=False)
+def route_exposure(graph: Topology, read: int) -> float:
+    """The places for a fragment whose whole route is this read."""
+    first, past, total = graph.reads.offsets[read], graph.reads.offsets[read + 1], 0
+    segments, lengths = graph.reads.segments, graph.lengths
+    for step in range(first, past):
+        total += lengths[segments[step]]
+    head, tail = lengths[segments[first]], lengths[segments[past - 1]]
+    return _reaching(graph.room, head, total) - _reaching(graph.room, head, total - tail)
+
+
 @jit
-def route_exposures(graph: Topology) -> Array:
-    """float64[classes]: the places for a fragment on each one's route; zero if it has none."""
-    exposures, lengths = np.zeros(len(graph.classes)), graph.lengths
-    offsets, segments = graph.reads.offsets, graph.reads.segments
-    for row in range(len(exposures)):
-        if graph.classes[row, 1] == NO_PATH:
-            route = segments[offsets[graph.classes[row, 0]] : offsets[graph.classes[row, 0] + 1]]
-            total, head = 0, lengths[route[0]]
-            for segment in route:
-                total += lengths[segment]
-            before_tail = _reaching(graph.room, head, total - lengths[route[-1]])
-            exposures[row] = _reaching(graph.room, head, total) - before_tail
+def segment_exposures(graph: Topology, evidence: Array) -> Array:
+    """float64[paths, segments + 1]: rows of `fill_evidence`, summed over each segment's cells."""
+    n = len(graph.lengths)
+    exposures = np.zeros((len(evidence), n + 1))
+    for path in range(len(evidence)):
+        for segment in range(n):
+            shift = graph.first_class[segment + 1] + segment
+            for cell in range(graph.first_cell[segment], graph.first_cell[segment + 1] + 1):
+                exposures[path, segment] += evidence[path, cell + shift]
+        exposures[path, n] = evidence[path, -1]
     return exposures

@@ -13,6 +13,7 @@ from bayestx.core.ragged import Paths
 NONE = -1
 MIN_LIKENESS = 0.25  # shared bases over all bases; less alike, and one cannot stand for the other
 MIN_GAIN = 0.1  # nats; above the error of a fit, so that a climb cannot cycle
+SLOTS_PER_PATH = 16  # nearly every look-up fails, and does so soonest in a sparse table
 HOPELESS = 7.0  # nats below the present set: a chance of one in a thousand
 
 
@@ -51,7 +52,7 @@ def list_moves(paths: Paths, lengths: Array, anchors: Array, rivals: int, limit:
     offsets, segments, size = paths.offsets, paths.segments, len(paths.offsets) - 1
     moves, count = np.empty((limit, 4), np.int64), 0
     slots = 64
-    while slots < 2 * size:
+    while slots < SLOTS_PER_PATH * size:
         slots *= 2
     table, owner = np.zeros(slots, np.int64), np.empty(slots, np.int64)
     keys, bases = np.zeros(size, np.int64), np.zeros(size, np.int64)
@@ -66,13 +67,15 @@ def list_moves(paths: Paths, lengths: Array, anchors: Array, rivals: int, limit:
     for i in range(len(anchors)):
         for step in range(offsets[anchors[i]], offsets[anchors[i] + 1]):
             held[segments[step], i] = lengths[segments[step]]
-    likeness = np.zeros(len(anchors))
+    likeness, shared = np.zeros(len(anchors)), np.zeros(len(anchors), np.int64)
     for path in range(1, size):
+        for step in range(offsets[path], offsets[path + 1]):
+            segment = np.uint64(segments[step])
+            for i in range(len(anchors)):
+                shared[i] += held[segment, i]
         for i in range(len(anchors)):
-            shared = 0
-            for step in range(offsets[path], offsets[path + 1]):
-                shared += held[segments[step], i]
-            likeness[i] = shared / (bases[path] + bases[anchors[i]] - shared) * (anchors[i] != path)
+            either = bases[path] + bases[anchors[i]] - shared[i]
+            likeness[i], shared[i] = shared[i] / either * (anchors[i] != path), 0
         for _ in range(rivals):
             nearest = NONE
             for i in range(len(anchors)):

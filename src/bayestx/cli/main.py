@@ -1,6 +1,7 @@
 """The entry point of every executable. Expected errors become one line and an exit code here."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -29,6 +30,8 @@ COMMANDS = {
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 # A thread back from a kernel waits this long for one that runs Python; by default, 5 ms.
 SWITCH_SECONDS = 1e-4
+# By default 700, at which looking for cycles is a tenth of loading numba, and of compiling.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 log = logging.getLogger("bayestx")
 
@@ -98,6 +101,7 @@ def main(argv: Sequence[str] | None = None, tool: str | None = None) -> int:
         # All parallel work runs on our own threads, which --threads counts.
         os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
         sys.setswitchinterval(SWITCH_SECONDS)
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         stop_promptly_on_signals()
     command = tool or _choose_command(arguments)
     args = command_parser(command, tool).parse_args(arguments if tool else arguments[1:])
@@ -109,6 +113,8 @@ def main(argv: Sequence[str] | None = None, tool: str | None = None) -> int:
         code = _execute(args)
     finally:
         log.removeHandler(handler)
+    if argv is None:
+        gc.freeze()  # spares the interpreter its last collections
     if code and argv is None:
         # Partial outputs are gone by now; do not wait for kernels still running on workers.
         sys.stderr.flush()

@@ -12,5 +12,5 @@ Array = NDArray[Any]
 def offsets_of(lengths: Array | Sequence[int]) -> Array:
     """int64[n + 1]: where each of n rows with these lengths begins, and their total."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    np.add.accumulate(lengths, out=offsets[1:], dtype=np.int64)
     return offsets

@@ -26,7 +26,12 @@ class Paths(NamedTuple):
         return Paths(offsets, self.segments[positions])
 
 
+NO_PATHS = Paths(np.zeros(1, np.int64), np.empty(0, np.int32))
+
+
 def paths_from(rows: Sequence[Array | Sequence[int]]) -> Paths:
+    if not rows:
+        return NO_PATHS
     segments = np.concatenate([np.empty(0, np.int32), *rows]).astype(np.int32)
     return Paths(offsets_of([len(row) for row in rows]), segments)
 

@@ -1,4 +1,4 @@
-"""Radix sort. On millions of integers it takes a fraction of the time of numpy's sort."""
+"""Sorts that run faster than numpy's on millions of integers, or compile faster than numba's."""
 
 import numpy as np
 
@@ -55,3 +55,25 @@ def stable_order(keys: Array) -> Array:
     radix_sort(pairs, 32)
     pairs &= 2**32 - 1
     return pairs
+
+
+@jit
+def largest_first(values: Array, least: float) -> Array:
+    """The indices of the values above `least`, by falling value. Equal ones keep their order."""
+    source, target, size = np.zeros(len(values), np.int64), np.zeros(len(values), np.int64), 0
+    for at in range(len(values)):
+        source[size] = at
+        size += values[at] > least
+    width = 1
+    while width < size:
+        for low in range(0, size, 2 * width):
+            middle, high = min(low + width, size), min(low + 2 * width, size)
+            left, right = low, middle
+            for at in range(low, high):
+                both = left < middle and right < high
+                if values[source[left]] >= values[source[right]] if both else left < middle:
+                    target[at], left = source[left], left + 1
+                else:
+                    target[at], right = source[right], right + 1
+        source, target, width = target, source, 2 * width
+    return source[:size]

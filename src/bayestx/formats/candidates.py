@@ -2,11 +2,13 @@
 
 from dataclasses import asdict, astuple, dataclass, fields
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.graphs import (
     MAX_FRAGMENT_LENGTH,
@@ -27,18 +29,21 @@ GC_RANGE = (0.25, 0.8)
 # Priming makes single bases' counts vary most, and that averages out over a segment. Of the
 # dispersion of a segment of this length, the given share is such; the rest holds at any length.
 TYPICAL_SEGMENT, CLUMPED_SHARE = 150, 0.6
+CLUMPED_BASES = CLUMPED_SHARE * TYPICAL_SEGMENT  # over a segment's length, it gives that part
 
 
-def clumping(lengths: Array) -> Array:
-    """The part of each segment's dispersion that is its own bases', over the library's figure."""
-    return CLUMPED_SHARE * TYPICAL_SEGMENT / lengths
-
-
+@jit
 def gc_offset(gc: Array) -> Array:
     """From one half, within the range where a parabola holds. Unknown counts as the usual."""
-    known = gc >= 0
-    usual = gc[known].mean() if known.any() else 0.5
-    return np.where(known, gc, usual).clip(*GC_RANGE).astype(float) - 0.5
+    total, known = 0.0, 0
+    for share in gc:
+        if share >= 0:
+            total, known = total + share, known + 1
+    offsets = np.full(len(gc), total / known if known else 0.5)
+    for at in range(len(gc)):
+        share = float(gc[at]) if gc[at] >= 0 else offsets[at]
+        offsets[at] = min(max(share, GC_RANGE[0]), GC_RANGE[1]) - 0.5
+    return offsets
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,12 @@ class LibraryModel:
         return np.exp(offset * (self.gc_slope + offset * self.gc_curvature))
 
     @cached_property
+    def peak(self) -> float:
+        return float(self.fragment_lengths.max())
+
+    @cached_property
     def density(self) -> Array:
-        return self.fragment_lengths / self.fragment_lengths.max()
+        return self.fragment_lengths / self.peak
 
     @cached_property
     def room(self) -> Array:
@@ -116,11 +125,10 @@ class CandidateReader(GraphReader):
     def candidates(self, record: Record) -> Candidates:
         graph = self.graph(record)
         try:
-            paths = paths_from_record(record, "paths", len(graph.lengths), shortest=0)
-            sizes, best = np.diff(paths.offsets), record.arrays["best"]
-            require(paths.size and sizes[PRE_MRNA] == 0 and sizes[1:].all(), "paths")
+            paths = paths_from_record(record, "paths", len(graph.lengths), empty=1)
+            best = record.arrays["best"]
             require(best.dtype == np.int64 and best.ndim == 1, "best set")
-            require(within(best, 1, paths.size) and (best[1:] > best[:-1]).all(), "best set")
+            require(all(a < b for a, b in pairwise([0, *best.tolist(), paths.size])), "best set")
         except (KeyError, ValueError) as error:
             raise self.damaged(f"graph {graph.name} has bad {error}") from None
         return Candidates(graph, paths, best, bool(record.facts.get("capped")))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.records import Record, RecordReader
 
@@ -85,17 +86,67 @@ def within(values: Array, low: float, high: float) -> bool:
     return values.size == 0 or bool(values.min() >= low and values.max() < high)
 
 
-def paths_from_record(record: Record, name: str, segments: int, shortest: int = 1) -> Paths:
+@jit(allocates=False)
+def _are_paths(offsets: Array, steps: Array, segments: int, empty: int) -> bool:
+    """Whether all the steps are in paths that ascend, of which just the first `empty` have none."""
+    if len(offsets) <= empty or offsets[0] != 0 or offsets[-1] != len(steps):
+        return False
+    for path in range(len(offsets) - 1):
+        first, past, before = offsets[path], offsets[path + 1], -1
+        if not first <= past <= len(steps) or (first == past) != (path < empty):
+            return False
+        for at in range(first, past):
+            if not before < steps[at] < segments:
+                return False
+            before = steps[at]
+    return True
+
+
+@jit(allocates=False)
+def _are_segments(starts: Array, lengths: Array, steps: Array, gc: Array) -> bool:
+    end = 0
+    for at in range(len(starts)):
+        if not (end <= starts[at] < 2**40 and 0 < lengths[at] < 2**31 and -1 <= gc[at] < 1.01):
+            return False
+        if not (0 <= steps[at, 0] < np.inf and 0 <= steps[at, 1] < np.inf):
+            return False
+        end = starts[at] + lengths[at]
+    return True
+
+
+@jit(allocates=False)
+def _are_edges(edges: Array, strands: Array, segments: int) -> bool:
+    before = -1
+    for at in range(len(edges)):
+        source, target = edges[at, 0], edges[at, 1]
+        key = source * segments + target
+        if not (0 <= source < target < segments and key > before and -1 <= strands[at] <= 1):
+            return False
+        before = key
+    return True
+
+
+@jit(allocates=False)
+def _are_classes(classes: Array, reads: int) -> bool:
+    for at in range(len(classes)):
+        if not (0 <= classes[at, 0] < reads and NO_PATH <= classes[at, 1] < reads):
+            return False
+    return True
+
+
+@jit(allocates=False)
+def _are_counts(values: Array) -> bool:
+    sound = True
+    for value in values:
+        sound &= 0 <= value < np.inf
+    return sound
+
+
+def paths_from_record(record: Record, name: str, segments: int, empty: int = 0) -> Paths:
+    """The first `empty` paths must have no segments, and all others some."""
     offsets, steps = record.arrays[f"{name}_offsets"], record.arrays[f"{name}_segments"]
     require(offsets.dtype == np.int64 and steps.dtype == np.int32, name)
-    require(offsets.ndim == steps.ndim == 1 and len(offsets) > 0, name)
-    require(offsets[0] == 0 and offsets[-1] == len(steps) and within(steps, 0, segments), name)
-    require(within(offsets, 0, len(steps) + 1), name)
-    require(within(offsets[1:] - offsets[:-1], shortest, segments + 1), name)
-    ascends = np.ones(len(steps) + 1, bool)
-    ascends[1:-1] = steps[1:] > steps[:-1]
-    ascends[offsets] = True
-    require(ascends.all(), name)
+    require(offsets.ndim == steps.ndim == 1 and _are_paths(offsets, steps, segments, empty), name)
     return Paths(offsets, steps)
 
 
@@ -114,22 +165,17 @@ def graph_from_record(record: Record, samples: int) -> Graph:
         known_names=[str(name) for name in facts["known_names"]],
         **arrays,
     )
-    require(n > 0 and len(graph.starts) == n and graph.steps.shape == (n, 2), "segments")
-    require(within(graph.lengths, 1, 2**31) and within(graph.starts, 0, 2**40), "segments")
-    require((graph.starts[1:] >= (graph.starts + graph.lengths)[:-1]).all(), "segments")
-    require(within(graph.steps, 0, np.inf) and graph.strand in ("+", "-", "."), "segments")
-    require(len(graph.gc) == n and within(graph.gc, -1, 1.01), "segments")
-    require(len(graph.sequence) in (0, graph.lengths.sum()), "sequence")
-    require(within(graph.sequence, 0, 5) and (graph.guided or len(graph.sequence)), "sequence")
+    require(len(graph.starts) == len(graph.gc) == n > 0 and graph.steps.shape == (n, 2), "segments")
+    require(_are_segments(graph.starts, graph.lengths, graph.steps, graph.gc), "segments")
+    require(graph.strand in STRAND_SIGNS, "segments")
+    if len(graph.sequence) or not graph.guided:
+        require(len(graph.sequence) == graph.lengths.sum() and graph.sequence.max() < 5, "sequence")
     require(graph.edges.shape == (len(graph.edge_strands), 2), "edges")
-    require(within(graph.edges, 0, n) and within(graph.edge_strands, -1, 2), "edges")
-    keys = graph.edges[:, 0].astype(np.int64) * n + graph.edges[:, 1]
-    require((graph.edges[:, 0] < graph.edges[:, 1]).all() and (keys[1:] > keys[:-1]).all(), "edges")
+    require(_are_edges(graph.edges, graph.edge_strands, n), "edges")
     require(graph.classes.shape[1] == 3, "classes")
-    require(within(graph.classes[:, 0], 0, graph.reads.size), "classes")
-    require(within(graph.classes[:, 1], NO_PATH, graph.reads.size), "classes")
+    require(_are_classes(graph.classes, graph.reads.size), "classes")
     require(graph.counts.shape == (len(graph.classes), samples), "counts")
-    require(within(graph.counts, 0, np.inf) and within(graph.strays, 0, np.inf), "counts")
+    require(_are_counts(graph.counts.ravel()) and _are_counts(graph.strays), "counts")
     require(len(graph.strays) == samples and len(graph.known_names) == graph.known.size, "sizes")
     return graph
 

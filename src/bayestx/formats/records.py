@@ -6,9 +6,7 @@ file is read a record at a time, and damage is found before any array is used.
 """
 
 import json
-import math
 import os
-import re
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -28,7 +26,11 @@ FRAME = struct.Struct("<QQI")  # stored size, plain size, CRC-32 of the stored b
 FOOTER = struct.Struct("<Q8s")  # offset of the trailer, magic
 ALIGNMENT = 8
 LARGEST_READ = 1 << 30  # Linux reads under 2 GB in one call
-NUMBER_TYPE = re.compile(r"\|[biu]1|<[iuf][248]")
+NUMBER_TYPES = {
+    name: np.dtype(name) for name in "|b1 |i1 |u1 <i2 <u2 <f2 <i4 <u4 <f4 <i8 <u8 <f8".split()
+}
+TYPE_NAMES = {kind: name for name, kind in NUMBER_TYPES.items()}
+COMPACT_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is damaged
 
 
@@ -40,8 +42,8 @@ class Record:
 
 def pack_record(record: Record, compress: bool = True) -> bytes:
     """One frame. Safe to call on worker threads."""
-    layout = [(name, a.dtype.str, a.shape) for name, a in record.arrays.items()]
-    text = json.dumps([record.facts, layout], separators=(",", ":")).encode()
+    layout = [(name, TYPE_NAMES[a.dtype], a.shape) for name, a in record.arrays.items()]
+    text = COMPACT_JSON.encode([record.facts, layout]).encode()
     parts = [struct.pack("<Q", len(text))]
     for part in (text, *(array.tobytes() for array in record.arrays.values())):
         parts += [part, bytes(-len(part) % ALIGNMENT)]
@@ -53,14 +55,15 @@ def pack_record(record: Record, compress: bool = True) -> bytes:
 
 def _unpack(plain: bytearray) -> Record:
     (size,) = struct.unpack_from("<Q", plain)
-    facts, layout = json.loads(plain[8 : 8 + size])
+    facts, layout = json.loads(plain[8 : 8 + size].decode())
     at, arrays = 8 + size, {}
     for name, kind, shape in layout:
         at += -at % ALIGNMENT
-        if not NUMBER_TYPE.fullmatch(kind) or min(shape, default=0) < 0:
+        # numpy takes a length of -1 for all that is left.
+        array = arrays[name] = np.ndarray(shape, NUMBER_TYPES[kind], plain, at)
+        if list(array.shape) != shape:
             raise ValueError(name)
-        arrays[name] = np.frombuffer(plain, kind, math.prod(shape), at).reshape(shape)
-        at += arrays[name].nbytes
+        at += array.nbytes
     return Record(dict(facts), arrays)
 
 
@@ -147,6 +150,7 @@ class RecordReader:
             return _unpack(data), end
         except (
             ValueError,
+            KeyError,
             TypeError,
             OverflowError,
             RecursionError,
