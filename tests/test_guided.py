@@ -174,7 +174,6 @@ def test_where_chunks_end_and_who_builds_them_changes_nothing(experiment, tmp_pa
     monkeypatch.setattr(fragments, "CHUNK_FRAGMENTS", 50)
     monkeypatch.setattr(front_end, "BATCH_BYTES_IN_ALL", 1)
     monkeypatch.setattr(front_end, "MIN_BATCH_BYTES", 1)
-    monkeypatch.setattr(front_end, "FORKING_BYTES", 0)
     build_graphs(samples, tmp_path / "pieces", threads=2)
     assert (tmp_path / "whole").read_bytes() == (tmp_path / "pieces").read_bytes()
 

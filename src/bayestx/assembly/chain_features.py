@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from bayestx.candidates.fit import Mixture
-from bayestx.candidates.likelihood import Topology, find_edge
+from bayestx.candidates.likelihood import Topology
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.graph.edges import find_edge
 
 SUREST = 1e-3  # the posterior is resolved no closer to 0 or 1 than this
 NAMES = (

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from bayestx.candidates.likelihood import Topology, find_edge, path_signs
+from bayestx.candidates.likelihood import Topology, path_signs
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.graphs import NO_PATH
+from bayestx.graph.edges import find_edge
 
 PATH_FEATURES = (
     "junctions",

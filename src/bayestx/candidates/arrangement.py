@@ -1,4 +1,4 @@
-"""Kernels that put a graph's classes and edges in the order that the likelihood needs."""
+"""Kernels that put a graph's classes in the order that the likelihood needs."""
 
 import numpy as np
 
@@ -48,25 +48,3 @@ def find_cells(reads: Paths, classes: Array, first_class: Array) -> tuple[Array,
             cell_of[row], columns[row] = latest[tail], row + first_cell[head] + head
         first_cell[head + 1] = cells
     return cell_of, columns, tails[:cells], first_cell
-
-
-@jit
-def describe_edges(edges: Array, starts: Array, lengths: Array, guided: bool) -> tuple[Array, ...]:
-    """Each segment's first edge, its edges in and out [segments, 2], and which are junctions.
-
-    Those are the introns, or in a de novo graph the edges that are a choice among others.
-    """
-    first_edge, ways = np.zeros(len(starts) + 1, np.int64), np.zeros((len(starts), 2), np.int64)
-    for edge in range(len(edges)):
-        ways[edges[edge, 1], 0] += 1
-        ways[edges[edge, 0], 1] += 1
-    for segment in range(len(starts)):
-        first_edge[segment + 1] = first_edge[segment] + ways[segment, 1]
-    is_junction = np.zeros(len(edges), np.bool_)
-    for edge in range(len(edges)):
-        source, target = edges[edge, 0], edges[edge, 1]
-        if guided:
-            is_junction[edge] = starts[source] + lengths[source] != starts[target]
-        else:
-            is_junction[edge] = ways[source, 1] > 1 or ways[target, 0] > 1
-    return first_edge, ways, is_junction

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.candidates.likelihood import Topology, find_edge
+from bayestx.candidates.likelihood import Topology
 from bayestx.candidates.moves import NONE, item_key, key_slot
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.graph.edges import find_edge
 
 # What a segment's left or right edge offers to a transcript that would end there.
 NO_END, BARE_END, SEEN_END = 0, 1, 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.candidates.arrangement import describe_edges, find_cells, sort_classes
+from bayestx.candidates.arrangement import find_cells, sort_classes
 from bayestx.candidates.likelihood import (
     Topology,
     fill_evidence,
@@ -17,6 +17,7 @@ from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import LibraryModel
 from bayestx.formats.graphs import STRAND_SIGNS, Graph
+from bayestx.graph.edges import describe_edges
 
 UNSPLICED_OVERLAP = 0.75  # the rule of Maretty et al. (2014) for single exons
 

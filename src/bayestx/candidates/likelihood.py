@@ -16,6 +16,7 @@ from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.graphs import NO_PATH
+from bayestx.graph.edges import find_edge
 
 
 class Topology(NamedTuple):
@@ -44,14 +45,6 @@ class Topology(NamedTuple):
     mean_length: float  # of a fragment
     slope: float
     bias: Array  # [segments]: how readily fragments that start there are sequenced
-
-
-@jit(inline=True, internal=True, allocates=False)
-def find_edge(first_edge: Array, edges: Array, source: int, target: int) -> int:
-    for edge in range(first_edge[source], first_edge[source + 1]):
-        if edges[edge, 1] == target:
-            return edge
-    return -1
 
 
 @jit(inline=True, internal=True, allocates=False)

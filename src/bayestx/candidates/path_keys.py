@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bayestx.candidates.likelihood import Topology, find_edge
+from bayestx.candidates.likelihood import Topology
 from bayestx.candidates.moves import item_key
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.graph.edges import find_edge
 
 
 @jit

@@ -10,13 +10,14 @@ import numpy as np
 from bayestx.candidates.edits import BARE_END, NO_END, SEEN_END
 from bayestx.candidates.evidence import Locus, match_known
 from bayestx.candidates.fit import MAX_MEMBERS, Mixture
-from bayestx.candidates.likelihood import Topology, find_edge
+from bayestx.candidates.likelihood import Topology
 from bayestx.candidates.noise import local_depth, weigh_columns
 from bayestx.candidates.path_keys import path_keys
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.candidates import PRE_MRNA
+from bayestx.graph.edges import find_edge
 
 # Mis-splicing and misalignment put any class at this share of the local depth, and a library rich
 # in pre-mRNA has more partly spliced molecules too.

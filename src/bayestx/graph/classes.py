@@ -7,6 +7,9 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
+from bayestx.formats.graphs import NO_PATH
+from bayestx.graph.edges import describe_edges, find_edge
+from bayestx.graph.placements import Placements
 from bayestx.graph.steps import segment_at
 
 NONE = -1
@@ -37,14 +40,6 @@ def _row(table: Array, slots: Array, tag: int, a: int, b: int) -> int:
     return row
 
 
-@jit(inline=True, internal=True, allocates=False)
-def _linked(first_edge: Array, edges: Array, source: int, target: int) -> bool:
-    for edge in range(first_edge[source], first_edge[source + 1]):
-        if edges[edge, 1] == target:
-            return True
-    return False
-
-
 @jit(internal=True, allocates=False)
 def _thread(
     starts: Array,
@@ -73,7 +68,7 @@ def _thread(
                 if high - ends[segment - 1] <= MAX_OVERHANG:
                     break
             if size == 0 or path[size - 1] != segment:
-                if size and not _linked(first_edge, edges, path[size - 1], segment):
+                if size and find_edge(first_edge, edges, path[size - 1], segment) < 0:
                     return size
                 path[size] = segment
                 size += 1
@@ -135,31 +130,32 @@ def _node(table: Array, slots: Array, path: Array, size: int) -> int:
 @jit
 def classify(
     starts: Array,
-    ends: Array,
-    first_edge: Array,
+    lengths: Array,
     edges: Array,
-    splice_site: Array,
-    chains: Array,
-    offsets: Array,
-    blocks: Array,
-    sample: Array,
+    guided: bool,
+    placements: Placements,
     table: Array,
-    slots: Array,
     length_counts: Array,
-) -> Array:
-    """The table row of each fragment's class, or NONE. An empty result asks for a larger table.
+) -> tuple[Array, int]:
+    """The `table` row of each fragment's class, or NONE, and the rows used, or NONE if too few.
 
-    `chains` [segments, 3] gives each segment's unbranched stretch, its offset in that stretch and
-    the stretch's length. Fragments within one have a known length, which `length_counts` tallies.
+    Fragments within one unbranched stretch have a known length, which `length_counts` tallies.
     """
-    rows = np.empty(len(sample), np.int64)
-    lengths = np.empty_like(starts)
+    offsets, blocks, sample = placements.offsets, placements.blocks, placements.sample
+    first_edge, ways, is_junction = describe_edges(edges, starts, lengths, guided)
+    chains = _unbranched_chains(lengths, edges, ways)
+    ends, splice_site = np.zeros(len(starts), np.int64), np.zeros(ways.shape, np.bool_)
     for segment in range(len(starts)):
-        lengths[segment] = ends[segment] - starts[segment]
+        ends[segment] = starts[segment] + lengths[segment]
+    for edge in range(len(edges) if guided else 0):
+        if is_junction[edge]:
+            splice_site[edges[edge, 1], 0] = splice_site[edges[edge, 0], 1] = True
+    rows, slots = np.empty(len(sample), np.int64), np.full(2 * len(table) + 1, NONE)
+    slots[-1] = 0
     left, right = np.empty(len(starts), np.int32), np.empty(len(starts), np.int32)
     for fragment in range(len(sample)):
         if slots[-1] + 3 * len(starts) + 2 > len(table):
-            return rows[:0]
+            return rows, NONE
         first, middle, past = (
             offsets[2 * fragment],
             offsets[2 * fragment + 1],
@@ -191,39 +187,58 @@ def classify(
             node = table[pair, 3]
             span_bin = span // SPAN_BIN if node == pair else 0
         rows[fragment] = _row(table, slots, CLASS, node, span_bin)
-    return rows
+    return rows, slots[-1]
 
 
 @jit
-def spell_paths(table: Array, nodes: Array) -> tuple[Array, Array]:
-    """The offsets and segments of the paths that end at these trie nodes."""
-    offsets = np.zeros(len(nodes) + 1, np.int64)
-    for index in range(len(nodes)):
-        node, size = nodes[index], 0
-        while node != NONE:
-            node, size = table[node, 1], size + 1
-        offsets[index + 1] = offsets[index] + size
-    segments = np.empty(offsets[-1], np.int32)
-    for index in range(len(nodes)):
-        node = nodes[index]
-        for at in range(offsets[index + 1] - 1, offsets[index] - 1, -1):
-            segments[at], node = table[node, 2], table[node, 1]
-    return offsets, segments
+def tally_classes(
+    table: Array, rows: Array, placements: Placements, samples: int
+) -> tuple[Array, Array, Array, Array]:
+    """The offsets and segments of the reads, the classes, and their counts, as a graph has them."""
+    number, classes, reads = np.full(len(table), NONE), 0, 0
+    for row in range(len(table)):
+        if table[row, 0] == CLASS:
+            owner, number[row], classes = table[row, 1], classes, classes + 1
+            if table[owner, 0] == PAIR:
+                number[table[owner, 1]] = number[table[owner, 2]] = 0
+            else:
+                number[owner] = 0
+    offsets = np.zeros(len(table) + 1, np.int64)
+    for row in range(len(table)):
+        if table[row, 0] == TRIE and number[row] != NONE:
+            node, size = row, 0
+            while node != NONE:
+                node, size = table[node, 1], size + 1
+            number[row], offsets[reads + 1], reads = reads, offsets[reads] + size, reads + 1
+    segments, found = np.empty(offsets[reads], np.int32), np.zeros((classes, 3), np.int32)
+    for row in range(len(table)):
+        index, owner = number[row], table[row, 1]
+        if table[row, 0] == TRIE and index != NONE:
+            node = row
+            for at in range(offsets[index + 1] - 1, offsets[index] - 1, -1):
+                segments[at], node = table[node, 2], table[node, 1]
+        elif table[row, 0] == CLASS and table[owner, 0] == PAIR:
+            found[index, 0], found[index, 1] = number[table[owner, 1]], number[table[owner, 2]]
+            found[index, 2] = table[row, 2] * SPAN_BIN + SPAN_BIN // 2
+        elif table[row, 0] == CLASS:
+            found[index, 0], found[index, 1] = number[owner], NO_PATH
+    counts, sample, weight = np.zeros((classes, samples)), placements.sample, placements.weight
+    for fragment in range(len(rows)):
+        if rows[fragment] != NONE:
+            counts[number[rows[fragment]], sample[fragment]] += weight[fragment]
+    return offsets[: reads + 1], segments, found, counts
 
 
-@jit
-def unbranched_chains(lengths: Array, edges: Array) -> Array:
+@jit(internal=True)
+def _unbranched_chains(lengths: Array, edges: Array, ways: Array) -> Array:
     """int64[segments, 3]: each segment's unbranched stretch, its offset there, and that length."""
     n = len(lengths)
-    degree, chains = np.zeros((n, 2), np.int64), np.zeros((n, 3), np.int64)
-    for edge in range(len(edges)):
-        degree[edges[edge, 0], 1] += 1
-        degree[edges[edge, 1], 0] += 1
+    chains = np.zeros((n, 3), np.int64)
     for segment in range(n):
         chains[segment, 0] = segment
     for edge in range(len(edges)):
         source, target = edges[edge, 0], edges[edge, 1]
-        if degree[source, 1] == 1 and degree[target, 0] == 1:
+        if ways[source, 1] == 1 and ways[target, 0] == 1:
             chains[target, 0] = chains[source, 0]
             chains[target, 1] = chains[source, 1] + lengths[source]
     for segment in range(n):

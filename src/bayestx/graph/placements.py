@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bayestx.core.arrays import Array
 
 
@@ -16,4 +18,4 @@ class Placements(NamedTuple):
     blocks: Array  # int64[blocks, 2]
     sample: Array  # int32[fragments]
     weight: Array  # float32[fragments]
-    gc: Array | None = None  # [fragments] percent, negative if unknown; else taken from the graph
+    gc: Array = np.empty(0, np.int8)  # percent, negative if unknown; if empty, taken from the graph

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
+from bayestx.graph.placements import Placements
 
 # Look both near, for strong steps close together, and far, for faint ones.
 WINDOWS = (200, 800)
@@ -44,8 +45,8 @@ def _strongest_rise(cumulative: Array, low: int, high: int) -> tuple[int, float]
     return best, best_evidence
 
 
-@jit
-def find_rises(cumulative: Array, borders: Array) -> Array:
+@jit(internal=True)
+def _find_rises(cumulative: Array, borders: Array) -> Array:
     """float32[bases + 1]: the evidence for a rise in density at each base; mostly zero.
 
     `cumulative` [bases + 1] sums fragment ends, and no window crosses one of the `borders`.
@@ -66,8 +67,8 @@ def find_rises(cumulative: Array, borders: Array) -> Array:
     return evidence
 
 
-@jit
-def count_ends(
+@jit(internal=True)
+def _count_ends(
     starts: Array, borders: Array, offsets: Array, blocks: Array, weight: Array
 ) -> Array:
     """float64[2, bases + 1]: running sums of left ends from the left, right ends from the right."""
@@ -85,6 +86,43 @@ def count_ends(
         sums[0, at + 1] += sums[0, at]
         sums[1, at + 1] += sums[1, at]
     return sums
+
+
+@jit
+def cut_at_steps(segments: Array, placements: Placements, forced: Array) -> tuple[Array, ...]:
+    """The pieces' starts, lengths and step evidence, and each old segment's first piece.
+
+    Segments are also cut at both ends of the `forced` [n, 2] intervals.
+    """
+    n = len(segments)
+    starts, borders, mirrored = np.zeros(n, np.int64), np.zeros(n + 1, np.int64), np.arange(n + 1)
+    for segment in range(n):
+        starts[segment] = segments[segment, 0]
+        borders[segment + 1] = borders[segment] + segments[segment, 1] - segments[segment, 0]
+    total, is_cut = borders[n], np.zeros(borders[n] + 1, np.bool_)
+    for segment in range(n + 1):
+        mirrored[n - segment], is_cut[borders[segment]] = total - borders[segment], True
+    for row in range(len(forced)):
+        for side in range(2):
+            holder = segment_at(starts, forced[row, side] - side)
+            is_cut[borders[holder] + forced[row, side] - starts[holder]] = True
+    sums = _count_ends(starts, borders, placements.offsets, placements.blocks, placements.weight)
+    rises, falls, pieces = _find_rises(sums[0], borders), _find_rises(sums[1], mirrored), 0
+    for at in range(total):
+        is_cut[at] |= rises[at] + falls[total - at] > 0
+        pieces += is_cut[at]
+    piece_starts, lengths = np.zeros(pieces, np.int64), np.zeros(pieces, np.int64)
+    steps, first_piece, piece = np.zeros((pieces, 2), np.float32), np.zeros(n + 1, np.int64), 0
+    for segment in range(n):
+        low = borders[segment]
+        for at in range(low + 1, borders[segment + 1] + 1):
+            if is_cut[at]:
+                piece_starts[piece] = starts[segment] + low - borders[segment]
+                lengths[piece] = at - low
+                steps[piece, 0], steps[piece, 1] = rises[low], falls[total - at]
+                piece, low = piece + 1, at
+        first_piece[segment + 1] = piece
+    return piece_starts, lengths, steps, first_piece
 
 
 @jit(inline=True, internal=True, allocates=False)

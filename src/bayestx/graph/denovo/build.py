@@ -79,7 +79,7 @@ def denovo_graphs(
         return finish_graph(
             f"g{graph + 1}",
             np.column_stack((cuts[:-1], cuts[1:])) - cuts[0],
-            (atlas.edges[first_edges[graph] : first_edges[graph + 1]] - first).astype(np.int32),
+            atlas.edges[first_edges[graph] : first_edges[graph + 1]] - first,
             _placements(rows[own, 1:], sample, atlas.line, cuts[0]),
             samples=len(samples),
             strand="+" if library.stranded else ".",

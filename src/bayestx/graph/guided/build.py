@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.core.threads import ordered_map
-from bayestx.core.workers import stream_on_workers
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
 from bayestx.formats.reference_names import check_same_genome
@@ -23,7 +22,6 @@ from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
 from bayestx.graph.guided.guide import place_guide, spans_of
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
-from bayestx.graph.guided.line import END_OF_GENOME
 from bayestx.graph.guided.loci import Setting, graphs_of
 from bayestx.graph.guided.references import (
     merge_references,
@@ -40,7 +38,6 @@ MIN_PILE_UP_CAP = 200
 BATCH_BYTES_IN_ALL = 1 << 23
 MIN_BATCH_BYTES = 1 << 20
 FEW_FILES = 3  # with more, threads take a file each, and chunks are too large to queue
-FORKING_BYTES = 1 << 23  # smaller files are done before worker processes would pay
 
 
 def _open_files(
@@ -100,13 +97,10 @@ def guided_graphs(
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
             return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
-        forking = threads > 1 and sum(f.stored_bytes for own in files for f in own) > FORKING_BYTES
-        if forking:  # a trial run, so that the workers inherit the kernels already loaded
-            with closing(renumbered_batches(first, reference.names, MIN_BATCH_BYTES)) as batches:
-                build(Chunk(0, END_OF_GENOME, [FragmentStream(batches, 0, cap).advance()]))
-        spread = stream_on_workers if forking else ordered_map
-        ahead = 2 if count <= FEW_FILES else 1
-        for bundle, weights, lost in spread(build, chunks(streams, spans, threads), threads, ahead):
+        ahead = 4 if count <= FEW_FILES else 1
+        for bundle, weights, lost in ordered_map(
+            build, chunks(streams, spans, threads), threads, ahead
+        ):
             placed, severed = placed + weights, severed + lost
             yield bundle
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.sorting import stable_order
 from bayestx.formats.graphs import Graph
-from bayestx.graph.finish import finish_graph
+from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.fragments import Fragments
@@ -182,7 +182,7 @@ def _finish(
     first, end = int(segments[0, 0]), int(segments[-1, 1])
     chrom = setting.reference.names[(first & ~MINUS) >> POSITION_BITS]
     strand = "." if not setting.stranded else "-" if first & MINUS else "+"
-    sequence = None
+    sequence = NO_SEQUENCE
     if setting.reference.genome:
         pieces = Coverage(segments & ~MINUS).islands().tolist()
         sequence = np.concatenate([setting.reference.fetch(*piece) for piece in pieces])
@@ -231,11 +231,11 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     for known, first in zip(layout.known, component[island_at(islands, known_starts)], strict=True):
         known_in.setdefault(first, []).append(known)
 
-    graphs = []
+    graphs, gc = [], fragments.evidence[:, 3].copy()
     for first, part, links, own in zip(wanted, segment_groups, edge_groups, groups, strict=True):
         offsets = fragments.offsets[2 * own.start : 2 * own.stop + 1]
-        sample, weight, evidence = (column[own] for column in fragments[2:])
-        placed = Placements(offsets, fragments.blocks, sample, weight, evidence[:, 3])
+        sample, weight = fragments.sample[own], fragments.weight[own]
+        placed = Placements(offsets, fragments.blocks, sample, weight, gc[own])
         local = edges[links] - part.start
         graph = _finish(
             segments[part], local, strands[links], placed, known_in.get(int(first), []), setting
