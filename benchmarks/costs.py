@@ -6,9 +6,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from operator import call
 from pathlib import Path
 from typing import NamedTuple
 
+from bayestx.core.threads import ordered_map
 from bayestx.formats import bgzf
 from bayestx.formats.streams import open_bytes
 
@@ -52,7 +54,7 @@ def measure(command, folder):
 
 def _decompress(path, threads):
     if path.suffix == ".bam":
-        for _ in bgzf.inflate(bgzf.file_pieces(path), 1 << 22, threads):
+        for _ in ordered_map(call, bgzf.pending(bgzf.file_pieces(path), 1 << 22), threads):
             pass
     else:
         buffer = bytearray(1 << 20)

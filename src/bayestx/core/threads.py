@@ -5,8 +5,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
+from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -52,24 +53,80 @@ def in_order(
     pool: Executor, function: Callable[[Item], Result], items: Iterable[Item], in_flight: int
 ) -> Iterator[Result]:
     pending: deque[Future[Result]] = deque()
-    for item in items:
-        pending.append(pool.submit(function, item))
-        if len(pending) >= in_flight:
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= in_flight:
+                yield pending.popleft().result()
+        while pending:
             yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    finally:
+        # Last first, because an item that has started may be waiting for an earlier one.
+        # A pool of processes fails its own items when it is stopped, and minds cancelled ones.
+        while isinstance(pool, ThreadPoolExecutor) and pending and pending.pop().cancel():
+            pass
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[Executor]:
+    """Leaving it does not wait for kernels that still run."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False)
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 2
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    ahead: int = 2,
+    pool: Executor | None = None,
 ) -> Iterator[Result]:
     """Like `map`, with at most `ahead` items a thread in flight, which bounds memory.
 
     The calling thread only feeds and waits, even with one worker, so it stays free to take an
-    interrupt while a long kernel runs.
+    interrupt while a long kernel runs. Maps that feed one another do best on one shared `pool`.
     """
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from in_order(pool, function, items, ahead * threads if threads > 1 else 1)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    with nullcontext(pool) if pool else thread_pool(threads) as used:
+        yield from in_order(used, function, items, ahead * threads if threads > 1 else 1)
+
+
+def map_with_turns(
+    function: Callable[[Item, AbstractContextManager[None]], Result],
+    items: Iterable[Item],
+    threads: int,
+    ahead: int = 2,
+    pool: Executor | None = None,
+) -> Iterator[Result]:
+    """Like `ordered_map`. `function` also gets a turn, which it enters after all earlier items.
+
+    So one thread takes an item through steps that must be in order and steps that need not, which
+    is much faster than handing its data to another. With one thread nothing is read ahead.
+    """
+    if threads == 1:
+        return (function(item, nullcontext()) for item in items)
+
+    def chained() -> Iterator[tuple[Item, Event, Event]]:
+        before = Event()
+        before.set()
+        for item in items:
+            yield item, before, (before := Event())
+
+    def run(job: tuple[Item, Event, Event]) -> Result:
+        item, before, own = job
+
+        @contextmanager
+        def turn() -> Iterator[None]:
+            before.wait()
+            yield
+            own.set()
+
+        try:
+            return function(item, turn())
+        finally:
+            before.wait()
+            own.set()  # after a failure too, or later items would wait for ever
+
+    return ordered_map(run, chained(), threads, ahead, pool)

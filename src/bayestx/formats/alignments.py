@@ -6,7 +6,9 @@ import struct
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -15,13 +17,14 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
+from bayestx.core.threads import map_with_turns
 from bayestx.formats import bam_kernels as bam
 from bayestx.formats import bgzf
-from bayestx.formats.bam_composition import composition
-from bayestx.formats.bgzf import BrokenStream
+from bayestx.formats.bgzf import BrokenStream, Pending
 from bayestx.formats.reference_names import check_same_genome, examples
 
 BATCH_BYTES = 1 << 21  # inflated; about 8,000 short reads, which stay in the processor's cache
+BATCHES_AHEAD = 6  # for each thread of a shared pool, so that it has work while the caller is busy
 SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[!-?A-~]+\t\d+\t\S+\t\d+\t\d+\t")
 CRAM_END = bytes.fromhex("e0454f46")  # in the container that closes every CRAM file
 CRAM_END_BYTES = 38
@@ -55,11 +58,11 @@ class Alignments(NamedTuple):
     block_offsets: Array  # int64[n + 1]
     blocks: Array  # int64[b, 2]: reference intervals, split only at N
     # The rest are empty unless sequences were asked for.
-    cigar_offsets: Array  # int64[n + 1]
-    cigar: Array  # uint32: length << 4 | index in MIDNSHP=X
-    base_offsets: Array  # int64[n + 1]; a record that stores no sequence has no bases
-    bases: Array  # uint8 codes, on the reference's strand, soft clips included
-    qualities: Array  # uint8 Phred, at most 93; 30 where the record stores none
+    cigar_offsets: Array = offsets_of([])  # int64[n + 1]
+    cigar: Array = np.empty(0, np.uint32)  # length << 4 | index in MIDNSHP=X
+    base_offsets: Array = offsets_of([])  # int64[n + 1]; a record may store no bases
+    bases: Array = np.empty(0, np.uint8)  # codes, on the reference's strand, soft clips included
+    qualities: Array = np.empty(0, np.uint8)  # Phred, at most 93; 30 where the record stores none
 
 
 class _Records(NamedTuple):
@@ -81,13 +84,14 @@ class _Header(NamedTuple):
     lengths: tuple[int, ...]
 
 
-def _split_header(chunks: Iterator[bytes]) -> tuple[_Header, Iterator[bytes]]:
-    data, at = bytearray(), 0
+def _split_header(pieces: Iterable[bytes], size: int = 1) -> tuple[_Header, Iterator[Pending]]:
+    """From compressed pieces: the header, and what follows it about `size` bytes at a time."""
+    chunks, data, at = bgzf.pending(pieces, size), bytearray(), 0
 
     def take(size: int) -> bytearray:
         nonlocal at
         while len(data) < at + size and (chunk := next(chunks, None)) is not None:
-            data.extend(chunk)
+            data.extend(chunk().data)
         if size < 0 or len(data) < at + size:
             raise BrokenStream("its header is unreadable")
         at += size
@@ -107,57 +111,63 @@ def _split_header(chunks: Iterator[bytes]) -> tuple[_Header, Iterator[bytes]]:
         if name in lengths:
             raise BrokenStream(f"its header lists the sequence {name!r} twice")
         lengths[name] = number()
-    return _Header(text, tuple(lengths), tuple(lengths.values())), chain([bytes(data[at:])], chunks)
+    header = _Header(text, tuple(lengths), tuple(lengths.values()))
+    return header, chain([partial(np.frombuffer, data[at:], np.uint8)], chunks)
 
 
-def _whole_records(chunks: Iterable[bytes]) -> Iterator[_Records]:
-    rest, before = b"", 0
-    for chunk in chunks:
-        data = np.frombuffer(rest + chunk, np.uint8)
+class _Splitter:
+    """Finds the whole records in consecutive pieces of a file."""
+
+    def __init__(self) -> None:
+        self._rest, self._before = np.empty(0, np.uint8), 0
+
+    def split(self, chunk: Array) -> _Records:
+        data = np.concatenate((self._rest, chunk)) if len(self._rest) else chunk
+        before = self._before
         starts = np.empty(len(data) // bam.NAME_AT, np.int64)
         count, end = bam.locate_records(data, starts)
         if end < 0:
             raise BrokenStream(f"record {before + count + 1:,} has an impossible size")
-        if count:
-            yield _Records(data, starts[:count], before)
-        rest, before = data[end:].tobytes(), before + count
-    if rest:
-        raise BrokenStream(f"it is cut short in record {before + 1:,}")
+        self._rest, self._before = data[end:].copy(), before + count
+        return _Records(data, starts[:count], before)
+
+    def finish(self) -> None:
+        if len(self._rest):
+            raise BrokenStream(f"it is cut short in record {self._before + 1:,}")
 
 
 def _decode(records: _Records, lengths: Array, sequences: bool) -> Alignments:
     data, starts, _ = records
-    table = np.empty((bam.COLUMNS, len(starts)), np.int64)
-    hashes = np.empty(len(starts), np.uint64)
-    blocks = np.empty((len(data) // 8 + 1, 2), np.int64)  # a further block takes two operations
-    damaged = bam.decode_records(data, starts, lengths, table, hashes, blocks)
-    if damaged >= 0:
+    size, table = len(starts), np.empty((3, len(starts)), np.int64)
+    batch = Alignments(
+        flag=np.empty(size, np.uint16),
+        reference=np.empty(size, np.int32),
+        start=np.empty(size, np.int64),
+        end=np.empty(size, np.int64),
+        mapq=np.empty(size, np.uint8),
+        mate_reference=np.empty(size, np.int32),
+        mate_start=np.empty(size, np.int64),
+        template_length=np.empty(size, np.int64),
+        name_hash=np.empty(size, np.uint64),
+        hits=np.empty(size, np.int32),
+        hit_index=np.empty(size, np.int32),
+        mismatches=np.empty(size, np.int32),
+        strand=np.empty(size, np.int8),
+        clips=np.empty((size, 2), np.int32),
+        composition=np.empty((size, 3), np.int16),
+        block_offsets=np.empty(size + 1, np.int64),
+        blocks=np.empty((len(data) // 8 + 1, 2), np.int64),  # a further block takes two operations
+    )
+    if (damaged := bam.decode_records(data, starts, lengths, batch, table)) >= 0:
         raise BrokenStream(f"{records.label(damaged)} contradicts itself")
-    block_offsets = np.concatenate([[0], table[bam.BLOCKS_END]])
-    cigar_offsets = offsets_of(table[bam.OPERATIONS] if sequences else [])
-    base_offsets = offsets_of(table[bam.BASES] if sequences else [])
+    batch = batch._replace(blocks=batch.blocks[: batch.block_offsets[-1]].copy())
+    if not sequences:
+        return batch
+    cigar_offsets, base_offsets = offsets_of(table[bam.OPERATIONS]), offsets_of(table[bam.BASES])
     cigar = np.empty(cigar_offsets[-1], np.uint32)
     bases, qualities = np.empty(base_offsets[-1], np.uint8), np.empty(base_offsets[-1], np.uint8)
-    if sequences:
-        bam.decode_sequences(data, starts, table, cigar, bases, qualities)
-    return Alignments(
-        flag=table[bam.FLAG].astype(np.uint16),
-        reference=table[bam.REFERENCE].astype(np.int32),
-        start=table[bam.START].copy(),
-        end=table[bam.END].copy(),
-        mapq=table[bam.MAPQ].astype(np.uint8),
-        mate_reference=table[bam.MATE_REFERENCE].astype(np.int32),
-        mate_start=table[bam.MATE_START].copy(),
-        template_length=table[bam.TEMPLATE_LENGTH].copy(),
-        name_hash=hashes,
-        hits=table[bam.HITS].astype(np.int32),
-        hit_index=table[bam.HIT_INDEX].astype(np.int32),
-        mismatches=table[bam.MISMATCHES].astype(np.int32),
-        strand=table[bam.STRAND].astype(np.int8),
-        clips=table[bam.LEFT_CLIP : bam.RIGHT_CLIP + 1].T.astype(np.int32, order="C"),
-        composition=composition(data, starts, table),
-        block_offsets=block_offsets,
-        blocks=blocks[: block_offsets[-1]].copy(),
+    bam.decode_sequences(data, starts, table, cigar, bases, qualities)
+    return batch._replace(
         cigar_offsets=cigar_offsets,
         cigar=cigar,
         base_offsets=base_offsets,
@@ -166,21 +176,17 @@ def _decode(records: _Records, lengths: Array, sequences: bool) -> Alignments:
     )
 
 
-def _sort_keys(batch: Alignments) -> Array:
-    """Ascending in a coordinate-sorted file, where records without a reference come last."""
-    placed = (batch.reference.astype(np.int64) << 32) + batch.start
-    return np.where(batch.reference < 0, np.iinfo(np.int64).max, placed)
-
-
 class AlignmentFile:
     """An open SAM, BAM or CRAM file. CRAM needs `genome`. A pipe is copied to a temporary file.
 
     `references` and `lengths` are tuples in the header's order; `sort_order` is what @HD claims.
     """
 
-    def __init__(self, path: Path, genome: Path | None = None, threads: int = 1) -> None:
+    def __init__(
+        self, path: Path, genome: Path | None = None, threads: int = 1, pool: Executor | None = None
+    ) -> None:
         self.path = self._source = Path(path)
-        self._threads = threads
+        self._threads, self._pool = threads, pool
         self._reference: Path | None = None
         self._cleanup = ExitStack()
         try:
@@ -215,8 +221,7 @@ class AlignmentFile:
                     shutil.copyfileobj(file, copy)
         with open(self._source, "rb") as file:
             head = plain = file.read(bgzf.MAX_BLOCK_BYTES)
-            self.stored_bytes = file.seek(0, 2)
-            file.seek(max(0, self.stored_bytes - CRAM_END_BYTES))
+            file.seek(max(0, file.seek(0, 2) - CRAM_END_BYTES))
             tail = file.read()
         if head.startswith(b"\x1f\x8b"):
             try:
@@ -235,14 +240,14 @@ class AlignmentFile:
             raise BrokenStream("it is BAM that has lost its block compression")
         self._native = is_bam
         if self._native:
-            return _split_header(bgzf.inflate(bgzf.file_pieces(self._source), 1))[0]
+            return _split_header(bgzf.file_pieces(self._source))[0]
         return self._converted_header(genome, is_cram)
 
     def _converted_header(self, genome: Path | None, is_cram: bool) -> _Header:
         from bayestx.formats import htslib
 
         with htslib.opened(self._source) as file:
-            header = _split_header(bgzf.inflate(htslib.as_bam(file, []), 1))[0]
+            header = _split_header(htslib.as_bam(file, []))[0]
         if is_cram and header.references:
             if genome is None:
                 raise DataError(
@@ -255,21 +260,18 @@ class AlignmentFile:
             check_same_genome(self.path, in_file, genome, in_genome, complete=True)
         return header
 
-    def _chunks(self, size: int) -> Iterator[bytes]:
-        def after_header(pieces: Iterable[bytes]) -> Iterator[bytes]:
-            return _split_header(bgzf.inflate(pieces, size, self._threads))[1]
-
+    def _chunks(self, size: int) -> Iterator[Pending]:
         if not self._native:
             from bayestx.formats import htslib
 
             with htslib.opened(self._source, self._reference) as file:
-                yield from after_header(htslib.as_bam(file, htslib.every_record(file)))
+                yield from _split_header(htslib.as_bam(file, htslib.every_record(file)), size)[1]
         else:
-            yield from after_header(bgzf.file_pieces(self._source))
+            yield from _split_header(bgzf.file_pieces(self._source), size)[1]
 
     def _indexed_chunks(
         self, regions: Sequence[Region | None], size: int
-    ) -> Iterator[bytes] | None:
+    ) -> Iterator[Pending] | None:
         """Records from the first in `regions` onwards, or None without an index."""
         from bayestx.formats import htslib
 
@@ -277,20 +279,20 @@ class AlignmentFile:
             if not htslib.has_current_index(file, self._source):
                 return None
 
-        def chunks() -> Iterator[bytes]:
+        def chunks() -> Iterator[Pending]:
             with htslib.opened(self._source, self._reference) as file:
                 found = islice(htslib.overlapping(file, regions), 1 if self._native else None)
-                converted = _split_header(bgzf.inflate(htslib.as_bam(file, found), size))[1]
-                empty = True
-                for chunk in converted:
-                    empty = empty and not chunk
-                    yield chunk
-                if empty or not self._native:
+                converted = _split_header(htslib.as_bam(file, found), size)[1]
+                if not self._native:
+                    yield from converted
+                    return
+                first = np.concatenate([chunk() for chunk in converted])
+                if not len(first):
                     return
                 # pysam does not tell where a region begins, only where its first record ended.
                 block, within = divmod(file.tell(), bgzf.MAX_BLOCK_BYTES)
-            rest = bgzf.inflate(bgzf.file_pieces(self._source, block), size, self._threads)
-            yield next(rest, b"")[within:]
+            rest = bgzf.pending(bgzf.file_pieces(self._source, block), size)
+            yield partial(np.concatenate, [first, *(chunk()[within:] for chunk in islice(rest, 1))])
             yield from rest
 
         return chunks()
@@ -320,7 +322,12 @@ class AlignmentFile:
             regions = [(self.references[i], 0, 2**31) if i < unplaced else None for i in references]
             past_key = (references.stop << 32) - 1 if references.stop <= unplaced else 2**63
 
-        def decode(records: _Records) -> tuple[_Records, Alignments]:
+        def decode(
+            chunk: Pending, turn: AbstractContextManager[None]
+        ) -> tuple[_Records, Alignments]:
+            plain = chunk()
+            with turn:
+                records = splitter.split(plain)
             return records, _decode(records, lengths, sequences)
 
         def wanted(batch: Alignments) -> Array:
@@ -333,17 +340,22 @@ class AlignmentFile:
 
         with self._reporting():
             indexed = self._indexed_chunks(regions, batch_bytes) if regions else None
-            whole = _whole_records(indexed or self._chunks(batch_bytes))
-            last_key = -1
-            for records, batch in bgzf.on_threads(decode, whole, self._threads):
+            chunks, splitter, last_key = indexed or self._chunks(batch_bytes), _Splitter(), -1
+            ahead = BATCHES_AHEAD if self._pool else 2
+            for records, batch in map_with_turns(decode, chunks, self._threads, ahead, self._pool):
+                if not len(records.starts):
+                    continue
                 if require_sorted or indexed:
                     last_key = self._check_order(records, batch, last_key)
                 if not regions or (inside := wanted(batch)).all():
                     yield batch
                 elif inside.any():
-                    yield decode(records._replace(starts=records.starts[inside]))[1]
+                    yield _decode(
+                        records._replace(starts=records.starts[inside]), lengths, sequences
+                    )
                 if indexed and last_key >= past_key:
                     return
+            splitter.finish()
 
     def _reference_index(self, name: str) -> int:
         if name not in self.references:
@@ -354,15 +366,14 @@ class AlignmentFile:
         return self.references.index(name)
 
     def _check_order(self, records: _Records, batch: Alignments, last_key: int) -> int:
-        keys = _sort_keys(batch)
-        previous = np.concatenate([[last_key], keys[:-1]])
-        for row in np.flatnonzero(keys < previous)[:1]:
+        row, before = bam.first_out_of_order(batch.reference, batch.start, last_key)
+        if row < len(batch.start):
+            key = bam.sort_key(batch.reference[row], batch.start[row])
             raise DataError(
                 f"{self.path} is not sorted by coordinate: {records.label(row)} at "
-                f"{self._place(keys[row])} follows {self._place(previous[row])}; "
-                "sort it with samtools sort"
+                f"{self._place(key)} follows {self._place(before)}; sort it with samtools sort"
             )
-        return int(keys[-1])
+        return before
 
     def _place(self, key: int) -> str:
         reference, position = divmod(int(key) + 1, 1 << 32)

@@ -5,7 +5,6 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.intrinsics import load_word, popcount
 from bayestx.core.jit import jit
-from bayestx.formats.bam_kernels import BASES, BLOCKS_END, NAME_AT
 
 GC_PERCENT, LEADING_T, TRAILING_A = range(3)
 NIBBLE_A, NIBBLE_T = 1, 8
@@ -30,20 +29,14 @@ def _run(data: Array, bases_at: int, first: int, step: int, size: int, nibble: i
     return length
 
 
-@jit
-def composition(data: Array, starts: Array, table: Array) -> Array:
-    """int16[records, 3], for records that `decode_records` has passed. GC is -1 without bases."""
-    found = np.zeros((len(starts), 3), np.int16)
-    for row in range(len(starts)):
-        at, size = starts[row], table[BASES, row]
-        operations = np.int64(data[at + 16]) | np.int64(data[at + 17]) << 8
-        bases_at = at + NAME_AT + np.int64(data[at + 12]) + 4 * operations
-        strong = 0
-        for word in range(size // 16):
-            bits = load_word(data, bases_at + 8 * word) & np.uint64(C_AND_G_BITS)
-            strong += popcount((bits >> np.uint64(1) ^ bits >> np.uint64(2)) & np.uint64(LOW_BITS))
-        found[row, GC_PERCENT] = int(100 * strong / (size - size % 16) + 0.5) if size >= 16 else -1
-        if table[BLOCKS_END, row] - (table[BLOCKS_END, row - 1] if row else 0) > 1:
-            found[row, LEADING_T] = _run(data, bases_at, 0, 1, size, NIBBLE_T)
-            found[row, TRAILING_A] = _run(data, bases_at, size - 1, -1, size, NIBBLE_A)
-    return found
+@jit(inline=True, internal=True, allocates=False)
+def composition(data: Array, bases_at: int, size: int, spliced: bool) -> tuple[int, int, int]:
+    """GC_PERCENT, which is -1 with too few bases, and for a spliced read the two runs."""
+    strong = leading = trailing = 0
+    for word in range(size // 16):
+        bits = load_word(data, bases_at + 8 * word) & np.uint64(C_AND_G_BITS)
+        strong += popcount((bits >> np.uint64(1) ^ bits >> np.uint64(2)) & np.uint64(LOW_BITS))
+    if spliced:
+        leading = _run(data, bases_at, 0, 1, size, NIBBLE_T)
+        trailing = _run(data, bases_at, size - 1, -1, size, NIBBLE_A)
+    return int(100 * strong / (size - size % 16) + 0.5) if size >= 16 else -1, leading, trailing

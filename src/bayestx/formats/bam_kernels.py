@@ -1,10 +1,13 @@
 """Kernels that turn inflated BAM records into columns. No length in a record is trusted."""
 
+from typing import Any
+
 import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.intrinsics import prefetch
 from bayestx.core.jit import jit
+from bayestx.formats.bam_composition import composition
 
 PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE = 1, 2, 4, 8, 16, 32
 FIRST_MATE, SECOND_MATE, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = (
@@ -18,11 +21,7 @@ MAX_RECORD_BYTES = 1 << 26  # far above any read; keeps a damaged size from fill
 CACHE_LINE, BYTES_AHEAD = 64, 2048
 ABSENT_QUALITY = 30  # an ordinary Illumina base, for records that store no qualities
 
-# Rows of the table that decode_records fills.
-(
-    FLAG, REFERENCE, START, END, MAPQ, MATE_REFERENCE, MATE_START, TEMPLATE_LENGTH, HITS, HIT_INDEX,
-    MISMATCHES, STRAND, LEFT_CLIP, RIGHT_CLIP, BLOCKS_END, CIGAR_AT, OPERATIONS, BASES, COLUMNS,
-) = range(19)  # fmt: skip
+CIGAR_AT, OPERATIONS, BASES = range(3)  # rows of the table that decode_records leaves
 
 NH, HI, NM, STAR_NM, XS, TS, CG = (
     int.from_bytes(tag, "little") for tag in (b"NH", b"HI", b"NM", b"nM", b"XS", b"ts", b"CG")
@@ -94,7 +93,7 @@ def _name_hash(data: Array, at: int, size: int, flag: int) -> np.uint64:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
+def _read_tags(data: Array, at: int, end: int, flag: int, out: Any, table: Array, row: int) -> bool:
     hits = hit_index = strand = 0
     mismatches = -1
     while at + 3 < end:
@@ -116,7 +115,7 @@ def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
             if tag == XS:
                 strand = sign
             elif tag == TS and strand == 0:  # relative to the read, where XS is to the genome
-                strand = -sign if table[FLAG, row] & REVERSE else sign
+                strand = -sign if flag & REVERSE else sign
         elif VALUE_BYTES[kind] and kind != FLOAT and kind != DOUBLE:
             value = _u8(data, at) if size == 1 else _u16(data, at) if size == 2 else _u32(data, at)
             negative = kind >= LOWER_CASE and value >> (8 * size - 1) != 0
@@ -128,17 +127,15 @@ def _read_tags(data: Array, at: int, end: int, table: Array, row: int) -> bool:
             elif tag == NM or (tag == STAR_NM and mismatches < 0):
                 mismatches = value
         at += size
-    table[HITS, row], table[HIT_INDEX, row] = hits, hit_index
-    table[MISMATCHES, row], table[STRAND, row] = mismatches, strand
+    out.hits[row], out.hit_index[row] = hits, hit_index
+    out.mismatches[row], out.strand[row] = mismatches, strand
     return at == end
 
 
 @jit(allocates=False)
-def decode_records(
-    data: Array, starts: Array, lengths: Array, table: Array, hashes: Array, blocks: Array
-) -> int:
-    """Fill table[COLUMNS, n], hashes[n] and blocks; return the first damaged record, or -1."""
-    used = 0
+def decode_records(data: Array, starts: Array, lengths: Array, out: Any, table: Array) -> int:
+    """Fill `out`, an `Alignments`, and table[3, n]; return the first damaged record, or -1."""
+    blocks, used, out.block_offsets[0] = out.blocks, 0, 0
     for row in range(len(starts)):
         at = starts[row]
         end = at + 4 + _u32(data, at)
@@ -149,10 +146,14 @@ def decode_records(
         tags_at = cigar_at + 4 * operations + (bases + 1) // 2 + bases
         if tags_at > end or name_size == 0 or min(reference, mate_reference, start) < -1:
             return row
-        table[FLAG, row], table[CIGAR_AT, row], table[OPERATIONS, row] = flag, cigar_at, operations
+        table[CIGAR_AT, row], table[OPERATIONS, row], table[BASES, row] = (
+            cigar_at,
+            operations,
+            bases,
+        )
         if max(reference, mate_reference) >= len(lengths):
             return row
-        if not _read_tags(data, tags_at, end, table, row):
+        if not _read_tags(data, tags_at, end, flag, out, table, row):
             return row
 
         first_block, position, opened = used, start, start
@@ -187,14 +188,33 @@ def decode_records(
         elif bases and bases != read_length:
             return row
 
-        hashes[row] = _name_hash(data, at + NAME_AT, name_size - 1, flag)
-        table[FLAG, row], table[MAPQ, row] = flag, _u8(data, at + 13)
-        table[REFERENCE, row], table[START, row], table[END, row] = reference, start, position
-        table[MATE_REFERENCE, row], table[MATE_START, row] = mate_reference, _i32(data, at + 28)
-        table[TEMPLATE_LENGTH, row] = _i32(data, at + 32)
-        table[LEFT_CLIP, row], table[RIGHT_CLIP, row] = left, right
-        table[BLOCKS_END, row], table[BASES, row] = used, bases
+        out.name_hash[row] = _name_hash(data, at + NAME_AT, name_size - 1, flag)
+        out.flag[row], out.mapq[row] = flag, _u8(data, at + 13)
+        out.reference[row], out.start[row], out.end[row] = reference, start, position
+        out.mate_reference[row], out.mate_start[row] = mate_reference, _i32(data, at + 28)
+        out.template_length[row], out.block_offsets[row + 1] = _i32(data, at + 32), used
+        out.clips[row, 0], out.clips[row, 1] = left, right
+        out.composition[row, 0], out.composition[row, 1], out.composition[row, 2] = composition(
+            data, cigar_at + 4 * operations, bases, used - first_block > 1
+        )
     return -1
+
+
+@jit(inline=True, allocates=False)
+def sort_key(reference: int, start: int) -> int:
+    """Ascending in a coordinate-sorted file, where records without a reference come last."""
+    return int((np.int64(reference) << 32) + start) if reference >= 0 else 2**63 - 1
+
+
+@jit(allocates=False)
+def first_out_of_order(references: Array, starts: Array, before: int) -> tuple[int, int]:
+    """The first record whose key is below the last, or else their number; and that last key."""
+    for row in range(len(starts)):
+        key = sort_key(references[row], starts[row])
+        if key < before:
+            return row, before
+        before = key
+    return len(starts), before
 
 
 @jit(allocates=False)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.core.threads import ordered_map
+from bayestx.core.threads import ordered_map, thread_pool
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
 from bayestx.formats.reference_names import check_same_genome
@@ -37,19 +38,22 @@ PILE_UP_CAP = 2000
 MIN_PILE_UP_CAP = 200
 BATCH_BYTES_IN_ALL = 1 << 23
 MIN_BATCH_BYTES = 1 << 20
+CHUNKS_AHEAD = 8  # for each thread, so that the others go on while one has a deep locus
 FEW_FILES = 3  # with more, threads take a file each, and chunks are too large to queue
 
 
 def _open_files(
-    samples: Sequence[Sample], genome: Path | None, threads: int, stack: ExitStack
+    samples: Sequence[Sample], genome: Path | None, threads: int, pool: Executor, stack: ExitStack
 ) -> list[list[AlignmentFile]]:
     for sample in samples:
         if not sample.bams:
             raise DataError(f"sample {sample.name!r} has no bam; give one for every sample")
         check_files(sample, sample.bams)
     each = threads if sum(len(sample.bams) for sample in samples) <= FEW_FILES else 1
-    files = [[stack.enter_context(AlignmentFile(b, genome, each)) for b in s.bams] for s in samples]
-    return files
+    return [
+        [stack.enter_context(AlignmentFile(bam, genome, each, pool)) for bam in sample.bams]
+        for sample in samples
+    ]
 
 
 def guided_graphs(
@@ -63,7 +67,8 @@ def guided_graphs(
 ) -> Iterator[Bundle]:
     """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
-        files = _open_files(samples, genome, threads, stack)
+        pool = stack.enter_context(thread_pool(threads))
+        files = _open_files(samples, genome, threads, pool, stack)
         first, lengths = files[0][0], merge_references([file for own in files for file in own])
         reference = Reference(list(lengths), Genome(genome) if genome else None)
         if reference.genome and genome:
@@ -97,10 +102,9 @@ def guided_graphs(
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
             return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
-        ahead = 4 if count <= FEW_FILES else 1
-        for bundle, weights, lost in ordered_map(
-            build, chunks(streams, spans, threads), threads, ahead
-        ):
+        ahead = CHUNKS_AHEAD if count <= FEW_FILES else 1
+        built = ordered_map(build, chunks(streams, spans, threads), threads, ahead, pool)
+        for bundle, weights, lost in built:
             placed, severed = placed + weights, severed + lost
             yield bundle
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
-from bayestx.core.ragged import gather_rows
 from bayestx.core.sorting import ascending
 from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments import Alignments
@@ -67,36 +66,30 @@ class FragmentStream:
 
     def _read_more(self) -> bool:
         """At least double the records held, so that waiting for a far mate stays linear."""
-        tables, blocks, fresh = [self._table], [self._blocks], 0
-        while fresh <= len(self._table) and (batch := next(self._batches, None)) is not None:
-            table = pairing.usable_records(
-                batch.flag, batch.reference, batch.mate_reference, batch.mate_start,
-                batch.name_hash, batch.hits, batch.strand, batch.clips, batch.composition,
-                batch.block_offsets, batch.blocks, self.fates,
-            )  # fmt: skip
-            table[:, pairing.FIRST_BLOCK :] += sum(map(len, blocks))
-            fresh += len(table)
-            tables.append(table)
-            blocks.append(batch.blocks)
-        held, table = len(self._table), np.concatenate(tables)
-        self._table = table[: pile_ups.thin(table, held, self._census, self._cap)]
-        self._blocks = np.concatenate(blocks)
+        batches, fresh, held, used = [], 0, len(self._table), len(self._blocks)
+        while fresh <= held and (batch := next(self._batches, None)) is not None:
+            batches.append(batch)
+            fresh += len(batch.flag)
+        table = np.empty((held + fresh, pairing.COLUMNS), np.int64)
+        blocks = np.empty((used + sum(len(batch.blocks) for batch in batches), 2), np.int64)
+        table[:held], blocks[:used], size = self._table, self._blocks, held
+        for batch in batches:
+            size, used = pairing.add_records(batch, table, size, blocks, used, self.fates)
+        self._table = table[: pile_ups.thin(table[:size], held, self._census, self._cap)]
+        self._blocks = blocks[:used]
         return fresh > held
 
     def advance(self) -> Fragments:
         more = self._read_more()
-        mates, complete = np.empty(0, np.int32), 0
+        mates, complete = np.empty(0, np.int32), self.complete
         if len(self._table):
             mates, complete = pairing.find_mates(self._table, not more)
         offsets, blocks, weight, evidence, spent = pairing.emit_fragments(
             self._table, self._blocks, mates, complete, self._cap
         )
         self.complete = complete if more else END_OF_GENOME
-        table = self._table = self._table.compress(~spent, axis=0)
-        bounds = table[:, pairing.FIRST_BLOCK :].ravel()
-        kept, positions = gather_rows(bounds, np.arange(0, len(bounds), 2))
-        table[:, pairing.FIRST_BLOCK], table[:, pairing.PAST_BLOCK] = kept[:-1], kept[1:]
-        self._blocks = self._blocks.take(positions, axis=0)
+        size, used = pairing.drop_spent(self._table, self._blocks, spent)
+        self._table, self._blocks = self._table[:size].copy(), self._blocks[:used].copy()
         return Fragments(
             offsets, blocks, np.full(len(weight), self.sample, np.int32), weight, evidence
         )

@@ -5,6 +5,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.formats import bam_kernels as bam
+from bayestx.formats.alignments import Alignments
 from bayestx.formats.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
 from bayestx.graph.guided.line import POSITION_BITS
 
@@ -23,28 +24,18 @@ FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
 
 
-@jit
-def usable_records(
-    flag: Array,
-    reference: Array,
-    mate_reference: Array,
-    mate_start: Array,
-    name_hash: Array,
-    hits: Array,
-    tag: Array,
-    clips: Array,
-    composition: Array,
-    offsets: Array,
-    blocks: Array,
-    fates: Array,
-) -> Array:
-    """int64[usable, COLUMNS]. Moves `blocks` onto the line, and tallies each read in `fates`.
+@jit(allocates=False)
+def add_records(
+    batch: Alignments, table: Array, size: int, blocks: Array, used: int, fates: Array
+) -> tuple[int, int]:
+    """Append the usable records to int64[size, COLUMNS], and their blocks, moved onto the line, to
+    the `used` ones. Returns both new counts, and tallies each read in `fates`.
 
     SENSE is the strand that read 1 lies on, and MATE_START is -1 where no mate is to be found.
     One record of each fragment LEADS it. ORDINAL and CROWD are left to `pile_ups.thin`.
     """
-    table = np.empty((len(flag), COLUMNS), np.int64)
-    size = 0
+    flag, hits, reference, offsets = batch.flag, batch.hits, batch.reference, batch.block_offsets
+    clips, composition = batch.clips, batch.composition
     for record in range(len(flag)):
         bits = np.int64(flag[record])
         fate = USED
@@ -59,23 +50,25 @@ def usable_records(
         # Without NH a secondary alignment cannot be given its share, so the primary has it all.
         if fate != USED or bits & bam.SUPPLEMENTARY or (bits & bam.SECONDARY and hits[record] < 2):
             continue
-        base = np.int64(reference[record]) << POSITION_BITS
+        base, first = np.int64(reference[record]) << POSITION_BITS, used
         for block in range(offsets[record], offsets[record + 1]):
-            blocks[block, 0] += base
-            blocks[block, 1] += base
-        start, mate = blocks[offsets[record], 0], base + mate_start[record]
+            blocks[used, 0] = batch.blocks[block, 0] + base
+            blocks[used, 1] = batch.blocks[block, 1] + base
+            used += 1
+        start, mate, last = blocks[first, 0], base + batch.mate_start[record], used - 1
         has_mate = bits & bam.PAIRED and not bits & bam.MATE_UNMAPPED
-        near = mate_reference[record] == reference[record] and abs(mate - start) < MAX_MATE_DISTANCE
+        near = batch.mate_reference[record] == reference[record]
+        near &= abs(mate - start) < MAX_MATE_DISTANCE
         opposed = (bits & bam.REVERSE != 0) != (bits & bam.MATE_REVERSE != 0)
         second = bits & bam.PAIRED != 0 and bits & bam.SECOND_MATE != 0
         row = table[size]
         row[START], row[MATE_START] = start, mate if has_mate and near and opposed else -1
-        row[KEY] = np.int64(name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
+        row[KEY] = np.int64(batch.name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
         row[LEADS] = row[MATE_START] < 0 or mate > start or (mate == start and not second)
         # Each half of a pair that is placed apart counts for half a fragment.
         row[HITS], row[PARTS] = max(hits[record], 1), 2 if has_mate and row[MATE_START] < 0 else 1
-        row[SENSE], row[TAG] = (1 if (bits & bam.REVERSE != 0) == second else -1), tag[record]
-        first, last = offsets[record], offsets[record + 1] - 1
+        row[SENSE] = 1 if (bits & bam.REVERSE != 0) == second else -1
+        row[TAG], row[GC] = batch.strand[record], composition[record, GC_PERCENT]
         # Aligners splice a poly(A) tail onto whatever run of A the genome has nearby.
         tail = composition[record, LEADING_T] - clips[record, 0]
         if tail >= MIN_TAIL and blocks[first, 1] - blocks[first, 0] - tail < MIN_TAIL:
@@ -87,13 +80,9 @@ def usable_records(
             and last > first
         ):
             last -= 1
-        row[FIRST_BLOCK], row[PAST_BLOCK], row[GC] = (
-            first,
-            last + 1,
-            composition[record, GC_PERCENT],
-        )
+        row[FIRST_BLOCK], row[PAST_BLOCK] = first, last + 1
         size += 1
-    return table[:size]
+    return size, used
 
 
 @jit
@@ -167,6 +156,23 @@ def emit_fragments(
         evidence[size, 3] = (gc + other_gc) // 2 if min(gc, other_gc) >= 0 else max(gc, other_gc)
         size += 1
     return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent
+
+
+@jit(allocates=False)
+def drop_spent(table: Array, blocks: Array, spent: Array) -> tuple[int, int]:
+    """Move the other records and their blocks to the front, and return how many there are."""
+    size = used = 0
+    for record in range(len(table)):
+        if not spent[record]:
+            for column in range(COLUMNS):
+                table[size, column] = table[record, column]
+            first = used
+            for block in range(table[size, FIRST_BLOCK], table[size, PAST_BLOCK]):
+                blocks[used, 0], blocks[used, 1] = blocks[block, 0], blocks[block, 1]
+                used += 1
+            table[size, FIRST_BLOCK], table[size, PAST_BLOCK] = first, used
+            size += 1
+    return size, used
 
 
 @jit

@@ -51,7 +51,11 @@ def renumbered_batches(
     numbers = np.array([*map(index.__getitem__, file.references), -1], np.int32)
     if share is not None:
         share = range(*np.append(numbers[:-1], len(names)).searchsorted((share.start, share.stop)))
-    for batch in file.batches(batch_bytes=batch_bytes, require_sorted=True, references=share):
+    batches = file.batches(batch_bytes=batch_bytes, require_sorted=True, references=share)
+    if file.references == tuple(names):
+        yield from batches
+        return
+    for batch in batches:
         yield batch._replace(
             reference=numbers[batch.reference], mate_reference=numbers[batch.mate_reference]
         )
