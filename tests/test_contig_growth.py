@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bayestx.core.arrays import offsets_of
-from bayestx.graph.denovo import claims, contigs, growth, words
+from bayestx.core.hashing import insert_all, new_table
+from bayestx.graph.denovo import claims, cleaning, contigs, growth, words
 from bayestx.graph.denovo.reads import Pool
 
 
@@ -77,3 +78,15 @@ def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count():
     expected = grown(pool, True, 1)
     assert expected[-1] > growth.LOST_READS
     assert grown(pool, True, 3) == expected
+
+
+def test_a_read_counted_only_by_a_run_of_one_base_seeds_nothing():
+    """Its count is every gene's, and as a seed's depth it would let each recruit all such reads."""
+    gene = np.random.default_rng(1).integers(4, size=70, dtype=np.uint8)
+    run = next(base for base in range(4) if cleaning.is_sampled(base * (4**25 - 1) // 3))
+    tail = np.full(25, run, np.uint8)
+    bases = np.concatenate((gene | cleaning.DOUBTFUL, tail, gene, tail))
+    table, least = new_table(1), np.empty(2, np.int32)
+    insert_all(table, np.array([run * (4**25 - 1) // 3]), np.array([90_000]))
+    cleaning.least_counts(bases, offsets_of([95, 95]), table, 25, True, np.empty(96, int), least)
+    assert least.tolist() == [-90_000, 1]

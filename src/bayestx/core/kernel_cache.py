@@ -196,4 +196,7 @@ class KernelCache(caching.NullCache):
         # Code that holds addresses of this process is of no use to another.
         if folder and not result.library.has_dynamic_globals:
             path = folder / _cpu_tag(result.target_context) / self._file_name(signature)
-            _write_entry(path, result._reduce())
+            *entry, environments = result._reduce()
+            # Those of numba's own functions serve only object mode, and would import their modules.
+            own = [each for each in environments if each.globals["__name__"].startswith("bayestx")]
+            _write_entry(path, (*entry, own))

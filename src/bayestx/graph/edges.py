@@ -60,3 +60,23 @@ def edges_between_pieces(edges: Array, strands: Array, first_piece: Array) -> tu
             signs[size] = strands[edge] if edge < len(strands) else 0
             size, before = size + 1, key
     return joined[:size], signs[:size]
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _root(parent: Array, item: int) -> int:
+    while parent[item] != item:
+        parent[item] = parent[parent[item]]
+        item = parent[item]
+    return item
+
+
+@jit
+def components(size: int, left: Array, right: Array) -> Array:
+    """For each of `size` items, the lowest item that the links join it to."""
+    parent = np.arange(size)
+    for link in range(len(left)):
+        a, b = _root(parent, left[link]), _root(parent, right[link])
+        parent[max(a, b)] = min(a, b)
+    for item in range(size):
+        parent[item] = _root(parent, item)
+    return parent

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.jit import jit
 from bayestx.core.sequence import N
 from bayestx.graph.denovo.alignment import MATCH
 from bayestx.graph.denovo.clusters import Links, reaches_ends
@@ -45,47 +46,81 @@ def _nearest_partners(links: Links, free: Array) -> tuple[Array, Array, Array]:
     plausible = gaps > -MAX_OVERLAP - MAX_DEVIATIONS * links.length_sd / np.sqrt(counts)
     order = np.lexsort((np.maximum(gaps, 0), -counts))
     order = order[plausible[order]]
-    taken, chosen = set(), []
-    for i, (one, other) in zip(order.tolist(), pairs[order].tolist(), strict=True):
-        if one not in taken and other not in taken:
-            taken |= {one, other}
-            chosen.append(i)
+    chosen = order[_first_takers(pairs[order], len(free))]
     return pairs[chosen], gaps[chosen], counts[chosen]
 
 
-def _approach(contigs: Contigs, end: int, size: int) -> Array:
-    """The last bases before an end, read towards it."""
-    bases = contigs.bases[contigs.offsets[end >> 1] : contigs.offsets[(end >> 1) + 1]]
-    return bases[-size:] & 3 if end & 1 else ~bases[:size][::-1] & 3
+@jit
+def _first_takers(pairs: Array, ends: int) -> Array:
+    """Whether each pair is of two ends that no pair before it has taken."""
+    taken, chosen = np.zeros(ends, np.bool_), np.zeros(len(pairs), np.bool_)
+    for row in range(len(pairs)):
+        if not taken[pairs[row, 0]] and not taken[pairs[row, 1]]:
+            chosen[row] = taken[pairs[row, 0]] = taken[pairs[row, 1]] = True
+    return chosen
 
 
-def _gap_length(estimate: float, fragments: int, links: Links) -> int:
+@jit(internal=True, allocates=False)
+def _inward(bases: Array, offsets: Array, end: int, step: int) -> int:
+    """The base `step` in from an end, on the strand that runs towards that end."""
+    if end & 1:
+        return int(np.int64(bases[offsets[(end >> 1) + 1] - 1 - step]) & 3)
+    return int(~np.int64(bases[offsets[end >> 1] + step]) & 3)
+
+
+@jit(internal=True, allocates=False)
+def _gap_length(estimate: float, fragments: int, mean: float, sd: float) -> int:
     """The mean length of a gap, given that there is one and that longer fragments span it more."""
-    spread = links.length_sd / math.sqrt(fragments) + 1
-    estimate += links.length_sd**2 / max(links.mean_length / 2, links.length_sd, 1)
-    z = max(estimate / spread, -MAX_DEVIATIONS)
+    spread = sd / math.sqrt(fragments) + 1
+    z = max((estimate + sd * sd / max(mean / 2, sd, 1.0)) / spread, -MAX_DEVIATIONS)
     lift = math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
     return max(MIN_GAP, round(spread * (z + lift)))
+
+
+@jit
+def _spell_bridges(
+    bases: Array, offsets: Array, pairs: Array, gaps: Array, counts: Array, mean: float, sd: float
+) -> tuple[Array, Array]:
+    """The bridges' bases, and int64[bridges, 3]: how far each one's ends overlap, its unknown
+    bases, and those that it repeats of the second contig."""
+    parts, total = np.zeros((len(pairs), 3), np.int64), 0
+    for row in range(len(pairs)):
+        one, other = pairs[row, 0], pairs[row, 1]
+        before = min(offsets[(one >> 1) + 1] - offsets[one >> 1], MAX_OVERLAP)
+        after = offsets[(other >> 1) + 1] - offsets[other >> 1]
+        reach, overlap = int(MAX_DEVIATIONS * sd / math.sqrt(counts[row]) - gaps[row]), 0
+        for size in range(MIN_OVERLAP, min(before, min(after - 1, reach)) + 1):
+            step = 0
+            while step < size and _inward(bases, offsets, one, size - 1 - step) == 3 - _inward(
+                bases, offsets, other, step
+            ):
+                step += 1
+            overlap = size if step == size else overlap
+        parts[row, 0], parts[row, 2] = overlap, min(ANCHOR, after - overlap)
+        parts[row, 1] = 0 if overlap else _gap_length(gaps[row], counts[row], mean, sd)
+        total += ANCHOR + parts[row, 1] + parts[row, 2]
+    spelled, at = np.zeros(total, np.uint8), 0
+    for row in range(len(pairs)):
+        for step in range(-ANCHOR - parts[row, 1], parts[row, 2]):
+            if step >= 0:
+                spelled[at] = 3 - _inward(bases, offsets, pairs[row, 1], parts[row, 0] + step)
+            elif step >= -parts[row, 1]:
+                spelled[at] = UNKNOWN
+            else:
+                spelled[at] = _inward(bases, offsets, pairs[row, 0], -1 - step - parts[row, 1])
+            at += 1
+    return spelled, parts
 
 
 def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs, Array]:
     """Short contigs to follow the others, each with the two matches that tie it to its ends."""
     pairs, gaps, counts = _nearest_partners(links, free)
-    lengths = contigs.lengths
-    parts: list[bytes] = []
+    bases, parts = _spell_bridges(
+        contigs.bases, contigs.offsets, pairs, gaps, counts, links.mean_length, links.length_sd
+    )
+    lengths, sizes = contigs.lengths, ANCHOR + parts[:, 1] + parts[:, 2]
     matches = np.zeros((len(pairs), 2), MATCH)
-    for (one, other), gap, count in zip(pairs.tolist(), gaps, counts, strict=True):
-        before = _approach(contigs, one, MAX_OVERLAP).tobytes()
-        after = (3 - _approach(contigs, other, MAX_OVERLAP + ANCHOR)[::-1]).tobytes()
-        reach = MAX_DEVIATIONS * links.length_sd / math.sqrt(count) - gap
-        overlaps = range(min(len(before), len(after) - 1, int(reach)), MIN_OVERLAP - 1, -1)
-        overlap = next((size for size in overlaps if before.endswith(after[:size])), 0)
-        filler = bytes([UNKNOWN]) * (0 if overlap else _gap_length(gap, count, links))
-        rest = after[overlap : overlap + ANCHOR]
-        matches["earlier_start"][len(parts), 1] = overlap
-        matches["length"][len(parts), 1] = len(rest)
-        parts.append(before[-ANCHOR:] + filler + rest)
-    sizes = np.array([len(part) for part in parts], np.int64)
+    matches["earlier_start"][:, 1], matches["length"][:, 1] = parts[:, 0], parts[:, 2]
     matches["length"][:, 0] = ANCHOR
     matches["later"] = len(lengths) + np.arange(len(pairs))[:, None]
     matches["start"][:, 1] = sizes - matches["length"][:, 1]
@@ -93,7 +128,6 @@ def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs,
     from_right = lengths[pairs >> 1] - matches["earlier_start"] - matches["length"]
     matches["earlier_start"] = np.where(pairs & 1, from_right, matches["earlier_start"])
     matches["score"] = matches["length"]
-    bases = np.frombuffer(b"".join(parts), np.uint8)
     return Contigs(
         bases, counts.astype(np.float32).repeat(sizes), offsets_of(sizes)
     ), matches.ravel()

@@ -27,6 +27,7 @@ A, G, T = 0, 2, 3
 STOP_CODONS = (1 << 48 | 1 << 50 | 1 << 56, 1 << 60 | 1 << 28 | 1 << 52)
 KMER_SAMPLING_BITS = 2  # one k-mer in four is looked up, which still leaves six on a junction
 MIN_ENTROPY = 1.5  # bits a base; BayesDenovo's limit for a seed
+MAX_SIMPLE_BITS = 4  # that change when such a k-mer moves two bases, given one error in it
 
 
 @jit(internal=True, allocates=False)
@@ -154,7 +155,8 @@ def least_counts(
 ) -> None:
     """Each read's rarest k-mer's count: at least 1, and negated if the read is too simple to seed.
 
-    k-mers with a doubtful base are left out, unless the read has no others.
+    k-mers with a doubtful base are left out, unless the read has no others. A read whose k-mers all
+    repeat one or two bases is too simple: their counts are those of every gene that has them.
     """
     mask = (1 << 2 * k) - 1
     for i in range(len(least)):
@@ -180,7 +182,8 @@ def least_counts(
         for code in range(4):
             share = ((composition >> 16 * code & 0xFFFF) + 1e-9) / max(len(read), 1)
             entropy -= share * math.log2(share)
-        count = 1 << 30 if queued else 1
+        count, varied = 1 << 30 if queued else 1, not queued
         for j in range(queued):
             count = min(count, max(table[find_slot(table, queue[j]) + 1], 1))
-        least[i] = count if entropy > MIN_ENTROPY else -count
+            varied |= popcount((queue[j] ^ queue[j] >> 4) & mask >> 4) > MAX_SIMPLE_BITS
+        least[i] = count if varied and entropy > MIN_ENTROPY else -count

@@ -48,6 +48,7 @@ MAX_MATE_DISTANCE = 800
 # A word that begins many more reads than the contig is deep is a repeat, and recruits none.
 WORD_READS, WORD_READS_PER_DEPTH = 100, 2
 RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little say anyway
+SEEDS_AT_ONCE = 32  # neighbouring seeds are often mates, which two threads would fight over
 READS_AHEAD = 2  # of each word, whose claims are fetched early; most words begin no more
 # The contig stops where depth falls to this share of its recent peak: the transcript has ended.
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
@@ -293,8 +294,12 @@ def draft_contigs(
     to be kept if `drafts` is under half full.
     """
     claims, members, notes, pile = reads[3], work[1], work[6], work[7]
+    name = last = 0
     while 2 * drafts.used[BASES] < len(drafts.bases) and 2 * drafts.used[NOTES] < len(drafts.notes):
-        name = reserve(drafts.used, SEEDS, 1)
+        name += 1
+        if name > last:
+            name = reserve(drafts.used, SEEDS, SEEDS_AT_ONCE)
+            last = name + SEEDS_AT_ONCE - 1
         if name >= past:
             return
         seed = int(np.int64(seeds[name]))

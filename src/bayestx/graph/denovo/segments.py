@@ -9,6 +9,7 @@ from bayestx.core.sequence import N
 from bayestx.graph.denovo import gluing
 from bayestx.graph.denovo.bridges import UNKNOWN
 from bayestx.graph.denovo.contigs import Contigs
+from bayestx.graph.edges import components
 
 MIN_TIP = 20  # a shorter dead end beside another way on is a read's error, or too little to place
 MIN_GRAPH_BASES = 200
@@ -126,11 +127,9 @@ def _cut_into_pieces(
 
 
 def _components(count: int, edges: Array) -> Array:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    matrix = coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(count, count))
-    return connected_components(matrix, directed=False)[1]
+    """Numbered from zero, in the order of their first pieces."""
+    lowest = components(count, edges[:, 0].copy(), edges[:, 1].copy())
+    return (np.cumsum(lowest == np.arange(count)) - 1)[lowest]
 
 
 def _drop_weak_branches(pieces: _Pieces) -> tuple[Array, Array]:

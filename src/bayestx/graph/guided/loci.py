@@ -9,6 +9,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.sorting import stable_order
 from bayestx.formats.graphs import Graph
+from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
 from bayestx.graph.guided import locus_kernels as kernels
@@ -100,7 +101,7 @@ def _lay_out(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> 
 def _components(islands: Array, junctions: Array, before: Array, after: Array) -> Array:
     left = np.concatenate((junctions[:, 0] - 1, before))
     right = np.concatenate((junctions[:, 1], after))
-    return kernels.components(len(islands), island_at(islands, left), island_at(islands, right))
+    return components(len(islands), island_at(islands, left), island_at(islands, right))
 
 
 def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:

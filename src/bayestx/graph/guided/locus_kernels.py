@@ -1,4 +1,4 @@
-"""Kernels that summarise a chunk of fragments: its junctions, islands and components."""
+"""Kernels that summarise a chunk of fragments: its junctions and strands."""
 
 import numpy as np
 
@@ -70,23 +70,3 @@ def separate_strands(
             for block in range(first, past):
                 blocks[block, 0] += MINUS
                 blocks[block, 1] += MINUS
-
-
-@jit(inline=True, internal=True, allocates=False)
-def _root(parent: Array, item: int) -> int:
-    while parent[item] != item:
-        parent[item] = parent[parent[item]]
-        item = parent[item]
-    return item
-
-
-@jit
-def components(size: int, left: Array, right: Array) -> Array:
-    """For each of `size` items, the lowest item that the links join it to."""
-    parent = np.arange(size)
-    for link in range(len(left)):
-        a, b = _root(parent, left[link]), _root(parent, right[link])
-        parent[max(a, b)] = min(a, b)
-    for item in range(size):
-        parent[item] = _root(parent, item)
-    return parent
