@@ -47,3 +47,9 @@ def test_table_matches_a_dict():
         hashing.look_up_all(table, np.arange(3000), found)
         expected = dict(zip(keys.tolist(), values.tolist(), strict=True))
         assert found.tolist() == [expected.get(key, hashing.EMPTY) for key in range(3000)]
+
+
+@pytest.mark.parametrize("size", [0, 1, 3000])
+def test_are_among_matches_numpy(size):
+    keys, known = np.random.default_rng(size).integers(4000, size=(2, size))
+    assert np.array_equal(hashing.are_among(keys, known), np.isin(keys, known))

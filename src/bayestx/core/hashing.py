@@ -73,3 +73,11 @@ def look_up_all(table: Array, keys: Array, values: Array) -> None:
         if i + LOOKAHEAD < len(keys):
             prefetch(table, home_slot(table, keys[i + LOOKAHEAD]))
         values[i] = table[find_slot(table, keys[i]) + 1]
+
+
+def are_among(keys: Array, known: Array) -> Array:
+    """As `np.isin`, for non-negative int64 keys, and many times as fast."""
+    table, found = new_table(len(known)), np.empty(len(keys), np.int64)
+    insert_all(table, known, known)
+    look_up_all(table, keys, found)
+    return found != EMPTY

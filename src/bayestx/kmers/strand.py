@@ -9,6 +9,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.sequence import N
+from bayestx.core.sorting import ascending
 from bayestx.formats.reads import Reads, read_fragments
 from bayestx.formats.sheet import Sample
 
@@ -72,13 +73,13 @@ def _strand_disagreement(rows: Array) -> tuple[int, float]:
     """How many words recur, and the mean chance that two sightings of one differ in strand."""
     forward, backward, run = np.zeros((3, len(rows)), np.int64)
     seen = []
-    for column in rows.T:
+    for column in rows.T[: np.flatnonzero((rows < N).any(axis=0)).max(initial=0) + 1].copy():
         base = (column & 3).astype(np.int64)
         run = (run + 1) * (column < N)
         forward = (forward << 2 | base) & (4**WORD - 1)
         backward = backward >> 2 | (3 - base) << 2 * WORD - 2
         seen.append((2 * np.minimum(forward, backward) + (forward < backward))[run >= WORD])
-    words = np.sort(np.concatenate(seen))
+    words = ascending(np.concatenate(seen))
     group = np.cumsum(np.diff(words >> 1, prepend=-1) != 0)
     total, plus = np.bincount(group), np.bincount(group, words & 1)
     total, plus = total[total > 1], plus[total > 1]
@@ -89,5 +90,7 @@ def _strand_disagreement(rows: Array) -> tuple[int, float]:
 def _has_open_frame(rows: Array) -> Array:
     known = rows < N
     codons = rows[:, :-2] * 16 + rows[:, 1:-1] * 4 + rows[:, 2:]
-    stops = np.isin(codons, STOP_CODONS) & known[:, :-2] & known[:, 1:-1] & known[:, 2:]
+    stops = (
+        np.isin(np.arange(256), STOP_CODONS)[codons] & known[:, :-2] & known[:, 1:-1] & known[:, 2:]
+    )
     return np.logical_or.reduce([~stops[:, frame::3].any(axis=1) for frame in range(3)])

@@ -123,7 +123,7 @@ def _lay_out_all(
     segment_offsets, graph_offsets = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
     bases = segments = graphs = incomplete = 0
     spans = spans_of(offsets[cluster_starts], BATCH_BASES)
-    for layout, forward, source in ordered_map(lay_out_batch, spans, threads):
+    for layout, forward, source in ordered_map(lay_out_batch, spans, threads, ahead=4):
         placed = layout.line >= 0
         line[forward[placed]] = layout.line[placed] + bases
         sizes = np.diff(layout.segment_offsets[layout.graph_offsets])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
+from bayestx.core.hashing import are_among
 from bayestx.core.ragged import spans_of
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import alignment, growth
@@ -157,7 +158,8 @@ def find_hairpins(contigs: Contigs, matches: Array) -> Array:
     matches = matches[contigs.lengths[matches["later"]] <= HAIRPIN_BASES]
     matches = matches[_depth_ratios(contigs, matches) < HAIRPIN_DEPTH_SHARE]
     pairs = matches["later"].astype(np.int64) * len(contigs.lengths) + matches["earlier"]
-    both = np.intersect1d(*(pairs[matches["flipped"] == strand] for strand in (0, 1)))
+    along, back = (pairs[matches["flipped"] == strand] for strand in (0, 1))
+    both = back[are_among(back, along)]
     return np.bincount(both // max(len(contigs.lengths), 1), minlength=len(contigs.lengths)) > 0
 
 
@@ -182,12 +184,13 @@ def _have_mates(matches: Array, links: Links, cluster: Array, turned: Array) -> 
     """Whether a fragment ties the clusters of each match's contigs, the same way round."""
 
     def key(one: Array, other: Array, flipped: Array) -> Array:
-        low, high = np.sort((cluster[one], cluster[other]), axis=0)
+        ours, theirs = cluster[one], cluster[other]
+        low, high = np.minimum(ours, theirs), np.maximum(ours, theirs)
         return 2 * (high * len(cluster) + low) + (flipped ^ turned[one] ^ turned[other])
 
     one, other = links.ends.T
     linked = key(one >> 1, other >> 1, (one ^ other ^ 1) & 1)
-    return np.isin(key(matches["later"], matches["earlier"], matches["flipped"]), linked)
+    return are_among(key(matches["later"], matches["earlier"], matches["flipped"]), linked)
 
 
 def join_by_matches(clusters: Clusters, contigs: Contigs, matches: Array, links: Links) -> Array:

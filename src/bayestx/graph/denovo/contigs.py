@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
+from bayestx.core.jit import jit
 from bayestx.core.sorting import stable_order
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import claims, growth
@@ -95,8 +96,8 @@ class _Grower:
             self._reads, self._index, work, self.seeds, self._stranded, drafts, first, settled, past
         )
 
-    def grow_round(self, first: int) -> tuple[int, list[tuple[int, Array, Array]]]:
-        """The seed that the round stopped before, and its contigs' names, bases and depths."""
+    def grow_round(self, first: int) -> tuple[int, Array, Contigs]:
+        """The seed that the round stopped before, and its contigs with their names."""
         past = min(first + ROUND_SEEDS, len(self.seeds))
         drafts, again = (_new_drafts(first, size, self.barred_by) for size in (past - first, 0))
         draft = partial(self._draft, drafts=drafts, first=first, settled=first, past=past)
@@ -104,38 +105,53 @@ class _Grower:
         past = min(past, int(drafts.used[claims.SEEDS]))
         drafts = drafts._replace(spans=drafts.spans[: past - first])
         again = again._replace(spans=np.zeros_like(drafts.spans), spoiled=drafts.spoiled)
-        contigs, name = [], first
+        end = int(drafts.spans[:, 1].max(initial=0))
+        bases, depth, name = [drafts.bases[:end]], [drafts.depth[:end]], first
         while (name := claims.first_unsound(self.claims, self.seeds, drafts, first, name)) < past:
             again.used[:] = name, 0, 0
             self._draft(self._works[0], again, first, name, name + 1)
-            if size := again.used[claims.BASES]:
-                contigs.append((name, again.bases[:size].copy(), again.depth[:size].copy()))
-            name += 1
+            size = int(again.used[claims.BASES])
+            bases.append(again.bases[:size].copy())
+            depth.append(again.depth[:size].copy())
+            drafts.spans[name - first, :2] = end, end + size
+            end, name = end + size, name + 1
         kept = np.flatnonzero(drafts.spans[:, 0] < drafts.spans[:, 1])
-        for row, (low, high) in zip(kept.tolist(), drafts.spans[kept, :2].tolist(), strict=True):
-            contigs.append((first + row, drafts.bases[low:high], drafts.depth[low:high]))
-        return past, sorted(contigs, key=lambda contig: contig[0])
+        contigs = _in_order(np.concatenate(bases), np.concatenate(depth), drafts.spans[kept])
+        return past, first + kept, Contigs(*contigs)
+
+
+@jit
+def _in_order(bases: Array, depth: Array, spans: Array) -> tuple[Array, Array, Array]:
+    """The bases, depths and offsets of these spans, one after another."""
+    offsets = np.zeros(len(spans) + 1, np.int64)
+    for row in range(len(spans)):
+        offsets[row + 1] = offsets[row] + spans[row, 1] - spans[row, 0]
+    new_bases, new_depth = np.empty(offsets[-1], np.uint8), np.empty(offsets[-1], np.float32)
+    for row in range(len(spans)):
+        for step in range(offsets[row + 1] - offsets[row]):
+            source, target = np.uint64(spans[row, 0] + step), np.uint64(offsets[row] + step)
+            new_bases[target], new_depth[target] = bases[source], depth[source]
+    return new_bases, new_depth, offsets
 
 
 def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Places, int]:
     """The same at any number of threads. Also returns how many reads were barred from seeding."""
     grower = _Grower(pool, stranded, threads)
     number_of = np.full(len(grower.seeds) + 1, -1, np.int32)
-    bases, depth, ends, done = bytearray(), bytearray(), [0], 0
+    bases, depth, ends, done, count = bytearray(), bytearray(), [np.zeros(1, np.int64)], 0, 0
     while done < len(grower.seeds):
-        done, contigs = grower.grow_round(done)
-        for name, own_bases, own_depth in contigs:
-            number_of[name] = len(ends) - 1
-            bases += own_bases.data
-            depth += own_depth.data
-            ends.append(len(bases))
+        done, names, contigs = grower.grow_round(done)
+        number_of[names], count = np.arange(count, count + len(names)), count + len(names)
+        ends.append(contigs.offsets[1:] + len(bases))
+        bases += contigs.bases.data
+        depth += contigs.depth.data
         _require_room(len(bases) < MAX_BASES)
     arrays = np.frombuffer(bases, np.uint8), np.frombuffer(depth, np.float32)
     spots = grower.claims.astype(np.int32)
     owners = number_of.take(grower.claims >> 32, mode="clip")
     places = Places(owners, spots >> 1, spots & 1 == 1)
     barred = int(np.count_nonzero(grower.barred_by != claims.NOBODY))
-    return Contigs(*arrays, np.array(ends, np.int64)), places, barred
+    return Contigs(*arrays, np.concatenate(ends)), places, barred
 
 
 def _require_room(fits: bool) -> None:

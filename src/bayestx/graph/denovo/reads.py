@@ -86,7 +86,7 @@ def thinned_pool(library: Library, kmers_path: Path) -> Pool:
                 f"{kmers_path} holds the k-mers of one strand, counted with another strandedness; "
                 "give kmerize and buildgraph the same reads and the same --strandedness"
             )
-        table = _count_table(kmers)
+        table = _count_table(kmers, library.threads)
 
     def thin(batch: Batch) -> tuple[Array, ...]:
         bases, offsets = library.clean(batch)
@@ -117,13 +117,15 @@ def thinned_pool(library: Library, kmers_path: Path) -> Pool:
     return Pool(np.frombuffer(bases, np.uint8), offsets_of(lengths), weights, counts)
 
 
-def _count_table(file: KmerFile) -> Array:
-    parts = []
-    for kmers, counts in file.pieces():
+def _count_table(file: KmerFile, threads: int) -> Array:
+    def sampled(piece: tuple[Array, Array]) -> tuple[Array, Array]:
+        kmers, counts = piece
         keep = np.empty(len(kmers), bool)
         cleaning.mark_sampled(kmers, keep)
-        keep &= counts >= MIN_TABLE_COUNT
-        parts.append((kmers[keep], counts[keep].astype(np.int64)))
+        rows = np.flatnonzero(keep & (counts >= MIN_TABLE_COUNT))
+        return kmers[rows], counts[rows].astype(np.int64)
+
+    parts = list(ordered_map(sampled, file.pieces(), threads))
     table = new_table(sum(len(kmers) for kmers, _ in parts))
     for kmers, counts in parts:
         insert_all(table, kmers, counts)
