@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 import bayestx
 from bayestx.cli.main import main
 
-assert main(["compile", "--quiet"]) == 0
+assert main(["compile", "--quiet", "--threads", "1"]) == 0
 kernels = set()
 for module in pkgutil.walk_packages(bayestx.__path__, "bayestx."):
     if not module.name.endswith("__main__"):

@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+import pytest
 
 from bayestx.core import hashing
 from bayestx.core.intrinsics import (

@@ -14,30 +14,35 @@ from bayestx.cli.main import command_parser
 from bayestx.cli.options import add_common
 from bayestx.core.errors import BayestxError
 
-# A test fails if any kernel is reached by none of these.
-JOBS = """
-simulate -o . --genes 12 --pairs 8000 --replicates 2
-kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
-buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
-kmerize -U B1_1.fq.gz --strandedness none -o single.kmers
-buildgraph -U B1_1.fq.gz --strandedness none --kmers single.kmers -o single
-buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
-enumerate denovo -o denovo.candidates
-enumerate guided -o guided.candidates
-enumerate single -o single.candidates
-sample denovo.candidates -o assembly
-sample guided.candidates -o guided.assembly
-sample denovo.candidates -o bayesembler --model bayesembler
-sample denovo.candidates -o sparseiso --model sparseiso
-sample guided.candidates -o intapt --model intapt
-quantify --transcripts transcripts.fa --samples samples.csv -o quant --draws 10
-quantify --transcripts transcripts.fa --bam A1.bam --genome genome.fa --decoys genome.fa -o bam
-quantify --transcripts transcripts.fa -U B1_1.fq.gz -o single.quant
-quantify --transcripts one.fa --bam one.sam --method gibbs -o sam
-diffexpr --samples samples.csv --quant quant --tx2gene tx2gene.tsv -o diffexpr
-diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq
-evaluate assembly assembly/transcripts.fa --reference transcripts.fa -o scores
-""".strip().splitlines()
+# Rounds of chains of jobs. A round's chains run at once, and share few kernels.
+# A test fails if any kernel is reached by no job.
+ROUNDS = (
+    ("simulate -o . --genes 12 --pairs 8000 --replicates 2",),
+    (
+        """buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
+        enumerate guided -o guided.candidates
+        sample guided.candidates -o guided.assembly
+        sample guided.candidates -o intapt --model intapt""",
+        """kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
+        buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
+        kmerize -U B1_1.fq.gz --strandedness none -o single.kmers
+        buildgraph -U B1_1.fq.gz --strandedness none --kmers single.kmers -o single""",
+        """quantify --transcripts transcripts.fa --samples samples.csv -o quant --draws 10
+        quantify --transcripts transcripts.fa --bam A1.bam --genome genome.fa -o bam
+        quantify --transcripts transcripts.fa -U B1_1.fq.gz --decoys genome.fa -o single.quant
+        quantify --transcripts one.fa --bam one.sam --method gibbs -o sam
+        diffexpr --samples samples.csv --quant quant --tx2gene tx2gene.tsv -o diffexpr
+        diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq""",
+    ),
+    (
+        """enumerate denovo -o denovo.candidates
+        enumerate single -o single.candidates
+        sample denovo.candidates -o assembly
+        sample denovo.candidates -o sparseiso --model sparseiso
+        evaluate assembly assembly/transcripts.fa --reference transcripts.fa -o scores""",
+        "sample guided.candidates -o bayesembler --model bayesembler",
+    ),
+)
 BASES = "GATTACACCGT" * 5
 # The simulator aligns only to the genome.
 TRANSCRIPT_ALIGNMENT = {
@@ -55,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="store the kernels in the installation, for all its users and for most CPUs; "
         "this suits an image or a cluster",
     )
-    add_common(parser, threads=False)
+    add_common(parser)
 
 
 def _bake(args: argparse.Namespace) -> None:
@@ -66,6 +71,7 @@ def _bake(args: argparse.Namespace) -> None:
     # numba fixes its target when it loads, so another process must do the work.
     target = {"NUMBA_CPU_NAME": portable_cpus()[0], "NUMBA_CPU_FEATURES": ""}
     flags = ["--quiet"] * args.quiet + ["--debug"] * args.debug
+    flags += ["--threads", str(args.threads)] if args.threads else []
     command = [sys.executable, "-P", "-m", "bayestx", "compile", *flags]
     if subprocess.run(
         command, env={**os.environ, **target, "BAYESTX_CACHE": str(BAKED)}
@@ -73,24 +79,34 @@ def _bake(args: argparse.Namespace) -> None:
         raise BayestxError("the kernels were not all compiled; see the message above")
 
 
+def _run_chain(chain: str) -> str:
+    """Returns the commands' names."""
+    jobs = [shlex.split(line) for line in chain.splitlines()]
+    for command, *arguments in jobs:
+        parsed = command_parser(command).parse_args(arguments)
+        parsed.execute(parsed)
+    return ", ".join(dict.fromkeys(job[0] for job in jobs))
+
+
 def execute(args: argparse.Namespace) -> None:
     from bayestx.core.kernel_cache import cache_folder
+    from bayestx.core.threads import thread_count
+    from bayestx.core.workers import stream_on_workers
 
     if args.portable:
         return _bake(args)
     if not (folder := cache_folder()):
         raise BayestxError("no cache folder can be written; set BAYESTX_CACHE to one that can")
+    log.info("compiling into %s; from nothing, this takes about a minute", folder)
     level = log.level
     with tempfile.TemporaryDirectory(prefix="bayestx-") as scratch, chdir(scratch):
         for name, text in TRANSCRIPT_ALIGNMENT.items():
             Path(name).write_text(text)
-        for number, job in enumerate(JOBS, 1):
-            command, *arguments = shlex.split(job)
-            log.info("%d of %d: %s", number, len(JOBS), command)
-            parsed = command_parser(command).parse_args(arguments)
+        for number, chains in enumerate(ROUNDS, 1):
+            workers = min(thread_count(args.threads), len(chains))
             log.setLevel(logging.ERROR)
             try:
-                parsed.execute(parsed)
+                done = list(stream_on_workers(_run_chain, chains, workers, len(chains)))
             finally:
                 log.setLevel(level)
-    log.info("the kernels are in %s", folder)
+            log.info("%d of %d done: %s", number, len(ROUNDS), ", ".join(done))

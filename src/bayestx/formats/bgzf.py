@@ -79,7 +79,7 @@ def _libdeflate() -> tuple[Any, ...] | None:
         "libdeflate_free_decompressor": ctypes.CFUNCTYPE(None, word),
     }
     try:
-        library = ctypes.CDLL(deflate._deflate.__file__)  # type: ignore[attr-defined]
+        library = ctypes.CDLL(deflate._deflate.__file__)
         return tuple(kind((name, library)) for name, kind in prototypes.items())
     except (AttributeError, OSError):
         return None
