@@ -2,17 +2,19 @@
 
 import math
 import os
+import queue
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
-from threading import Event
-from typing import TypeVar
+from threading import Event, Semaphore, Thread
+from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+PREFETCHED = 2  # items; one in use and one ready keep both sides busy
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 # Slurm's and Grid Engine's allocations, which not every cluster enforces.
@@ -130,3 +132,36 @@ def map_with_turns(
             own.set()  # after a failure too, or later items would wait for ever
 
     return ordered_map(run, chained(), threads, ahead, pool)
+
+
+class Prefetch:
+    """Runs a generator a little ahead on a thread, which a stalled pipe cannot make us wait for."""
+
+    def __init__(self, items: Generator[Any, None, None]) -> None:
+        self._ready: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._room = Semaphore(PREFETCHED)
+        self._closed = False
+        Thread(target=self._produce, args=(items,), daemon=True).start()
+
+    def _produce(self, items: Generator[Any, None, None]) -> None:
+        try:
+            with closing(items):
+                while self._room.acquire() and not self._closed:
+                    self._ready.put(next(items))
+        except Exception as error:  # StopIteration too
+            self._ready.put(error)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Any:
+        item = self._ready.get()
+        if isinstance(item, Exception):
+            self._ready.put(item)
+            raise item
+        self._room.release()
+        return item
+
+    def close(self) -> None:
+        self._closed = True
+        self._room.release()

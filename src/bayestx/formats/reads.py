@@ -1,17 +1,16 @@
 """A sample's fragments in batches: its lanes in order, with the mates checked to be in step."""
 
-import queue
-import threading
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
+from bayestx.core.threads import Prefetch
 from bayestx.formats.fastq import MAX_READ_LENGTH, NamedReads, Reads, parse_reads
 from bayestx.formats.sheet import Lane, Sample, check_files
 from bayestx.formats.streams import is_pipe, spooled
@@ -27,7 +26,6 @@ __all__ = [
 ]
 
 BATCH_FRAGMENTS = 1 << 15  # tens of milliseconds of work, so Python's share is negligible
-BATCHES_AHEAD = 2
 # The last two characters of the names of mates. Old Illumina runs gave /2 to the index read.
 MATE_SUFFIXES = np.array(
     [
@@ -49,39 +47,6 @@ class FragmentBatch(NamedTuple):
     def size(self) -> int:
         """The number of fragments."""
         return self.first.size
-
-
-class _Prefetch:
-    """Runs a generator a little ahead on a thread, which a stalled pipe cannot make us wait for."""
-
-    def __init__(self, items: Generator[Any, None, None]) -> None:
-        self._ready: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._room = threading.Semaphore(BATCHES_AHEAD)
-        self._closed = False
-        threading.Thread(target=self._produce, args=(items,), daemon=True).start()
-
-    def _produce(self, items: Generator[Any, None, None]) -> None:
-        try:
-            with closing(items):
-                while self._room.acquire() and not self._closed:
-                    self._ready.put(next(items))
-        except Exception as error:  # StopIteration too
-            self._ready.put(error)
-
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Any:
-        item = self._ready.get()
-        if isinstance(item, Exception):
-            self._ready.put(item)
-            raise item
-        self._room.release()
-        return item
-
-    def close(self) -> None:
-        self._closed = True
-        self._room.release()
 
 
 def _are_mates(first: Array, second: Array) -> Array:
@@ -176,7 +141,7 @@ def _lane_fragments(lane: Lane, threads: int) -> Generator[FragmentBatch, None, 
         def start(path: Path, batches: Generator[Any, None, None]) -> Iterator[Any]:
             # One program may be writing both mates' pipes, so neither may wait for the other.
             ahead = threads > 1 or is_pipe(path)
-            return stack.enter_context(closing(_Prefetch(batches) if ahead else batches))
+            return stack.enter_context(closing(Prefetch(batches) if ahead else batches))
 
         if lane.second is None:
             yield from start(lane.first, _single_file(lane.first))

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.core.threads import ordered_map, thread_pool
+from bayestx.core.threads import Prefetch, ordered_map, thread_pool
 from bayestx.formats.alignments import AlignmentFile
 from bayestx.formats.fasta import Genome
 from bayestx.formats.reference_names import check_same_genome
@@ -19,7 +20,7 @@ from bayestx.formats.shards import Shard
 from bayestx.formats.sheet import Sample, check_files
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided import pairing
-from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks
+from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step
 from bayestx.graph.guided.guide import place_guide, spans_of
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
@@ -102,9 +103,12 @@ def guided_graphs(
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
             return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
+        steps: Iterator[Any] = read_in_step(streams)
+        if count > FEW_FILES and threads > 1:
+            spread = partial(ordered_map, threads=threads, ahead=count, pool=pool)
+            steps = stack.enter_context(closing(Prefetch(read_in_step(streams, spread))))
         ahead = CHUNKS_AHEAD if count <= FEW_FILES else 1
-        built = ordered_map(build, chunks(streams, spans, threads), threads, ahead, pool)
-        for bundle, weights, lost in built:
+        for bundle, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
             placed, severed = placed + weights, severed + lost
             yield bundle
 

@@ -1,13 +1,12 @@
 """Fragments from many sorted alignment files, in chunks that no fragment crosses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.sorting import ascending
-from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments import Alignments
 from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
@@ -95,24 +94,6 @@ class FragmentStream:
         )
 
 
-class Chunk(NamedTuple):
-    """The fragments that start from `start` up to `end` on the line."""
-
-    start: int
-    end: int
-    parts: list[Fragments]
-
-    def contents(self) -> tuple[Fragments, int]:
-        """The fragments that lie within it, and how many were lost to a forced cut at its end."""
-        fragments = join_fragments(self.parts)
-        self.parts.clear()  # a chunk can be large, and is read once
-        starts, ends = pairing.extents(fragments.offsets, fragments.blocks)
-        chosen = np.flatnonzero(ends <= self.end)
-        # A fixed order keeps sums the same wherever the batches happened to end.
-        chosen = chosen[np.lexsort((starts[chosen], fragments.sample[chosen]))]
-        return fragments.take(chosen), fragments.size - len(chosen)
-
-
 class Part(NamedTuple):
     """Fragments that wait for a cut, with where each starts and ends."""
 
@@ -128,9 +109,37 @@ class Part(NamedTuple):
         return [self] if len(chosen) else []
 
 
+class Chunk(NamedTuple):
+    """The fragments that start from `start` up to `end` on the line."""
+
+    start: int
+    end: int
+    parts: list[Part]
+
+    def contents(self) -> tuple[Fragments, int]:
+        """The fragments that lie within it, and how many were lost to a forced cut at its end."""
+        fragments = join_fragments([part.fragments for part in self.parts])
+        starts = np.concatenate([part.starts for part in self.parts])
+        chosen = np.flatnonzero(np.concatenate([part.ends <= self.end for part in self.parts]))
+        self.parts.clear()  # a chunk can be large, and is read once
+        # A fixed order keeps sums the same wherever the batches happened to end.
+        chosen = chosen[np.lexsort((starts[chosen], fragments.sample[chosen]))]
+        return fragments.take(chosen), fragments.size - len(chosen)
+
+
 def _advance(stream: FragmentStream) -> Part:
     fragments = stream.advance()
     return Part(fragments, *pairing.extents(fragments.offsets, fragments.blocks))
+
+
+def read_in_step(
+    streams: Sequence[FragmentStream], spread: Callable[..., Iterable[Part]] = map
+) -> Generator[tuple[list[Part], int], None, None]:
+    """More fragments from the streams that lag, and the position up to which all have been read."""
+    while behind := sorted((s for s in streams if not s.finished), key=lambda s: s.complete):
+        # The number advanced at once is fixed, so that threads cannot move a forced cut.
+        parts = list(spread(_advance, behind[: max(1, len(streams) // 2)]))
+        yield parts, min(stream.complete for stream in streams)
 
 
 def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
@@ -143,17 +152,13 @@ def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
     return int(starts[free[-1]]) if len(free) else 0
 
 
-def chunks(streams: Sequence[FragmentStream], unbroken: Array, threads: int) -> Iterator[Chunk]:
-    """Merge the streams. No cut falls inside one of the `unbroken` [n, 2] sorted intervals."""
+def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Array) -> Iterator[Chunk]:
+    """Cut up what `read_in_step` gives, never inside the `unbroken` [n, 2] sorted intervals."""
     parts: list[Part] = []
     start, held, target = 0, 0, CHUNK_FRAGMENTS
-    while behind := sorted((s for s in streams if not s.finished), key=lambda s: s.complete):
-        # The number advanced at once is fixed, so that threads cannot move a forced cut.
-        turn = behind[: max(1, len(streams) // 2)]
-        for part in ordered_map(_advance, turn, threads) if turn[1:] else [_advance(turn[0])]:
-            parts.append(part)
-            held += part.fragments.size
-        cut = complete = min(stream.complete for stream in streams)
+    for fresh, complete in steps:
+        parts += fresh
+        held, cut = held + sum(part.fragments.size for part in fresh), complete
         if complete < END_OF_GENOME:
             if held < target:
                 continue
@@ -165,7 +170,7 @@ def chunks(streams: Sequence[FragmentStream], unbroken: Array, threads: int) -> 
                 force=held >= MAX_HELD_FRAGMENTS,
             )
         if cut > start:
-            before = [side.fragments for part in parts for side in part.where(part.starts < cut)]
+            before = [side for part in parts for side in part.where(part.starts < cut)]
             if before:
                 yield Chunk(start, cut, before)
             parts, start = [side for part in parts for side in part.where(part.starts >= cut)], cut
