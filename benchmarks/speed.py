@@ -8,6 +8,7 @@ and rnaspades on PATH, and an otherwise idle machine.
 import argparse
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -104,30 +105,42 @@ def run_job(job, folder):
     return [measure(command, folder) for command in job.ours]
 
 
+def seconds(costs):
+    return sum(cost.wall for cost in costs)
+
+
+def steps(costs):
+    return " + ".join(f"{cost.wall:.1f}" for cost in costs)
+
+
 def row_for(name, data, folder, args):
     job = jobs_for(data, args.threads)[name]
-    wall, cpu, megabytes = zip(*run_job(job, folder), strict=True)
+    runs = {"ours": partial(run_job, job, folder)}
+    if not args.no_scaling:
+        runs["alone"] = partial(run_job, jobs_for(data, 1)[name], folder)
+    if not args.no_peers and (name, folder.name) not in TOO_SLOW_FOR_PEER:
+        runs["peer"] = lambda: [measure(job.peer, folder)]
+    # In turns, so that a slow spell of a shared machine does not fall on one of them alone.
+    rounds = [{kind: run() for kind, run in runs.items()} for _ in range(args.repeats)]
+    best = {kind: min((each[kind] for each in rounds), key=seconds) for kind in runs}
     inputs = [data / "A1.bam"] if name == "guided" else sorted(data.glob("A1_?.fq.gz"))
     row = {
-        "wall s": f"{sum(wall):.1f}",
-        "steps": " + ".join(f"{seconds:.1f}" for seconds in wall),
-        "CPU s": f"{sum(cpu):.1f}",
-        "MB": round(max(megabytes)),
+        "wall s": f"{seconds(best['ours']):.1f}",
+        "steps": steps(best["ours"]),
+        "slowest s": f"{max(seconds(each['ours']) for each in rounds):.1f}",
+        "CPU s": f"{sum(cost.cpu for cost in best['ours']):.1f}",
+        "MB": round(max(cost.megabytes for each in rounds for cost in each["ours"])),
         "decompression s": f"{decompression_seconds(inputs, args.threads):.1f}",
     }
     if not args.no_scaling:
-        alone = [cost.wall for cost in run_job(jobs_for(data, 1)[name], folder)]
-        row["one thread"] = " + ".join(f"{seconds:.1f}" for seconds in alone)
-        row["speed-up"] = f"{sum(alone) / sum(wall):.2f}"
+        row["one thread"] = steps(best["alone"])
+        row["speed-up"] = f"{seconds(best['alone']) / seconds(best['ours']):.2f}"
     if not args.no_peers:
         row |= dict.fromkeys(("peer", "peer s", "peer MB", "time ratio"), "")
-        if (name, folder.name) not in TOO_SLOW_FOR_PEER:
-            peer = measure(job.peer, folder)
-            row["peer"], row["peer s"] = job.peer_name, f"{peer.wall:.1f}"
-            row["peer MB"], row["time ratio"] = (
-                round(peer.megabytes),
-                f"{sum(wall) / peer.wall:.2f}",
-            )
+    if "peer" in best:
+        row["peer"], row["peer s"] = job.peer_name, steps(best["peer"])
+        row["peer MB"] = round(best["peer"][0].megabytes)
+        row["time ratio"] = f"{seconds(best['ours']) / seconds(best['peer']):.2f}"
     return row
 
 
@@ -137,6 +150,7 @@ def main():
     parser.add_argument("--work", type=Path, default=Path("build/bench"))
     parser.add_argument("--data", nargs=2, action="append", default=[], metavar=("SET", "FOLDER"))
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1, help="the fastest of them counts")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--no-scaling", action="store_true", help="skip the runs on one thread")
     args = parser.parse_args()
