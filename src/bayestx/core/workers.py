@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from itertools import pairwise
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 ITEMS_PER_TASK = 16  # tens of milliseconds of work, against a fraction of one to hand it over
+FIRST_ITEMS = 4  # done before any worker starts, so few; but one might be too plain to load much
 TASKS_AHEAD = 64  # for each worker, so that the others go on while one has a large graph
 FEWEST_TASKS = 4  # with fewer, starting processes costs more than it saves
 
@@ -88,7 +90,8 @@ def batches_on_workers(
     task: Callable[[Sequence[Item]], Result], items: Sequence[Item], workers: int
 ) -> Iterator[Result]:
     """`task` of each batch of consecutive items, as `stream_on_workers` would give it."""
-    batches = [items[at : at + ITEMS_PER_TASK] for at in range(0, len(items), ITEMS_PER_TASK)]
+    cuts = [0, *range(FIRST_ITEMS, len(items), ITEMS_PER_TASK), len(items)]
+    batches = [items[first:past] for first, past in pairwise(cuts) if first < past]
     if len(batches) < FEWEST_TASKS:
         yield from ordered_map(task, batches, workers, TASKS_AHEAD)
     else:
