@@ -14,7 +14,7 @@ from alignment_files import LENGTHS, as_bgzf, random_records, record, write_bam,
 
 from bayestx.core.errors import DataError
 from bayestx.core.sequence import decode
-from bayestx.formats import aligned_reads, reference_names
+from bayestx.formats import aligned_reads, bgzf, reference_names
 from bayestx.formats.alignments import AlignmentFile
 
 RECORDS = random_records(3000)
@@ -92,6 +92,11 @@ def test_columns_match_pysam(bam, expected, kind):
     }
     bam.write_bytes(content[kind])
     assert rows_of(bam, threads=2, batch_bytes=5000, require_sorted=True) == expected
+
+
+def test_a_deflate_build_that_hides_its_functions_reads_the_same(bam, expected, monkeypatch):
+    monkeypatch.setattr(bgzf, "_libdeflate", lambda: None)
+    assert rows_of(bam, threads=2) == expected
 
 
 def test_threads_do_not_move_batch_ends(bam):
