@@ -21,7 +21,7 @@ from bayestx.formats.sheet import Sample, check_files
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step
-from bayestx.graph.guided.guide import place_guide, spans_of
+from bayestx.graph.guided.guide import guide_extents, place_guide
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
 from bayestx.graph.guided.loci import Setting, graphs_of
@@ -94,7 +94,7 @@ def guided_graphs(
             for index, own in enumerate(files)
             for file in own
         ]
-        spans = spans_of(known)
+        spans = guide_extents(known)
         placed, severed = np.zeros(len(samples)), 0
 
         def build(chunk: Chunk) -> tuple[Bundle, Array, int]:

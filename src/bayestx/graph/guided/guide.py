@@ -46,5 +46,5 @@ def place_guide(path: Path, bam: Path, lengths: Mapping[str, int]) -> list[Known
     return sorted(placed, key=lambda known: known.exons[0, 0])
 
 
-def spans_of(guide: Sequence[Known]) -> Array:
+def guide_extents(guide: Sequence[Known]) -> Array:
     return np.array([(k.exons[0, 0], k.exons[-1, 1]) for k in guide], np.int64).reshape(-1, 2)

@@ -14,7 +14,7 @@ from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.fragments import Fragments
-from bayestx.graph.guided.guide import Known, spans_of
+from bayestx.graph.guided.guide import Known, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.valleys import cut_islands, find_valleys
@@ -111,7 +111,9 @@ def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:
     linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, 2] > 0)
     before, after = before[linking], after[linking]
     component = _components(islands, junctions, before, after)
-    valleys = find_valleys(islands, component, junctions, spans_of(layout.known), layout.coverage)
+    valleys = find_valleys(
+        islands, component, junctions, guide_extents(layout.known), layout.coverage
+    )
     if not len(valleys):
         return islands, component
     islands = cut_islands(islands, valleys)
