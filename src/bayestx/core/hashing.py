@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.intrinsics import byte_swap, prefetch, scale_hash
+from bayestx.core.intrinsics import CACHE_LINE, byte_swap, prefetch, scale_hash
 from bayestx.core.jit import jit
 
 MAX_K = 31
@@ -46,6 +46,13 @@ def home_slot(table: Array, key: int) -> int:
 
 
 @jit(inline=True)
+def prefetch_probes(table: Array, home: int) -> None:
+    """Start fetching two cache lines of 64-bit words, since a search often runs off the first."""
+    prefetch(table, home)
+    prefetch(table, home + CACHE_LINE // 8)
+
+
+@jit(inline=True)
 def find_slot(table: Array, key: int) -> int:
     """The index of `key`, or of the free slot where it belongs. The value is at the next index."""
     at = home_slot(table, key)
@@ -61,7 +68,7 @@ def insert_all(table: Array, keys: Array, values: Array) -> None:
     """Of equal keys, the last one's value stays."""
     for i in range(len(keys)):
         if i + LOOKAHEAD < len(keys):
-            prefetch(table, home_slot(table, keys[i + LOOKAHEAD]))
+            prefetch_probes(table, home_slot(table, keys[i + LOOKAHEAD]))
         at = find_slot(table, keys[i])
         table[at], table[at + 1] = keys[i], values[i]
 
@@ -71,7 +78,7 @@ def look_up_all(table: Array, keys: Array, values: Array) -> None:
     """Fill `values` with each key's value, or EMPTY."""
     for i in range(len(keys)):
         if i + LOOKAHEAD < len(keys):
-            prefetch(table, home_slot(table, keys[i + LOOKAHEAD]))
+            prefetch_probes(table, home_slot(table, keys[i + LOOKAHEAD]))
         values[i] = table[find_slot(table, keys[i]) + 1]
 
 

@@ -15,6 +15,7 @@ from bayestx.core.arrays import Array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD, INT32, BYTE_POINTER = ir.IntType(64), ir.IntType(32), ir.IntType(8).as_pointer()
+CACHE_LINE = 64  # bytes
 _SWAPPING = threading.Lock()
 
 

@@ -19,7 +19,7 @@ from bayestx.kmers.kernels import MULTIPLIER, SHARD_BITS, SHARDS
 
 log = logging.getLogger("bayestx")
 
-QUEUE_WORDS = 8192 + 8  # not a power of two, or all queues would compete for the same cache sets
+QUEUE_WORDS = 32768 + 8  # not a power of two, or all queues would compete for the same cache sets
 MAX_LOAD = 0.75  # linear probing slows sharply beyond this
 GROWTH = 1.6
 WORD_BYTES = 8

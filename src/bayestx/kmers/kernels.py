@@ -7,8 +7,8 @@ and a slot of that shard holds the other bits above a count, so a k-mer costs on
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.hashing import LOOKAHEAD
-from bayestx.core.intrinsics import prefetch, scale_hash
+from bayestx.core.hashing import LOOKAHEAD, prefetch_probes
+from bayestx.core.intrinsics import scale_hash
 from bayestx.core.jit import jit
 
 SHARD_BITS = 6
@@ -58,7 +58,7 @@ def add_words(table: Array, words: Array, count_bits: int) -> tuple[int, int]:
     new = carried = 0
     for i in range(len(words)):
         if i + 2 * LOOKAHEAD < len(words):
-            prefetch(table, scale_hash(words[i + 2 * LOOKAHEAD], size))
+            prefetch_probes(table, scale_hash(words[i + 2 * LOOKAHEAD], size))
         word = words[i]
         at = np.uint64(scale_hash(word, size))
         while table[at] and table[at] & ~full != word:

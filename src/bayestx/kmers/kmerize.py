@@ -23,7 +23,7 @@ log = logging.getLogger("bayestx")
 GIGABYTE = 10**9
 MIN_MEMORY = 0.5
 # What is not table: the interpreter and its libraries, each thread's reads, and a shard's copies.
-FIXED_BYTES, THREAD_BYTES, TABLE_SHARE = 250 * 10**6, 50 * 10**6, 0.85
+FIXED_BYTES, THREAD_BYTES, TABLE_SHARE = 250 * 10**6, 60 * 10**6, 0.85
 HISTOGRAM_END = 10_000  # the last bin holds every higher count too
 MATE_FORMS = {"fr": (AS_READ, REVERSED), "rf": (REVERSED, AS_READ)}
 

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.intrinsics import prefetch
+from bayestx.core.intrinsics import CACHE_LINE, prefetch
 from bayestx.core.jit import jit
 from bayestx.graph.denovo.cleaning import flip
 from bayestx.graph.denovo.words import (
     CONTIG_STRIDE,
+    FINDER_BITS,
     PAYLOAD,
     WORD,
     WORD_MASK,
     contig_at,
     extend,
     first_entry,
+    prefetch_entries,
     word_key,
 )
 
@@ -36,7 +38,7 @@ MAX_PLACES, MAX_TRIED = 12, 4
 FLANK, MIN_FLANK, ALIKE_SHARE = 30, 12, 0.65
 DIAGONALS = 256
 AHEAD = 8
-SEED_SPACING = 20
+SEED_BASES, SEED_SPACING = WORD + CONTIG_STRIDE - 1, 20
 MIN_READ_SCORE, MIN_SCORE_SHARE = 20, 0.5
 NEAR_PERFECT = 12  # a whole read that loses no more than this is placed without further search
 MATE_SCORE = 16  # a read gives up this much, two mismatches, to lie in the same graph as its mate
@@ -63,12 +65,25 @@ def _is_alike(query: Array, at: int, bases: Array, other: int, step: int, room: 
     return room >= MIN_FLANK and same >= ALIKE_SHARE * room
 
 
+@jit(internal=True, allocates=False)
+def _look_up(index: Any, keys: Array, lows: Array) -> None:
+    """Fill `lows` with each key's `first_entry`."""
+    entries, directory, shift = index
+    for at in range(-4 * AHEAD, len(keys)):
+        if at + 4 * AHEAD < len(keys):
+            prefetch(directory, keys[at + 4 * AHEAD] >> shift)
+        if 0 <= at + 2 * AHEAD < len(keys):
+            prefetch_entries(entries, directory, shift, keys[at + 2 * AHEAD])
+        if at >= 0:
+            lows[at] = first_entry(entries, directory, shift, keys[at])
+
+
 @jit(allocates=False)
 def find_matches(contigs: Any, index: Any, first: int, last: int, work: Any, matches: Array) -> int:
     """Match contigs `first` to `last` - 1 with earlier ones; returns how many, room or not."""
-    entries, directory, shift = index
+    entries = index[0]
     bases, offsets, _ = contigs
-    buffer, keys, places, diagonals, reach = work
+    buffer, keys, lows, places, diagonals, reach = work
     found = 0
     for contig in range(first, last):
         own, size = offsets[contig], offsets[contig + 1] - offsets[contig]
@@ -83,10 +98,9 @@ def find_matches(contigs: Any, index: Any, first: int, last: int, work: Any, mat
             for slot in range(DIAGONALS):
                 reach[slot] = 0
             places[0] = 0
+            _look_up(index, keys[: max(words, 0)], lows)
             for at in range(words):
-                prefetch(directory, keys[min(at + 2 * AHEAD, words - 1)] >> shift)
-                prefetch(entries, directory[keys[min(at + AHEAD, words - 1)] >> shift])
-                low, tried = first_entry(entries, directory, shift, keys[at]), 0
+                low, tried = lows[at], 0
                 for entry in entries[low : low + MAX_PLACES]:
                     if entry >> 32 != keys[at]:
                         break
@@ -130,13 +144,12 @@ def _place_read(
     """A read's best score as it stands, in graph `wanted` if any; then contig, start and end."""
     entries, directory, shift = index
     best = (0, NOWHERE, 0, 0)
-    last, best_diagonal = len(read) - WORD - CONTIG_STRIDE + 1, -len(read)
+    last, best_diagonal = len(read) - SEED_BASES, -len(read)
     for window in range(0, last + SEED_SPACING if last >= 0 else 0, SEED_SPACING):
-        first, word = min(window, last), 0
-        for at in range(first, first + WORD + CONTIG_STRIDE - 1):
-            word = word << 2 | read[np.uint64(at)] & 3
+        first = min(window, last)
+        word = _seed_word(read, first)
         for skip in range(CONTIG_STRIDE):
-            prefetch(entries, directory[word_key(word >> 2 * skip & WORD_MASK) >> shift])
+            prefetch_entries(entries, directory, shift, word_key(word >> 2 * skip & WORD_MASK))
         for skip in range(CONTIG_STRIDE):
             key, at = word_key(word >> 2 * skip & WORD_MASK), first + CONTIG_STRIDE - 1 - skip
             low = first_entry(entries, directory, shift, key)
@@ -155,19 +168,62 @@ def _place_read(
     return best
 
 
+@jit(inline=True, internal=True, allocates=False)
+def _seed_word(read: Array, first: int) -> int:
+    """CONTIG_STRIDE overlapping words, of which the index has one if a contig has them."""
+    word = 0
+    for at in range(first, first + SEED_BASES):
+        word = word << 2 | read[np.uint64(at)] & 3
+    return word
+
+
+@jit(internal=True, allocates=False)
+def _fetch_ahead(reads: Any, first: int, contigs: Any, index: Any, atlas: Any, keys: Array) -> None:
+    """Start fetching what the first seeds of the reads from `first` on will lead to."""
+    bases, offsets = reads
+    entries, directory, shift = index
+    count = 0
+    for read in range(first, min(first + 2 * AHEAD, len(offsets) - 1)):
+        if offsets[read + 1] - offsets[read] >= SEED_BASES:
+            word = _seed_word(bases, offsets[read])
+            for skip in range(CONTIG_STRIDE):
+                keys[count] = word_key(word >> 2 * skip & WORD_MASK)
+                prefetch(directory, keys[count] >> shift)
+                count += 1
+    for key in keys[:count]:
+        prefetch_entries(entries, directory, shift, key)
+    for key in keys[:count]:
+        low = first_entry(entries, directory, shift, key)
+        if low < len(entries) and entries[low] >> 32 == key:
+            other = entries[low] & PAYLOAD
+            prefetch(contigs[2], other >> FINDER_BITS)
+            prefetch(atlas[0], other)
+            for line in range(other, other + 2 * CACHE_LINE + 1, CACHE_LINE):
+                prefetch(contigs[0], line)
+                prefetch(atlas[1], line)
+
+
+def new_placing_work() -> tuple[Array, Array]:
+    """Scratch for each mate's score, graph, strand, start and end, and for keys fetched ahead."""
+    return np.zeros((2, 5), np.int64), np.empty(2 * AHEAD * CONTIG_STRIDE, np.int64)
+
+
 @jit(allocates=False)
 def place_fragments(
-    reads: Any, contigs: Any, index: Any, atlas: Any, stranded: bool, hits: Array, out: Array
+    reads: Any, contigs: Any, index: Any, atlas: Any, stranded: bool, work: Any, out: Array
 ) -> None:
     """Fill `out` [fragments, 5] with a graph, or the reason for none, and two contig intervals.
 
     The intervals are those of the contigs as the graph has them: mirrored where `turned`.
-    `hits` [2, 5] is scratch for each mate's score, graph, strand, start and end.
+    `work` is from `new_placing_work`.
     """
+    hits, keys = work
     bases, offsets = reads
     contig_offsets = contigs[1]
     graph_of, joined, turned = atlas
     for i in range(len(out)):
+        if i % AHEAD == 0:
+            _fetch_ahead(reads, 2 * i, contigs, index, atlas, keys)
         strand = 0
         for turn in range(4):  # the last two seek each read in its mate's graph
             mate, wanted = turn & 1, NOWHERE
@@ -209,6 +265,11 @@ def place_fragments(
 
 @jit(inline=True, internal=True, allocates=False)
 def _longest_joined(joined: Array, start: int, end: int) -> tuple[int, int]:
+    breaks = 0
+    for at in range(start + 1, end):  # vectorises, and most reads have none
+        breaks += not joined[np.uint64(at)]
+    if not breaks:
+        return start, end
     best_start, best_end, run = start, start, start
     for at in range(start + 1, end + 1):
         if at == end or not joined[np.uint64(at)]:

@@ -102,8 +102,8 @@ def _place_all(
     def place(batch: Batch) -> tuple[Batch, Array, Array]:
         reads = library.clean(batch)
         rows = np.empty((batch.fragments.size, 5), np.int32)
-        hits = np.zeros((2, 5), np.int64)
-        alignment.place_fragments(reads, target, tuple(index), layout, library.stranded, hits, rows)
+        work = alignment.new_placing_work()
+        alignment.place_fragments(reads, target, tuple(index), layout, library.stranded, work, rows)
         rows[np.diff(reads[1][::2]) == 0, 0] = NOTHING_LEFT
         outcomes = np.bincount(-np.minimum(rows[:, 0], 0), minlength=len(REASONS) + 1)
         return batch, rows[rows[:, 0] >= 0], outcomes

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.hashing import find_slot, home_slot, mix
-from bayestx.core.intrinsics import popcount, prefetch
+from bayestx.core.hashing import find_slot, home_slot, mix, prefetch_probes
+from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
 
 DOUBTFUL = 4
@@ -177,7 +177,7 @@ def least_counts(
             if queued:
                 break
         for j in range(queued):
-            prefetch(table, home_slot(table, queue[j]))
+            prefetch_probes(table, home_slot(table, queue[j]))
         entropy = 0.0
         for code in range(4):
             share = ((composition >> 16 * code & 0xFFFF) + 1e-9) / max(len(read), 1)

@@ -96,7 +96,7 @@ def find_matches(contigs: Contigs, index: WordIndex, threads: int) -> Array:
 
     def search(span: tuple[int, int]) -> Array:
         room = lengths[slice(*span)].max() + 1
-        work = (np.empty(room, np.uint8), *np.empty((2, room), np.int64))
+        work = (np.empty(room, np.uint8), *np.empty((3, room), np.int64))
         work += tuple(np.zeros((2, alignment.DIAGONALS), np.int64))
         matches, found = np.empty(0, alignment.MATCH), CALL_BASES // 8
         while found > len(matches):

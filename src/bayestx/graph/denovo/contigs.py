@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Array, on_huge_pages
 from bayestx.core.errors import DataError
 from bayestx.core.jit import jit
 from bayestx.core.sorting import stable_order
@@ -146,7 +146,7 @@ def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Pla
         bases += contigs.bases.data
         depth += contigs.depth.data
         _require_room(len(bases) < MAX_BASES)
-    arrays = np.frombuffer(bases, np.uint8), np.frombuffer(depth, np.float32)
+    arrays = on_huge_pages(bases, np.uint8), np.frombuffer(depth, np.float32)
     spots = grower.claims.astype(np.int32)
     owners = number_of.take(grower.claims >> 32, mode="clip")
     places = Places(owners, spots >> 1, spots & 1 == 1)

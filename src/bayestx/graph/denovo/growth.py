@@ -24,7 +24,15 @@ from bayestx.graph.denovo.claims import (
     take,
 )
 from bayestx.graph.denovo.cleaning import DOUBTFUL, flip
-from bayestx.graph.denovo.words import PAYLOAD, WORD, WORD_MASK, first_entry, key_at, word_key
+from bayestx.graph.denovo.words import (
+    PAYLOAD,
+    WORD,
+    WORD_MASK,
+    first_entry,
+    key_at,
+    prefetch_entries,
+    word_key,
+)
 
 READ_WORDS = 3  # from each end of a read, so that it takes three errors to hide it
 # A member is a read above its spot (see `claims`).
@@ -128,13 +136,20 @@ def _grow_right(
                 keys[j] = word_key(word)
                 prefetch(directory, keys[j] >> shift)
             for j in range(batch):
-                prefetch(entries, directory[keys[j] >> shift])
+                prefetch_entries(entries, directory, shift, keys[j])
             for j in range(batch):
                 low = keys[RECRUIT_EVERY + j] = first_entry(entries, directory, shift, keys[j])
                 for entry in entries[low : low + READS_AHEAD]:
                     if entry >> 32 == keys[j]:
                         prefetch(claims, (entry & PAYLOAD) >> 3)
                         prefetch(offsets, (entry & PAYLOAD) >> 3)
+            for j in range(batch):
+                for entry in entries[keys[RECRUIT_EVERY + j] :][:READS_AHEAD]:
+                    read = (entry & PAYLOAD) >> 3
+                    if entry >> 32 == keys[j] and claims[read] >> 32 > name:
+                        prefetch(bases, offsets[read])
+                        prefetch(bases, offsets[read + 1] - 1)
+                        prefetch(weights, read >> 1)
             for j in range(batch):
                 key, low, met = keys[j], keys[RECRUIT_EVERY + j], 0
                 crowd = low + WORD_READS + int(WORD_READS_PER_DEPTH * max(peak, counts[seed]))

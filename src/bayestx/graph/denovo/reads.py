@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Array, offsets_of, on_huge_pages
 from bayestx.core.errors import DataError
 from bayestx.core.hashing import insert_all, new_table
 from bayestx.core.progress import progress
@@ -114,7 +114,7 @@ def thinned_pool(library: Library, kmers_path: Path) -> Pool:
             "%s counts %s fragments and these reads have %s; was it made from other reads?",
             kmers_path, f"{counted:,}", f"{sizes.sum():,}",
         )  # fmt: skip
-    return Pool(np.frombuffer(bases, np.uint8), offsets_of(lengths), weights, counts)
+    return Pool(on_huge_pages(bases, np.uint8), offsets_of(lengths), weights, counts)
 
 
 def _count_table(file: KmerFile, threads: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.hashing import mix
+from bayestx.core.intrinsics import leading_zeros, load_word, prefetch, trailing_zeros
 from bayestx.core.jit import jit
 from bayestx.core.ragged import spans_of
 from bayestx.core.sorting import radix_sort
@@ -15,6 +16,7 @@ from bayestx.graph.denovo.cleaning import DOUBTFUL
 
 WORD = 16
 WORD_MASK = 4**WORD - 1
+EIGHT_CODES = np.uint64(0x0303030303030303)  # of cleaned bases, without their doubt
 PAYLOAD = 2**32 - 1
 KEY_BITS = 31
 FINDER_BITS = 7
@@ -103,6 +105,14 @@ def key_at(bases: Array, start: int, step: int) -> int:
 
 
 @jit(inline=True, internal=True, allocates=False)
+def prefetch_entries(entries: Array, directory: Array, shift: int, key: int) -> None:
+    """Start fetching both ends of the cell that `first_entry` will search."""
+    cell = np.uint64(key >> shift)
+    prefetch(entries, directory[cell])
+    prefetch(entries, directory[cell + np.uint64(1)])
+
+
+@jit(inline=True, internal=True, allocates=False)
 def first_entry(entries: Array, directory: Array, shift: int, key: int) -> int:
     """Where the entries of `key` begin, if it has any."""
     cell = np.uint64(key >> shift)
@@ -148,8 +158,15 @@ def extend(
     query: Array, at: int, target: Array, other: int, step: int, room: int
 ) -> tuple[int, int]:
     """The length and score of the best ungapped alignment from `at` and `other`, by `step`."""
-    score = best = length = 0
-    for taken in range(room):
+    score = best = length = taken = 0
+    while taken < room:
+        if taken + 8 <= room:  # pass equal bases eight at a time
+            low = taken if step > 0 else -taken - 7
+            unequal = (load_word(query, at + low) ^ load_word(target, other + low)) & EIGHT_CODES
+            equal = (trailing_zeros(unequal) if step > 0 else leading_zeros(unequal)) >> 3
+            taken, score = taken + equal, score + equal
+            if equal == 8:
+                continue
         ours, theirs = query[np.uint64(at + step * taken)], target[np.uint64(other + step * taken)]
         if (ours ^ theirs) & 3:
             if score > best:
@@ -159,4 +176,5 @@ def extend(
                 break
         else:
             score += 1
+        taken += 1
     return (room, score) if score > best else (length, best)
