@@ -1,7 +1,6 @@
-"""Take a human-sized simulation through assembly and quantification, and print each step's cost.
+"""Take a human-sized simulation through every command, and print each step's cost.
 
-Needs about 25 GB of disk. STAGE is any of: guided, denovo, quantify, cohort.
-It has no replicates; diffexpr_scale.py measures diffexpr at this size.
+Needs about 25 GB of disk. STAGE is any of: guided, denovo, quantify, diffexpr, cohort.
 """
 
 import argparse
@@ -12,11 +11,14 @@ from costs import measure
 
 SIMULATIONS = {
     "human": "simulate --genes 20000 --isoforms 10 --pairs 30000000 --replicates 1 -o human",
+    # diffexpr needs replicates. Its cost follows the transcripts, not the depth.
+    "diffexpr": "simulate --genes 20000 --isoforms 10 --pairs 3000000 --replicates 2 -o diffexpr",
     # 48 samples as deep for each gene. Guided memory follows the deepest locus, not their number.
     "cohort": "simulate --genes 200 --isoforms 10 --pairs 300000 --replicates 24 -o cohort",
 }
 READS = "-1 human/A1_1.fq.gz -2 human/A1_2.fq.gz"
 QUANTIFY = "quantify --transcripts human/transcripts.fa --index human.index"
+REPLICATES = "--samples diffexpr/samples.csv"
 TRUTH = "--truth human/truth.tsv --sample A1"
 
 
@@ -40,8 +42,13 @@ STAGES = {
     ],
     "quantify": [
         QUANTIFY,
-        f"{QUANTIFY} --samples human/samples.csv -o quant",
-        f"evaluate quant quant/A1 {TRUTH} -o quant.scores",
+        f"{QUANTIFY} {READS} -o quant",
+        f"evaluate quant quant {TRUTH} -o quant.scores",
+    ],
+    "diffexpr": [
+        f"quantify {REPLICATES} --transcripts diffexpr/transcripts.fa -o replicates",
+        f"diffexpr {REPLICATES} --quant replicates --tx2gene diffexpr/tx2gene.tsv -o calls",
+        "evaluate diffexpr calls/transcripts.tsv --truth diffexpr/truth.tsv -o calls.scores",
     ],
     "cohort": [
         "buildgraph --samples cohort/alignments.csv -o cohort.graphs",
@@ -60,7 +67,7 @@ def main():
     args.work.mkdir(parents=True, exist_ok=True)
     print("| stage | command | wall s | CPU s | MB |\n" + "|---" * 5 + "|")
     for stage in args.stages:
-        data = "cohort" if stage == "cohort" else "human"
+        data = stage if stage in SIMULATIONS else "human"
         simulation = [] if (args.work / data).exists() else [SIMULATIONS[data]]
         for command in map(str.split, simulation + STAGES[stage]):
             cost = measure([sys.executable, "-m", "bayestx", *command], args.work)
