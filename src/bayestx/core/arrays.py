@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
@@ -14,8 +14,3 @@ def offsets_of(lengths: Array | Sequence[int]) -> Array:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(lengths, out=offsets[1:], dtype=np.int64)
     return offsets
-
-
-def on_huge_pages(grown: bytearray, kind: DTypeLike) -> Array:
-    """A copy for access at random. numpy asks Linux for huge pages, and a bytearray does not."""
-    return np.frombuffer(grown, kind).copy()

@@ -1,16 +1,15 @@
 """Exact k-mer counts within a memory limit: shards that do not fit wait for another pass."""
 
 import logging
-import mmap
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import UsageError
+from bayestx.core.pages import zeroed_pages
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.formats.reads import Reads
@@ -27,14 +26,8 @@ SHARDS_AT_ONCE = 4  # being read out; their copies fit in the memory that the ta
 
 
 def _mapped_table(slots: int) -> Array:
-    """Zeros straight from the system. malloc would keep outgrown tables, and overrun --memory."""
-    try:
-        pages = mmap.mmap(-1, slots * WORD_BYTES, mmap.MAP_PRIVATE)
-    except OSError:
-        raise MemoryError from None
-    with suppress(AttributeError, OSError):  # only Linux has huge pages
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, np.uint64)
+    """malloc would keep outgrown tables, and overrun --memory."""
+    return np.frombuffer(zeroed_pages(slots * WORD_BYTES), np.uint64)
 
 
 class _Shard:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.pages import GrowingArray
 from bayestx.core.sorting import stable_order
 from bayestx.core.threads import ordered_map
 from bayestx.core.workers import batches_on_workers
@@ -109,12 +110,12 @@ def _place_all(
         return batch, rows[rows[:, 0] >= 0], outcomes
 
     outcomes = np.zeros((len(library.samples), len(REASONS) + 1), np.int64)
-    paired, placed = [False] * len(outcomes), bytearray()
+    paired, placed = [False] * len(outcomes), GrowingArray(np.int32)
     for batch, rows, counts in ordered_map(place, library.batches("placed"), library.threads):
-        placed += rows.tobytes()
+        placed.extend(rows.ravel())
         outcomes[batch.sample] += counts
         paired[batch.sample] |= batch.fragments.second is not None
-    rows = np.frombuffer(placed, np.int32).reshape(-1, 5)
+    rows = placed.finished().reshape(-1, 5)
     first_rows = offsets_of(outcomes[:, 0])
     too_few = np.bincount(rows[:, 0]) < MIN_GRAPH_FRAGMENTS
     for sample in range(len(outcomes)):

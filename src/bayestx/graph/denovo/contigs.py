@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, on_huge_pages
+from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.core.jit import jit
+from bayestx.core.pages import GrowingArray
 from bayestx.core.sorting import stable_order
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import claims, growth
@@ -138,20 +139,20 @@ def grow_contigs(pool: Pool, stranded: bool, threads: int) -> tuple[Contigs, Pla
     """The same at any number of threads. Also returns how many reads were barred from seeding."""
     grower = _Grower(pool, stranded, threads)
     number_of = np.full(len(grower.seeds) + 1, -1, np.int32)
-    bases, depth, ends, done, count = bytearray(), bytearray(), [np.zeros(1, np.int64)], 0, 0
+    bases, depth = GrowingArray(np.uint8), GrowingArray(np.float32)
+    ends, done, count = [np.zeros(1, np.int64)], 0, 0
     while done < len(grower.seeds):
         done, names, contigs = grower.grow_round(done)
         number_of[names], count = np.arange(count, count + len(names)), count + len(names)
         ends.append(contigs.offsets[1:] + len(bases))
-        bases += contigs.bases.data
-        depth += contigs.depth.data
+        bases.extend(contigs.bases)
+        depth.extend(contigs.depth)
         _require_room(len(bases) < MAX_BASES)
-    arrays = on_huge_pages(bases, np.uint8), np.frombuffer(depth, np.float32)
     spots = grower.claims.astype(np.int32)
     owners = number_of.take(grower.claims >> 32, mode="clip")
     places = Places(owners, spots >> 1, spots & 1 == 1)
     barred = int(np.count_nonzero(grower.barred_by != claims.NOBODY))
-    return Contigs(*arrays, np.concatenate(ends)), places, barred
+    return Contigs(bases.finished(), depth.finished(), np.concatenate(ends)), places, barred
 
 
 def _require_room(fits: bool) -> None:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of, on_huge_pages
+from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.core.hashing import insert_all, new_table
+from bayestx.core.pages import GrowingArray
 from bayestx.core.progress import progress
 from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.core.threads import ordered_map
@@ -102,9 +103,9 @@ def thinned_pool(library: Library, kmers_path: Path) -> Pool:
         kept = bases[reads.repeat(lengths)], lengths[reads], weights[keep].astype(np.float32)
         return *kept, counts[reads], np.array([len(keep)])
 
-    bases, columns = bytearray(), []
+    bases, columns = GrowingArray(np.uint8), []
     for part, *rest in ordered_map(thin, library.batches("read"), library.threads):
-        bases += part.data  # grows in place, where joining at the end would need twice the memory
+        bases.extend(part)
         columns.append(rest)
     if not columns:
         return Pool(np.empty(0, np.uint8), offsets_of([]), np.empty(0, "f4"), np.empty(0, "i4"))
@@ -114,7 +115,7 @@ def thinned_pool(library: Library, kmers_path: Path) -> Pool:
             "%s counts %s fragments and these reads have %s; was it made from other reads?",
             kmers_path, f"{counted:,}", f"{sizes.sum():,}",
         )  # fmt: skip
-    return Pool(on_huge_pages(bases, np.uint8), offsets_of(lengths), weights, counts)
+    return Pool(bases.finished(), offsets_of(lengths), weights, counts)
 
 
 def _count_table(file: KmerFile, threads: int) -> Array:

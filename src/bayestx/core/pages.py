@@ -1,0 +1,44 @@
+"""Memory straight from the system, on huge pages where it has them, for access at random."""
+
+import mmap
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from bayestx.core.arrays import Array
+
+HUGE_PAGE_BYTES = 1 << 21
+
+
+def zeroed_pages(size: int) -> mmap.mmap:
+    """`size` bytes that go back to the system when dropped, which malloc does not promise."""
+    try:
+        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
+    with suppress(AttributeError, OSError):  # only Linux has huge pages
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
+
+
+class GrowingArray:
+    """Grows in place, where joining parts at the end would need twice the memory."""
+
+    def __init__(self, kind: DTypeLike) -> None:
+        self._kind, self._pages = np.dtype(kind), zeroed_pages(HUGE_PAGE_BYTES)
+
+    def __len__(self) -> int:
+        return self._pages.tell() // self._kind.itemsize
+
+    def extend(self, items: Array) -> None:
+        while self._pages.tell() + items.nbytes > len(self._pages):
+            try:
+                self._pages.resize(2 * len(self._pages))
+            except (SystemError, OSError):  # only Linux can remap
+                old, self._pages = self._pages, zeroed_pages(2 * len(self._pages))
+                self._pages.write(memoryview(old)[: old.tell()])
+        self._pages.write(items.data)
+
+    def finished(self) -> Array:
+        return np.frombuffer(self._pages, self._kind, len(self))
