@@ -1,6 +1,5 @@
-"""What a command costs, and what merely decompressing its input would."""
+"""What a command costs, and what merely decompressing its input would. Needs GNU time."""
 
-import os
 import subprocess
 import threading
 import time
@@ -8,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from operator import call
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
 from bayestx.core.threads import ordered_map
@@ -23,12 +23,18 @@ class Cost(NamedTuple):
     megabytes: float  # the peak, of all its processes together
 
 
-def _family_megabytes(parent):
-    """Of a process and its children, with each shared page counted once. Zero if it has none."""
+def _descendants(process):
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    for child in " ".join(path.read_text() for path in lists).split():
+        yield child
+        yield from _descendants(child)
+
+
+def _family_megabytes(launcher):
+    """Of all that it started, with each shared page counted once. Zero for a single process."""
     with suppress(OSError):  # one may end at any moment
-        lists = Path(f"/proc/{parent}/task").glob("*/children")
-        if children := " ".join(path.read_text() for path in lists).split():
-            reports = (Path(f"/proc/{p}/smaps_rollup").read_text() for p in (parent, *children))
+        if len(family := list(_descendants(launcher))) > 1:
+            reports = (Path(f"/proc/{p}/smaps_rollup").read_text() for p in family)
             return sum(int(r.partition("Pss:")[2].split()[0]) for r in reports if r) / 1024
     return 0
 
@@ -40,16 +46,19 @@ def measure(command, folder):
         while not finished.wait(POLL_SECONDS):
             sizes.append(_family_megabytes(process.pid))
 
-    with open(folder / "log.txt", "a") as log:
+    with open(folder / "log.txt", "a") as log, NamedTemporaryFile("r") as report:
+        # A process inherits the peak memory of its launcher, so the launcher must be small.
+        timed = ["time", "--output", report.name, "--format", "%U %S %M", *map(str, command)]
         started = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
+        process = subprocess.Popen(timed, cwd=folder, stdout=log, stderr=log)
         threading.Thread(target=watch, daemon=True).start()
-        _, status, usage = os.wait4(process.pid, 0)
+        status = process.wait()
         wall = time.perf_counter() - started
-    finished.set()
-    if status:
-        raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    return Cost(wall, usage.ru_utime + usage.ru_stime, max([usage.ru_maxrss / 1024, *sizes]))
+        finished.set()
+        if status:
+            raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
+        user, system, kilobytes = map(float, report.read().split())
+    return Cost(wall, user + system, max([kilobytes / 1024, *sizes]))
 
 
 def _decompress(path, threads):
