@@ -1,8 +1,8 @@
 """Time whole commands on two threads, beside their peers and one thread, and print a table.
 
 A data set is a folder with A1_1.fq.gz, A1_2.fq.gz, A1.bam and transcripts.fa, from a dUTP library.
-Sets that are not given are simulated into the work folder. Needs stringtie, kmc, kallisto, salmon
-and rnaspades on PATH, and an otherwise idle machine.
+Sets that are not given are simulated into the work folder. Needs stringtie, kmc, kallisto, salmon,
+rnaspades and GNU time on PATH, and an otherwise idle machine.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from costs import decompression_seconds, measure
 SIMULATED = {"base": (500, 1_000_000), "wide": (4000, 8_000_000), "deep": (500, 10_000_000)}
 DEFAULT_JOBS = (
     "kmerize:wide guided:base guided:wide guided:deep denovo:base denovo:wide "
-    "plain:wide quantify:base quantify:wide"
+    "denovo:deep plain:wide quantify:base quantify:wide"
 ).split()
 TOO_SLOW_FOR_PEER = {("denovo", "wide"), ("denovo", "deep")}  # rnaSPAdes would take hours
 BAYESTX = [sys.executable, "-m", "bayestx"]
