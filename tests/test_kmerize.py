@@ -12,8 +12,9 @@ from bayestx.core.arrays import offsets_of
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.sequence import encode
 from bayestx.formats.kmers import KmerFile, KmerWriter
-from bayestx.formats.reads import Reads
+from bayestx.formats.reads import BATCH_FRAGMENTS, Reads
 from bayestx.formats.sheet import Lane, Sample
+from bayestx.kmers.budget import FIXED_BYTES, batch_bytes, divide_memory
 from bayestx.kmers.counting import count_kmers
 from bayestx.kmers.kernels import AS_READ, CANONICAL
 from bayestx.kmers.strand import strandedness_of
@@ -97,6 +98,32 @@ def test_a_pile_up_overflows_neither_count_nor_queue(copies):
     reads = ["A" * 31] * copies + ["C" * 900] * 12
     counted, _ = count_in_memory(reads, 31, AS_READ, min_count=2)
     assert dict(counted) == plain_counts(reads * 2, 31, canonical=False)
+
+
+def test_the_sample_with_the_longest_fragments_sizes_a_batch(tmp_path):
+    short, first, second = (
+        Path(write_reads(tmp_path / f"{name}.fa", [name * length] * 3))
+        for name, length in (("A", 200), ("C", 150), ("G", 100))
+    )
+    samples = [Sample("single", (Lane(short, None),)), Sample("paired", (Lane(first, second),))]
+    assert batch_bytes(samples[:1]) == 2 * 200 * BATCH_FRAGMENTS
+    assert batch_bytes(samples) == batch_bytes(samples[::-1]) == 2 * 250 * BATCH_FRAGMENTS
+
+
+@pytest.mark.parametrize("gigabytes", [0.5, 1, 4])
+@pytest.mark.parametrize("threads", [1, 2, 64])
+@pytest.mark.parametrize("batch", [6e6, 13e6, 40e6])
+def test_tables_leave_room_for_the_reads_in_flight(gigabytes, threads, batch):
+    budget = divide_memory(gigabytes, threads, batch)
+    assert 1 <= budget.threads <= threads
+    assert 0 < budget.table_bytes < gigabytes * 1e9 - FIXED_BYTES - 2 * budget.threads * batch
+
+
+def test_reads_too_long_for_the_memory_name_an_amount_that_works():
+    with pytest.raises(UsageError, match=r"raise it to 1\.3 "):
+        divide_memory(0.5, 2, 130e6)
+    assert divide_memory(1.3, 2, 130e6).threads == 1
+    assert divide_memory(4, 2, 130e6).threads == 2
 
 
 def test_little_memory_takes_more_passes_to_the_same_result():

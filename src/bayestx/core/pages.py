@@ -1,5 +1,6 @@
 """Memory straight from the system, on huge pages where it has them, for access at random."""
 
+import ctypes
 import mmap
 from contextlib import suppress
 
@@ -20,6 +21,12 @@ def zeroed_pages(size: int) -> mmap.mmap:
     with suppress(AttributeError, OSError):  # only Linux has huge pages
         pages.madvise(mmap.MADV_HUGEPAGE)
     return pages
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what each thread has freed, and that counts against a job's limit."""
+    with suppress(AttributeError, OSError):  # other C libraries have no such call
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class GrowingArray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import UsageError
-from bayestx.core.pages import zeroed_pages
+from bayestx.core.pages import release_freed_memory, zeroed_pages
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.formats.reads import Reads
@@ -50,7 +50,7 @@ class _Pass:
 
     def add(self, batch: list[tuple[Reads, int]]) -> None:
         if not hasattr(self._local, "queues"):
-            self._local.queues = np.empty((SHARDS, QUEUE_WORDS), np.uint64)
+            self._local.queues = _mapped_table(SHARDS * QUEUE_WORDS).reshape(SHARDS, QUEUE_WORDS)
         queues = self._local.queues
         for reads, form in batch:
             cursor = np.zeros(2, np.int64)
@@ -134,9 +134,11 @@ def count_kmers(
     while first < SHARDS:
         if first:
             log.info("%d of %d parts fitted in --memory; reading again", first, SHARDS)
+        release_freed_memory()
         current = _Pass(k, first, table_bytes)
         for _ in ordered_map(current.add, read_batches(), threads):
             pass
+        release_freed_memory()
         first += len(current.shards)
         counts = partial(current.counts, min_count=min_count)
         yield from ordered_map(counts, list(current.shards), min(threads, SHARDS_AT_ONCE), ahead=1)

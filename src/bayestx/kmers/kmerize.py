@@ -14,16 +14,14 @@ from bayestx.formats.kmers import MAX_K, MIN_K, KmerWriter
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.reads import Reads, read_fragments, rereadable
 from bayestx.formats.sheet import Sample, files_of
+from bayestx.kmers.budget import batch_bytes, divide_memory
 from bayestx.kmers.counting import count_kmers
 from bayestx.kmers.kernels import AS_READ, CANONICAL, REVERSED
 from bayestx.kmers.strand import strandedness_of
 
 log = logging.getLogger("bayestx")
 
-GIGABYTE = 10**9
 MIN_MEMORY = 0.5
-# What is not table: the interpreter and its libraries, each thread's reads, and a shard's copies.
-FIXED_BYTES, THREAD_BYTES, TABLE_SHARE = 250 * 10**6, 60 * 10**6, 0.85
 HISTOGRAM_END = 10_000  # the last bin holds every higher count too
 MATE_FORMS = {"fr": (AS_READ, REVERSED), "rf": (REVERSED, AS_READ)}
 
@@ -42,11 +40,10 @@ def kmerize(
         raise UsageError(f"-k must be from {MIN_K} to {MAX_K}, not {k}")
     if min_count < 1 or not memory >= MIN_MEMORY:
         raise UsageError(f"--min-count must be at least 1, and --memory at least {MIN_MEMORY}")
-    output, spare = Path(output), memory * GIGABYTE - FIXED_BYTES
-    threads = max(1, min(thread_count(threads), int(spare / 2 / THREAD_BYTES)))
-    table_bytes = int((spare - threads * THREAD_BYTES) * TABLE_SHARE)
+    output, threads = Path(output), thread_count(threads)
     histogram, occurrences, stored = np.zeros(HISTOGRAM_END + 1, np.int64), 0, 0
     with output_file(output, files_of(samples)) as partial, rereadable(samples) as readable:
+        threads, table_bytes = divide_memory(memory, threads, batch_bytes(readable))
         source = _Source(readable, strandedness_of(readable), k, threads)
         with open(partial, "wb") as out:
             writer = KmerWriter(out, k, source.stranded, min_count)
