@@ -5,7 +5,7 @@ import pytest
 
 from bayestx.core.arrays import offsets_of
 from bayestx.core.hashing import insert_all, new_table
-from bayestx.graph.denovo import claims, cleaning, contigs, growth, words
+from bayestx.graph.denovo import cleaning, contigs, growth, settling, words
 from bayestx.graph.denovo.reads import Pool
 
 
@@ -29,23 +29,47 @@ def grown(pool, stranded, threads):
     return [column.tolist() for column in (*found, *places)] + [barred]
 
 
+def draft_out_of_turn(monkeypatch, seed):
+    """Have each round's seeds drafted in a random order before any is settled."""
+
+    def shuffled(work, threads, count):
+        counters, past = work.keywords["round_"].counters, work.keywords["past"]
+        names = range(counters[settling.HANDED_OUT], past)
+        counters[settling.SETTLING] = 1
+        for name in np.random.default_rng(seed).permutation(names).tolist():
+            counters[settling.HANDED_OUT] = name
+            work(0, past=name + 1)
+        counters[[settling.HANDED_OUT, settling.SETTLING]] = past, 0
+        return [work(0)]
+
+    monkeypatch.setattr(contigs, "ordered_map", shuffled)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_seeds_drafted_in_any_order_give_the_same_contigs(monkeypatch, seed):
     pool, stranded = tangled_pool(seed), seed % 2 == 0
     monkeypatch.setattr(contigs, "ROUND_SEEDS", 500)
     expected = grown(pool, stranded, 1)
     assert len(expected[2]) > 10
-
-    def shuffled(draft, works, threads):
-        drafts, first, past = (draft.keywords[key] for key in ("drafts", "first", "past"))
-        for name in np.random.default_rng(seed).permutation(range(first, past)).tolist():
-            drafts.used[claims.SEEDS] = name
-            draft(works[0], past=name + 1)
-        drafts.used[claims.SEEDS] = past
-        return []
-
-    monkeypatch.setattr(contigs, "ordered_map", shuffled)
+    draft_out_of_turn(monkeypatch, seed)
     assert grown(pool, stranded, 1) == expected
+
+
+@pytest.mark.parametrize("room", [0, 1, 1000])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_settling_waits_for_room_and_changes_nothing(monkeypatch, room, threads):
+    pool, new_round = tangled_pool(8), contigs._new_round
+    expected = grown(pool, False, 1)
+
+    def cramped(*arguments):
+        round_ = new_round(*arguments)
+        return round_._replace(
+            kept_bases=round_.kept_bases[: growth.LONGEST_CONTIG + room],
+            bases=round_.bases[:3000],
+        )
+
+    monkeypatch.setattr(contigs, "_new_round", cramped)
+    assert grown(pool, False, threads) == expected
 
 
 @pytest.mark.parametrize("notes", [contigs.CONTIG_NOTES, 40])
@@ -67,7 +91,7 @@ def test_the_word_index_is_the_sorted_entries(monkeypatch):
     assert np.array_equal(index.directory, (entries >> 32 + index.shift).searchsorted(cells))
 
 
-def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count():
+def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count(monkeypatch):
     """Thousands of genes begin with one repeat, and each read leaves it for its own gene."""
     rng = np.random.default_rng(1)
     element = rng.integers(4, size=60, dtype=np.uint8)
@@ -76,8 +100,10 @@ def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count():
     offsets, counts = offsets_of(list(map(len, reads))), np.full(6000, 6000, np.int32)
     pool = Pool(np.concatenate(reads), offsets, np.ones(3000, "f4"), counts)
     expected = grown(pool, True, 1)
-    assert expected[-1] > growth.LOST_READS
+    assert expected[-1] > settling.LOST_READS
     assert grown(pool, True, 3) == expected
+    draft_out_of_turn(monkeypatch, 1)
+    assert grown(pool, True, 1) == expected
 
 
 def test_a_read_counted_only_by_a_run_of_one_base_seeds_nothing():

@@ -12,17 +12,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.intrinsics import compare_and_swap, prefetch
 from bayestx.core.jit import jit
-from bayestx.graph.denovo.claims import (
-    BASES,
-    NOTES,
-    SEEDS,
-    SPOT,
-    Drafts,
-    note,
-    release,
-    reserve,
-    take,
-)
+from bayestx.graph.denovo.claims import SPOT, note, release, take
 from bayestx.graph.denovo.cleaning import DOUBTFUL, flip
 from bayestx.graph.denovo.words import (
     PAYLOAD,
@@ -42,6 +32,7 @@ VOTER = np.dtype(
 )
 MAX_VOTERS = 1 << 19
 MAX_CONTIG = 1 << 17  # longer than any mRNA; what lies beyond becomes another contig
+LONGEST_CONTIG = 2 * MAX_CONTIG  # grown both ways
 
 # A read may differ from its contig by about 3%, with a doubtful mismatch counting a third.
 SURE_COST, FREE_COST, BASES_PER_COST = 3, 3, 16
@@ -56,13 +47,9 @@ MAX_MATE_DISTANCE = 800
 # A word that begins many more reads than the contig is deep is a repeat, and recruits none.
 WORD_READS, WORD_READS_PER_DEPTH = 100, 2
 RECRUIT_EVERY = 8  # bases; lets look-ups overlap, and new voters have little say anyway
-SEEDS_AT_ONCE = 32  # neighbouring seeds are often mates, which two threads would fight over
 READS_AHEAD = 2  # of each word, whose claims are fetched early; most words begin no more
 # The contig stops where depth falls to this share of its recent peak: the transcript has ended.
 MIN_DEPTH_SHARE, PEAK_DECAY = 0.02, 0.995
-# A contig that gives up this many reads, and this many for each that it keeps, is lost in a repeat.
-# Each of those reads would seed another such, so they are barred from seeding. They may still join.
-LOST_READS, LOST_PER_KEPT = 2000, 10
 
 
 @jit
@@ -110,7 +97,7 @@ def _grow_right(
     bases, offsets, weights, claims, counts, long_overlap = reads
     entries, directory, shift = index
     contig, members, voters, strangers, keys, votes, notes, _ = work
-    name, seed, settled, first, spoiled = task
+    name, seed, settled, spoiled = task
     voting = 0
     if size == 0:
         voter = voters[0]
@@ -128,7 +115,7 @@ def _grow_right(
         strangers[at] = 0
     word, peak, stuck, limit = 0, 0.0, False, size + MAX_CONTIG
     first_word = scanned + WORD - 1
-    while not spoiled[name - first]:
+    while not spoiled[name]:
         while size - scanned >= RECRUIT_EVERY or (stuck and scanned < size):
             batch = min(size - scanned, RECRUIT_EVERY)
             for j in range(batch):
@@ -175,7 +162,7 @@ def _grow_right(
                     ):
                         met += 1
                         continue
-                    take(claims, spoiled, first, read, seen, name << 32 | start << 1 | strand)
+                    take(claims, spoiled, read, name << 32 | start << 1 | strand)
                     mate = claims[read ^ 1]
                     if mate >> 32 == name and mate & 1 == strand:
                         distance = abs(start - ((mate & SPOT) >> 1))
@@ -246,9 +233,14 @@ def _grow_right(
 
 
 @jit(internal=True, allocates=False)
-def _grow(reads: Any, index: Any, work: Any, task: Any, stranded: bool) -> tuple[int, int]:
-    """Grow a contig both ways from its seed, and return its size and its number of reads."""
-    offsets, claims, contig, members, name = reads[1], reads[3], work[0], work[1], task[0]
+def grow(reads: Any, index: Any, work: Any, task: Any, stranded: bool) -> tuple[int, int]:
+    """Grow a contig both ways from its seed, and return its size and its number of reads.
+
+    `task` is its name, its seed, the first name that is not settled, and which names are spoiled.
+    """
+    offsets, claims, contig, members = reads[1], reads[3], work[0], work[1]
+    name, seed, _, spoiled = task
+    take(claims, spoiled, seed, name << 32)
     size = used = 0
     for strand in range(2):
         if strand == 0 or used:
@@ -270,7 +262,7 @@ def _grow(reads: Any, index: Any, work: Any, task: Any, stranded: bool) -> tuple
 
 
 @jit(internal=True, allocates=False)
-def _consensus(reads: Any, members: Array, pile: Array, out_bases: Array, out_depth: Array) -> None:
+def consensus(reads: Any, members: Array, pile: Array, out_bases: Array, out_depth: Array) -> None:
     bases, offsets, weights = reads[:3]
     for at in range(8 * len(out_bases)):
         pile[at] = 0.0
@@ -288,67 +280,3 @@ def _consensus(reads: Any, members: Array, pile: Array, out_bases: Array, out_de
             if sure + DOUBTFUL_VOTE * doubtful > most:
                 winner, most = base + DOUBTFUL * (sure == 0), sure + DOUBTFUL_VOTE * doubtful
         out_bases[at], out_depth[at] = winner, depth
-
-
-@jit(allocates=False)
-def draft_contigs(
-    reads: Any,
-    index: Any,
-    work: Any,
-    seeds: Array,
-    stranded: bool,
-    drafts: Drafts,
-    first: int,
-    settled: int,
-    past: int,
-) -> None:
-    """Take seeds before `past` and grow a contig from each free one, until `drafts` is half full.
-
-    Threads may share `drafts`, each with its own `work`. The round began with the seed `first`, and
-    the contigs before `settled` are final. That of the seed `settled` is final too, and is certain
-    to be kept if `drafts` is under half full.
-    """
-    claims, members, notes, pile = reads[3], work[1], work[6], work[7]
-    name = last = 0
-    while 2 * drafts.used[BASES] < len(drafts.bases) and 2 * drafts.used[NOTES] < len(drafts.notes):
-        name += 1
-        if name > last:
-            name = reserve(drafts.used, SEEDS, SEEDS_AT_ONCE)
-            last = name + SEEDS_AT_ONCE - 1
-        if name >= past:
-            return
-        seed = int(np.int64(seeds[name]))
-        seen, notes[0] = claims[seed], 0
-        if min(seen >> 32, drafts.barred_by[seed]) < name:
-            continue
-        take(claims, drafts.spoiled, first, seed, seen, name << 32)
-        task = name, seed, settled, first, drafts.spoiled
-        size, used = _grow(reads, index, work, task, stranded)
-        given_up, lost = notes[1 : notes[0] + 1], 0
-        for read in given_up:
-            lost += read >= 0
-        if lost > max(LOST_READS, LOST_PER_KEPT * used):
-            if name == settled and not drafts.spoiled[name - first]:
-                for read in given_up:
-                    drafts.barred_by[read] = min(drafts.barred_by[read], name)
-            else:  # only a settled contig may bar reads, and later seeds should wait for that
-                drafts.spoiled[name - first] = True
-                reserve(drafts.used, NOTES, len(drafts.notes))
-        if name == settled:  # it assumed nothing, so one note stands for all
-            notes[0], notes[1] = 1, seed
-        for member in members[: 0 if name == settled else used]:
-            note(notes, member >> 32)
-        at, count = reserve(drafts.used, BASES, size), min(notes[0], len(notes))
-        noted = reserve(drafts.used, NOTES, count)
-        full = at + size > len(drafts.bases) or noted + count > len(drafts.notes)
-        if full or count == len(notes) or drafts.spoiled[name - first]:
-            for member in members[:used]:
-                release(claims, member >> 32, name)
-            continue
-        _consensus(
-            reads, members[:used], pile, drafts.bases[at : at + size], drafts.depth[at : at + size]
-        )
-        for i in range(count):
-            drafts.notes[noted + i] = notes[i + 1]
-        span = drafts.spans[name - first]
-        span[0], span[1], span[2], span[3] = at, at + size, noted, noted + count
