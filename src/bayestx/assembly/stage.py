@@ -73,7 +73,7 @@ def sample_transcripts(
             calls = make_calls(problem, posterior, min_confidence, chosen.min_count)
             return Outcome(calls, fragments, posterior.converged)
 
-        solved = map_on_workers(solve, share.offsets, thread_count(threads))
+        solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))
         outcomes = progress(solved, "graphs", len(share))
         phenotypes = reader.phenotypes if chosen.per_phenotype else []
         layout = Layout(

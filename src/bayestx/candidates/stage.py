@@ -55,7 +55,7 @@ def enumerate_candidates(
             locus = Locus(reader.graph(reader.record_at(offset)), library)
             return _packed(candidates_to_record(find_candidates(locus, max_candidates)))
 
-        searched = map_on_workers(search, share.offsets, thread_count(threads))
+        searched = map_on_workers(search, share.offsets, share.sizes, thread_count(threads))
         found = progress(searched, "graphs", len(share))
         header = reader.header | {"max_candidates": max_candidates}
         trailer = library_to_record(library, reader.graph_count, reader.length_counts)

@@ -19,7 +19,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 ITEMS_PER_TASK = 16  # tens of milliseconds of work, against a fraction of one to hand it over
-FIRST_ITEMS = 4  # done before any worker starts, so few; but one might be too plain to load much
+LARGE_TASK = 2  # times the size of an average one; a task is cut short before it passes this
+TASKS_SORTED = 64  # consecutive ones start largest first; their results wait in memory
 TASKS_AHEAD = 64  # for each worker, so that the others go on while one has a large graph
 FEWEST_TASKS = 4  # with fewer, starting processes costs more than it saves
 
@@ -86,22 +87,52 @@ def stream_on_workers(
     return (_forked if forking else ordered_map)(function, items, workers, ahead)
 
 
+def _spans(sizes: Sequence[int]) -> list[slice]:
+    """Runs of consecutive items, in which a large one stands alone."""
+    limit, cuts, held = LARGE_TASK * ITEMS_PER_TASK * sum(sizes) / max(len(sizes), 1), [0], 0
+    for at, size in enumerate(sizes):
+        if at - cuts[-1] == ITEMS_PER_TASK or (at and held + size > limit):
+            cuts.append(at)
+            held = 0
+        held += size
+    return [slice(*span) for span in pairwise([*cuts, len(sizes)])] if sizes else []
+
+
 def batches_on_workers(
-    task: Callable[[Sequence[Item]], Result], items: Sequence[Item], workers: int
+    task: Callable[[Sequence[Item]], Result],
+    items: Sequence[Item],
+    sizes: Sequence[int],
+    workers: int,
 ) -> Iterator[Result]:
-    """`task` of each batch of consecutive items, as `stream_on_workers` would give it."""
-    cuts = [0, *range(FIRST_ITEMS, len(items), ITEMS_PER_TASK), len(items)]
-    batches = [items[first:past] for first, past in pairwise(cuts) if first < past]
+    """`task` of each batch of consecutive items, as `stream_on_workers` would give it.
+
+    `sizes` rank the items' work. Large batches start early, so that none runs alone at the end.
+    """
+    spans = _spans(sizes)
+    batches, loads = [items[span] for span in spans], [sum(sizes[span]) for span in spans]
     if len(batches) < FEWEST_TASKS:
         yield from ordered_map(task, batches, workers, TASKS_AHEAD)
-    else:
-        # The first batch runs here, so that the workers inherit the kernels already loaded.
-        yield task(batches[0])
-        yield from stream_on_workers(task, batches[1:], min(workers, len(batches)), TASKS_AHEAD)
+        return
+    # A light batch runs here first, so that the workers inherit the kernels already loaded.
+    first = sorted(range(len(loads)), key=loads.__getitem__)[len(loads) // 4]
+    done = {first: task(batches[first])}
+    order = sorted(set(range(len(loads))) - {first}, key=lambda i: (i // TASKS_SORTED, -loads[i]))
+    results = stream_on_workers(
+        task, (batches[i] for i in order), min(workers, len(order)), TASKS_AHEAD
+    )
+    due = 0
+    for number, result in zip(order, results, strict=True):
+        done[number] = result
+        while due in done:
+            yield done.pop(due)
+            due += 1
 
 
 def map_on_workers(
-    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+    function: Callable[[Item], Result], items: Sequence[Item], sizes: Sequence[int], workers: int
 ) -> Iterator[Result]:
-    for results in batches_on_workers(lambda batch: list(map(function, batch)), items, workers):
+    def task(batch: Sequence[Item]) -> list[Result]:
+        return list(map(function, batch))
+
+    for results in batches_on_workers(task, items, sizes, workers):
         yield from results

@@ -52,6 +52,7 @@ class Share:
         self.places = np.sort(np.argsort(-frames[:, 1], kind="stable")[mine])
         self.source = digest([reader.header, reader.trailer.facts, frames.tolist()])
         self.offsets: list[int] = frames[self.places, 0].tolist()
+        self.sizes: list[int] = frames[self.places, 1].tolist()
 
     def __len__(self) -> int:
         return len(self.places)

@@ -90,8 +90,9 @@ def denovo_graphs(
     def bundle(graphs: Sequence[int]) -> Bundle:
         return bundle_of(map(finish, graphs), len(samples))
 
-    kept = np.flatnonzero(np.diff(borders) >= MIN_GRAPH_FRAGMENTS)
-    yield from batches_on_workers(bundle, kept.tolist(), threads)
+    sizes = np.diff(borders)
+    kept = np.flatnonzero(sizes >= MIN_GRAPH_FRAGMENTS)
+    yield from batches_on_workers(bundle, kept.tolist(), sizes[kept].tolist(), threads)
 
 
 def _place_all(
