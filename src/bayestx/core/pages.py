@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import os
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +22,15 @@ def zeroed_pages(size: int) -> mmap.mmap:
     with suppress(AttributeError, OSError):  # only Linux has huge pages
         pages.madvise(mmap.MADV_HUGEPAGE)
     return pages
+
+
+def zeroed_array(size: int, kind: DTypeLike) -> Array:
+    return np.frombuffer(zeroed_pages(size * np.dtype(kind).itemsize), kind)
+
+
+def write_each_page(zeros: Array) -> None:
+    """A fresh page that is read before it is written faults twice, and interrupts other threads."""
+    zeros[:: mmap.PAGESIZE // zeros.itemsize] = 0
 
 
 def release_freed_memory() -> None:
@@ -45,7 +55,9 @@ class GrowingArray:
             except (SystemError, OSError):  # only Linux can remap
                 old, self._pages = self._pages, zeroed_pages(2 * len(self._pages))
                 self._pages.write(memoryview(old)[: old.tell()])
-        self._pages.write(items.data)
+        # numpy lets other threads run while the system clears the new pages; `write` would not.
+        np.frombuffer(self._pages, self._kind, len(items), self._pages.tell())[:] = items
+        self._pages.seek(items.nbytes, os.SEEK_CUR)
 
     def finished(self) -> Array:
         return np.frombuffer(self._pages, self._kind, len(self))

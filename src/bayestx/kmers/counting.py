@@ -9,7 +9,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import UsageError
-from bayestx.core.pages import release_freed_memory, zeroed_pages
+from bayestx.core.pages import release_freed_memory, write_each_page, zeroed_array
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.formats.reads import Reads
@@ -23,11 +23,6 @@ MAX_LOAD = 0.75  # linear probing slows sharply beyond this
 GROWTH = 1.6
 WORD_BYTES = 8
 SHARDS_AT_ONCE = 4  # being read out; their copies fit in the memory that the table leaves
-
-
-def _mapped_table(slots: int) -> Array:
-    """malloc would keep outgrown tables, and overrun --memory."""
-    return np.frombuffer(zeroed_pages(slots * WORD_BYTES), np.uint64)
 
 
 class _Shard:
@@ -50,7 +45,8 @@ class _Pass:
 
     def add(self, batch: list[tuple[Reads, int]]) -> None:
         if not hasattr(self._local, "queues"):
-            self._local.queues = _mapped_table(SHARDS * QUEUE_WORDS).reshape(SHARDS, QUEUE_WORDS)
+            words = zeroed_array(SHARDS * QUEUE_WORDS, np.uint64)
+            self._local.queues = words.reshape(SHARDS, QUEUE_WORDS)
         queues = self._local.queues
         for reads, form in batch:
             cursor = np.zeros(2, np.int64)
@@ -82,7 +78,9 @@ class _Pass:
                 self._make_room(slots)
                 if index not in self.shards:
                     return
-                old, shard.table = shard.table, _mapped_table(slots)
+                # Not from malloc, which would keep outgrown tables and overrun --memory.
+                old, shard.table = shard.table, zeroed_array(slots, np.uint64)
+            write_each_page(shard.table)
             kernels.move_slots(old, shard.table, self.count_bits)
         new, carried = kernels.add_words(shard.table, words, self.count_bits)
         shard.distinct += new
