@@ -4,11 +4,12 @@ import time
 
 import pytest
 
-from bayestx.core.threads import PREFETCHED, Prefetch, map_with_turns
+from bayestx.core.threads import PREFETCHED, Prefetch, map_with_turns, ordered_map, thread_pool
 
 
-@pytest.mark.parametrize("threads", [1, 4])
-def test_turns_come_in_order_whatever_finishes_first(threads):
+@pytest.mark.parametrize("helped", [False, True])
+@pytest.mark.parametrize("threads", [1, 2, 4])
+def test_turns_come_in_order_whatever_finishes_first(threads, helped):
     delays, entered = random.Random(0).choices([0, 0.002], k=60), []
 
     def square(item, turn):
@@ -18,8 +19,36 @@ def test_turns_come_in_order_whatever_finishes_first(threads):
                 entered.append(item)
         return item * item
 
-    assert list(map_with_turns(square, range(60), threads)) == [n * n for n in range(60)]
+    with thread_pool(threads, helped) as pool:
+        squares = list(map_with_turns(square, range(60), threads, pool=pool))
+    assert squares == [n * n for n in range(60)]
     assert entered == [n for n in range(60) if n % 7]
+
+
+def test_a_helping_caller_does_each_item_once_and_fails_in_order():
+    done, busy, released = [], threading.Event(), threading.Event()
+
+    def work(item):
+        done.append((item, threading.current_thread()))
+        if item == 0:
+            busy.set()
+            assert released.wait(60)
+        if item == 3:
+            released.set()
+            raise ValueError("broken")
+        return item
+
+    def items():
+        yield 0
+        assert busy.wait(60)
+        yield from (1, 2, 3)
+
+    with thread_pool(2, helped=True) as pool:
+        results = ordered_map(work, items(), 2, pool=pool)
+        assert [next(results) for _ in range(3)] == [0, 1, 2]
+        with pytest.raises(ValueError, match="broken"):
+            next(results)
+    assert done[1:] == [(item, threading.current_thread()) for item in (1, 2, 3)]
 
 
 @pytest.mark.parametrize("within_turn", [False, True])

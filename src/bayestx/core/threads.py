@@ -51,17 +51,43 @@ def thread_count(requested: int | None) -> int:
     return requested or usable_cpus()
 
 
+class _HelpedPool(ThreadPoolExecutor):
+    """A thread short, because the one that feeds it works on the items instead of waiting."""
+
+
+def _run_here(function: Callable[[Item], Result], item: Item) -> Future[Result]:
+    outcome: Future[Result] = Future()
+    try:
+        outcome.set_result(function(item))
+    except Exception as error:  # raised in its turn, as it would be from a worker
+        outcome.set_exception(error)
+    return outcome
+
+
 def in_order(
     pool: Executor, function: Callable[[Item], Result], items: Iterable[Item], in_flight: int
 ) -> Iterator[Result]:
     pending: deque[Future[Result]] = deque()
+    untried: deque[Item] = deque()  # the last of the pending items, which this thread may take
+
+    def next_result() -> Result:
+        while untried and not pending[0].done():
+            place, item = -len(untried), untried.popleft()
+            if pending[place].cancel():
+                pending[place] = _run_here(function, item)
+        if len(untried) == len(pending):
+            untried.popleft()
+        return pending.popleft().result()
+
     try:
         for item in items:
             pending.append(pool.submit(function, item))
+            if isinstance(pool, _HelpedPool):
+                untried.append(item)
             if len(pending) >= in_flight:
-                yield pending.popleft().result()
+                yield next_result()
         while pending:
-            yield pending.popleft().result()
+            yield next_result()
     finally:
         # Last first, because an item that has started may be waiting for an earlier one.
         # A pool of processes fails its own items when it is stopped, and minds cancelled ones.
@@ -70,9 +96,12 @@ def in_order(
 
 
 @contextmanager
-def thread_pool(threads: int) -> Iterator[Executor]:
-    """Leaving it does not wait for kernels that still run."""
-    pool = ThreadPoolExecutor(threads)
+def thread_pool(threads: int, helped: bool = False) -> Iterator[Executor]:
+    """Leaving it does not wait for kernels that still run.
+
+    With `helped` the caller counts as one of the threads, which suits one with work of its own.
+    """
+    pool = _HelpedPool(threads - 1) if helped and threads > 1 else ThreadPoolExecutor(threads)
     try:
         yield pool
     finally:
@@ -88,8 +117,8 @@ def ordered_map(
 ) -> Iterator[Result]:
     """Like `map`, with at most `ahead` items a thread in flight, which bounds memory.
 
-    The calling thread only feeds and waits, even with one worker, so it stays free to take an
-    interrupt while a long kernel runs. Maps that feed one another do best on one shared `pool`.
+    Unless it helps `pool`, the calling thread only feeds and waits, even with one worker, so it can
+    take an interrupt while a long kernel runs. Maps that feed one another do best on one `pool`.
     """
     with nullcontext(pool) if pool else thread_pool(threads) as used:
         yield from in_order(used, function, items, ahead * threads if threads > 1 else 1)

@@ -50,9 +50,8 @@ def _open_files(
         if not sample.bams:
             raise DataError(f"sample {sample.name!r} has no bam; give one for every sample")
         check_files(sample, sample.bams)
-    each = threads if sum(len(sample.bams) for sample in samples) <= FEW_FILES else 1
     return [
-        [stack.enter_context(AlignmentFile(bam, genome, each, pool)) for bam in sample.bams]
+        [stack.enter_context(AlignmentFile(bam, genome, threads, pool)) for bam in sample.bams]
         for sample in samples
     ]
 
@@ -68,8 +67,10 @@ def guided_graphs(
 ) -> Iterator[Bundle]:
     """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
-        pool = stack.enter_context(thread_pool(threads))
-        files = _open_files(samples, genome, threads, pool, stack)
+        count = sum(len(sample.bams) for sample in samples)
+        few = count <= FEW_FILES
+        pool = stack.enter_context(thread_pool(threads, helped=few))  # then mates are paired here
+        files = _open_files(samples, genome, threads if few else 1, pool, stack)
         first, lengths = files[0][0], merge_references([file for own in files for file in own])
         reference = Reference(list(lengths), Genome(genome) if genome else None)
         if reference.genome and genome:
@@ -85,7 +86,6 @@ def guided_graphs(
         if polarity.any() and not setting.stranded:
             log.warning("some samples are unstranded, so all are assembled as unstranded")
 
-        count = sum(map(len, files))
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
         cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
         share = share_of_references(list(lengths.values()), shard) if shard else None
@@ -104,10 +104,10 @@ def guided_graphs(
             return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
 
         steps: Iterator[Any] = read_in_step(streams)
-        if count > FEW_FILES and threads > 1:
+        if not few and threads > 1:
             spread = partial(ordered_map, threads=threads, ahead=count, pool=pool)
             steps = stack.enter_context(closing(Prefetch(read_in_step(streams, spread))))
-        ahead = CHUNKS_AHEAD if count <= FEW_FILES else 1
+        ahead = CHUNKS_AHEAD if few else 1
         for bundle, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
             placed, severed = placed + weights, severed + lost
             yield bundle
