@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayestx.core.sequence import encode
 from bayestx.formats.kmers import KmerFile, KmerWriter
 from bayestx.formats.reads import BATCH_FRAGMENTS, Reads
 from bayestx.formats.sheet import Lane, Sample
+from bayestx.kmers import strand
 from bayestx.kmers.budget import FIXED_BYTES, batch_bytes, divide_memory
 from bayestx.kmers.counting import count_kmers
 from bayestx.kmers.kernels import AS_READ, CANONICAL
@@ -151,7 +153,28 @@ def test_strandedness_is_inferred(tmp_path, kind, sense_share):
     reads = [coding[at : at + 100] for at in rng.integers(8900, size=1500)]
     reads = [read if rng.random() < sense_share else other_strand(read) for read in reads]
     lane = Lane(Path(write_reads(tmp_path / "r.fa", reads)))
-    assert strandedness_of([Sample("a", (lane,))]) == [kind]
+    samples = [Sample("a", (lane,)), Sample("b", (lane,), strandedness="fr"), Sample("c", (lane,))]
+    assert strandedness_of(samples, threads=2) == [kind, "fr", kind]
+
+
+def test_strand_disagreement_is_that_of_every_pair_of_sightings():
+    rng = np.random.default_rng(5)
+    gene = "".join(rng.choice(list("ACGTN"), 400, p=[0.248] * 4 + [0.008]))
+    reads = [gene[at : at + size] for at, size in rng.integers((380, 200), size=(40, 2))]
+    reads = [other_strand(read) if rng.random() < 0.3 else read for read in reads]
+    sightings = {}
+    for read in reads:
+        for end in range(strand.WORD, min(len(read), strand.SAMPLED_BASES) + 1):
+            if "N" not in (word := read[end - strand.WORD : end]):
+                sightings.setdefault(min(word, other_strand(word)), []).append(word)
+    chances = [
+        np.mean([one != other for one, other in combinations(seen, 2)])
+        for seen in sightings.values()
+        if len(seen) > 1
+    ]
+    bases = np.array(["ACGTN".index(base) for base in "".join(reads)], np.uint8)
+    rows = strand._as_rows(Reads(bases, bases, np.cumsum([0, *map(len, reads)])))
+    assert strand._strand_disagreement(rows) == pytest.approx((len(chances), np.mean(chances)))
 
 
 def test_a_version_1_file_still_opens():

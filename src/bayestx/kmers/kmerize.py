@@ -44,7 +44,7 @@ def kmerize(
     histogram, occurrences, stored = np.zeros(HISTOGRAM_END + 1, np.int64), 0, 0
     with output_file(output, files_of(samples)) as partial, rereadable(samples) as readable:
         threads, table_bytes = divide_memory(memory, threads, batch_bytes(readable))
-        source = _Source(readable, strandedness_of(readable), k, threads)
+        source = _Source(readable, strandedness_of(readable, threads), k, threads)
         with open(partial, "wb") as out:
             writer = KmerWriter(out, k, source.stranded, min_count)
             shards = count_kmers(source.batches, k, min_count, table_bytes, threads)

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from contextlib import closing
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
 from bayestx.core.sequence import N
-from bayestx.core.sorting import ascending
+from bayestx.core.sorting import radix_sort
+from bayestx.core.threads import ordered_map
 from bayestx.formats.reads import Reads, read_fragments
 from bayestx.formats.sheet import Sample
 
@@ -26,12 +29,20 @@ MIN_FRAME_Z = 3.0  # standard deviations that overrule dUTP, by far the commones
 STOP_CODONS = (0b110000, 0b110010, 0b111000)  # TAA, TAG, TGA
 
 
-def strandedness_of(samples: Sequence[Sample]) -> list[str]:
+def strandedness_of(samples: Sequence[Sample], threads: int = 1) -> list[str]:
     """rf, fr or none for each sample: its own setting, or with "auto" what its reads show."""
-    return [_infer(s) if s.strandedness == "auto" else s.strandedness for s in samples]
+    kinds = []
+    for sample, (kind, reason) in zip(samples, ordered_map(_infer, samples, threads), strict=True):
+        kinds.append(kind)
+        if reason:
+            log.info("%s: %s", sample.name, reason)
+    return kinds
 
 
-def _infer(sample: Sample) -> str:
+def _infer(sample: Sample) -> tuple[str, str]:
+    """The strandedness, and the evidence for one that was not stated."""
+    if sample.strandedness != "auto":
+        return sample.strandedness, ""
     parts = [np.empty((0, SAMPLED_BASES), np.uint8)]
     with closing(read_fragments(sample, 1)) as batches:
         for batch in batches:
@@ -43,48 +54,61 @@ def _infer(sample: Sample) -> str:
     rows = rows[np.unique(rows[:, :WORD].copy().view(f"V{WORD}"), return_index=True)[1]]
     shared, disagreement = _strand_disagreement(rows)
     if shared < MIN_SHARED_WORDS:
-        log.info("%s: too few reads overlap to show a strand; taken as unstranded", sample.name)
-        return "none"
+        return "none", "too few reads overlap to show a strand; taken as unstranded"
     evidence = f"overlapping first reads lie on opposite strands {disagreement:.0%} of the time"
     if disagreement > MAX_STRANDED_DISAGREEMENT:
-        log.info("%s: unstranded (%s)", sample.name, evidence)
-        return "none"
+        return "none", f"unstranded ({evidence})"
     as_read, opposite = _has_open_frame(rows), _has_open_frame(rows[:, ::-1] ^ 3)
     sense, antisense = int((as_read & ~opposite).sum()), int((opposite & ~as_read).sum())
     kind = "fr" if sense - antisense > MIN_FRAME_Z * math.sqrt(sense + antisense) else "rf"
-    log.info(
-        "%s: stranded, %s (%s; %d have an open frame only as read, %d only reversed)",
-        sample.name, kind, evidence, sense, antisense,
-    )  # fmt: skip
-    return kind
+    frames = f"{sense} have an open frame only as read, {antisense} only reversed"
+    return kind, f"stranded, {kind} ({evidence}; {frames})"
 
 
 def _as_rows(reads: Reads) -> Array:
     offsets = reads.offsets[: SAMPLED_READS + 1]
-    lengths = np.diff(offsets)
-    rows = np.full((len(lengths), SAMPLED_BASES), N, np.uint8)
-    for column in range(min(SAMPLED_BASES, lengths.max(initial=0))):
-        reach = lengths > column
-        rows[reach, column] = reads.bases[offsets[:-1][reach] + column]
+    padded = np.append(reads.bases[: offsets[-1]], np.full(SAMPLED_BASES, N, np.uint8))
+    rows = sliding_window_view(padded, SAMPLED_BASES)[offsets[:-1]]
+    rows[np.arange(SAMPLED_BASES) >= np.diff(offsets)[:, None]] = N
     return rows
+
+
+@jit(allocates=False)
+def _list_words(rows: Array, words: Array) -> int:
+    """Each word as the lesser of its two strands, above a bit that says which. Returns how many."""
+    size = 0
+    for row in rows:
+        forward = backward = run = 0
+        for code in row:
+            base = np.int64(code & 3)
+            run = run + 1 if code < N else 0
+            forward = (forward << 2 | base) & (4**WORD - 1)
+            backward = backward >> 2 | (3 - base) << 2 * WORD - 2
+            if run >= WORD:
+                words[size] = 2 * min(forward, backward) + (forward < backward)
+                size += 1
+    return size
+
+
+@jit(allocates=False)
+def _compare_sightings(words: Array) -> tuple[int, float]:
+    shared, chances, total, plus = 0, 0.0, 0, 0
+    for at in range(len(words)):
+        total, plus = total + 1, plus + (words[at] & 1)
+        if at + 1 == len(words) or words[at + 1] >> 1 != words[at] >> 1:
+            if total > 1:
+                shared += 1
+                chances += 2 * plus * (total - plus) / (total * (total - 1))
+            total = plus = 0
+    return shared, chances / shared if shared else 0.5
 
 
 def _strand_disagreement(rows: Array) -> tuple[int, float]:
     """How many words recur, and the mean chance that two sightings of one differ in strand."""
-    forward, backward, run = np.zeros((3, len(rows)), np.int64)
-    seen = []
-    for column in rows.T[: np.flatnonzero((rows < N).any(axis=0)).max(initial=0) + 1].copy():
-        base = (column & 3).astype(np.int64)
-        run = (run + 1) * (column < N)
-        forward = (forward << 2 | base) & (4**WORD - 1)
-        backward = backward >> 2 | (3 - base) << 2 * WORD - 2
-        seen.append((2 * np.minimum(forward, backward) + (forward < backward))[run >= WORD])
-    words = ascending(np.concatenate(seen))
-    group = np.cumsum(np.diff(words >> 1, prepend=-1) != 0)
-    total, plus = np.bincount(group), np.bincount(group, words & 1)
-    total, plus = total[total > 1], plus[total > 1]
-    chance = 2 * plus * (total - plus) / (total * (total - 1))
-    return len(total), float(chance.mean()) if len(total) else 0.5
+    words = np.empty(rows.size, np.int64)
+    words = words[: _list_words(rows, words)]
+    radix_sort(words, 1)
+    return _compare_sightings(words)
 
 
 def _has_open_frame(rows: Array) -> Array:

@@ -51,7 +51,7 @@ def denovo_graphs(
     with KmerFile(kmers_path):  # refuse a wrong file before any pipe is drained
         pass
     with rereadable(samples) as readable:
-        library = Library(readable, strandedness_of(readable), threads)
+        library = Library(readable, strandedness_of(readable, threads), threads)
         pool = thinned_pool(library, kmers_path)
         log.info("growing contigs from %s fragments", f"{len(pool.weights):,}")
         contigs, places, barred = grow_contigs(pool, library.stranded, threads)
