@@ -80,7 +80,7 @@ def _list_words(rows: Array, words: Array) -> int:
     for row in rows:
         forward = backward = run = 0
         for code in row:
-            base = np.int64(code & 3)
+            base = int(np.int64(code & 3))
             run = run + 1 if code < N else 0
             forward = (forward << 2 | base) & (4**WORD - 1)
             backward = backward >> 2 | (3 - base) << 2 * WORD - 2
