@@ -172,8 +172,8 @@ def test_strand_disagreement_is_that_of_every_pair_of_sightings():
         for seen in sightings.values()
         if len(seen) > 1
     ]
-    bases = np.array(["ACGTN".index(base) for base in "".join(reads)], np.uint8)
-    rows = strand._as_rows(Reads(bases, bases, np.cumsum([0, *map(len, reads)])))
+    bases = encode("".join(reads).encode())
+    rows = strand._as_rows(Reads(bases, bases, offsets_of(list(map(len, reads)))))
     assert strand._strand_disagreement(rows) == pytest.approx((len(chances), np.mean(chances)))
 
 

@@ -189,14 +189,13 @@ def work_on_round(
                 break
         name = _settle(claims, seeds, round_, past) if settling else NOBODY
         if name == NOBODY:
-            drafting = mine < past and counters[SETTLED] <= mine
             if settling:
                 _publish(counters, WORKING_ON + thread, NOBODY if mine >= past else mine)
                 _publish(counters, SETTLING, 0)
             name, settling = mine, False
             if mine >= past:
                 return
-            if not (drafting and _is_worth_drafting(claims, seeds, mine)):
+            if counters[SETTLED] > mine or not _is_worth_drafting(claims, seeds, mine):
                 continue
 
         notes[0], seed = 0, int(np.int64(seeds.reads[name]))
