@@ -8,9 +8,9 @@ import argparse
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from bayestx.formats.annotation import read_annotation
-from bayestx.formats.candidates import CandidateReader
-from bayestx.formats.truth import read_truth
+from bayestx.formats.stored.candidates import CandidateReader
+from bayestx.formats.tables.annotation import read_annotation
+from bayestx.formats.tables.truth import read_truth
 
 FINDABLE = 20  # fragments that a transcript needs to count toward recall
 

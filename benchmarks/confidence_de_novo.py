@@ -7,8 +7,8 @@ import numpy as np
 from confidence_experiments import RECIPES, Reference
 
 from bayestx.core.sequence import N, reverse_complement
-from bayestx.formats.annotation import read_annotation, write_gtf
-from bayestx.formats.fasta import Genome, write_fasta
+from bayestx.formats.sequences.fasta import Genome, write_fasta
+from bayestx.formats.tables.annotation import read_annotation, write_gtf
 from bayestx.graph.build import build_graphs
 from bayestx.kmers.kmerize import kmerize
 

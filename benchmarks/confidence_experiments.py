@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.formats.annotation import read_annotation, write_gtf
-from bayestx.formats.fasta import write_fasta
-from bayestx.formats.sheet import Sample, read_sheet
+from bayestx.formats.sequences.fasta import write_fasta
+from bayestx.formats.tables.annotation import read_annotation, write_gtf
+from bayestx.formats.tables.sheet import Sample, read_sheet
 from bayestx.simulation.simulate import simulate
 
 

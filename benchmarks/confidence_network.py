@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from bayestx.assembly.confidence import Network
+from bayestx.assembly.confidence.network import Network
 
 UNITS = 12
 DECAY = 15.0  # the precision of each weight's normal prior, on standardised features

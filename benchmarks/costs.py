@@ -11,7 +11,7 @@ from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
 from bayestx.core.threads import ordered_map
-from bayestx.formats import bgzf
+from bayestx.formats.alignments import bgzf
 from bayestx.formats.streams import open_bytes
 
 POLL_SECONDS = 0.5

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from bayestx.expression.diffexpr import diffexpr
-from bayestx.formats.quant_folder import read_quantification
-from bayestx.formats.tables import read_table
+from bayestx.formats.stored.quant_folder import read_quantification
+from bayestx.formats.tables.delimited import read_table
 
 # BitSeq counts one random outcome for each draw, so 100 draws would rank mostly by chance.
 REPEATS = 10

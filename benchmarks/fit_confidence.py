@@ -15,13 +15,13 @@ from confidence_de_novo import DE_NOVO_DECAY, narrow
 from confidence_experiments import RECIPES, Reference, make_experiment
 from confidence_network import fit_ensemble
 
-from bayestx.assembly import confidence
-from bayestx.assembly.chains import infer_chains
-from bayestx.assembly.stage import problem_of
-from bayestx.candidates.stage import enumerate_candidates
-from bayestx.formats.annotation import read_annotation
-from bayestx.formats.candidates import CandidateReader
-from bayestx.formats.truth import read_truth
+from bayestx.assembly.confidence import network as confidence
+from bayestx.assembly.enumeration.stage import enumerate_candidates
+from bayestx.assembly.sampling.chains import infer_chains
+from bayestx.assembly.sampling.stage import problem_of
+from bayestx.formats.stored.candidates import CandidateReader
+from bayestx.formats.tables.annotation import read_annotation
+from bayestx.formats.tables.truth import read_truth
 
 
 def labelled_chains(mode, work, reference, number):
@@ -80,7 +80,7 @@ def main():
         print(*key, len(labels), labels.sum(), f"{error:.3f}", sep="\t")
     weights = {name: np.round(values, 5).tolist() for name, values in network._asdict().items()}
     weights["features"] = confidence.feature_names(args.mode == "guided")
-    target = Path(confidence.__file__).with_name(f"confidence_{args.mode}.json")
+    target = Path(confidence.__file__).with_name(f"{args.mode}.json")
     target.write_text(json.dumps(weights) + "\n")
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.formats.quant_folder import read_quantification
-from bayestx.formats.sheet import Sample
+from bayestx.formats.stored.quant_folder import read_quantification
+from bayestx.formats.tables.sheet import Sample
 from bayestx.quantification.quantify import quantify
 
 

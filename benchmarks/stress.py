@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from costs import measure
 
-from bayestx.formats.annotation import Transcript, write_gtf
-from bayestx.formats.fasta import write_fasta
+from bayestx.formats.sequences.fasta import write_fasta
+from bayestx.formats.tables.annotation import Transcript, write_gtf
 
 READS = "-1 reads/A1_1.fq.gz -2 reads/A1_2.fq.gz"
 # Each command, its summary, and the items there that tell of a cap.

@@ -10,8 +10,9 @@ import sys
 import tarfile
 from pathlib import Path
 
-from bayestx.core.errors import BayestxError, DataError
 from bayestx.formats.sheet import read_sheet
+
+from bayestx.core.errors import BayestxError, DataError
 from bayestx.formats.tables import write_table
 
 QUANT_FILES = (

@@ -14,7 +14,7 @@ import yaml
 
 from bayestx import __version__
 from bayestx.cli.main import COMMANDS, command_parser
-from bayestx.formats.sheet import read_sheet
+from bayestx.formats.tables.sheet import read_sheet
 
 ROOT = Path(__file__).parent.parent
 GALAXY, NEXTFLOW = ROOT / "galaxy_wrappers", ROOT / "nextflow"

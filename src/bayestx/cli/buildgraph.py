@@ -40,7 +40,7 @@ def _sample_names(paths: list[Path]) -> list[str]:
 
 def execute(args: argparse.Namespace) -> None:
     from bayestx.formats.outputs import refuse_overwrite
-    from bayestx.formats.sheet import Sample
+    from bayestx.formats.tables.sheet import Sample
     from bayestx.graph.build import build_graphs
 
     has_reads = args.first or args.second or args.unpaired or args.samples

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from bayestx.candidates.stage import enumerate_candidates
+    from bayestx.assembly.enumeration.stage import enumerate_candidates
 
     enumerate_candidates(
         args.graphs,

@@ -13,6 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from bayestx.assembly.gather import gather_shards
+    from bayestx.pipeline.gather import gather_shards
 
     gather_shards(args.shards, args.output)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bayestx.core.errors import UsageError
 
 if TYPE_CHECKING:
-    from bayestx.formats.sheet import Sample
+    from bayestx.formats.tables.sheet import Sample
 
 UNNAMED_SAMPLE = "sample"
 
@@ -15,7 +15,7 @@ UNNAMED_SAMPLE = "sample"
 def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
     """A sheet's samples, or the one of -1, -2 and -U. --strandedness fills the sheet's gaps."""
     from bayestx.formats.outputs import refuse_overwrite
-    from bayestx.formats.sheet import Lane, Sample, read_sheet
+    from bayestx.formats.tables.sheet import Lane, Sample, read_sheet
 
     first, second, unpaired = args.first or [], args.second or [], args.unpaired or []
     if bool(first or second) + bool(unpaired) + bool(args.samples) != 1:

@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from bayestx.formats.sheet import Sample
+    from bayestx.formats.tables.sheet import Sample
     from bayestx.quantification.quantify import quantify
 
     has_reads = args.first or args.second or args.unpaired or args.samples

@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _configured(path: Path, actions: dict[str, argparse.Action]) -> dict[str, Any]:
     """A config file's settings, checked as the same options would be."""
-    from bayestx.formats.config import read_config
+    from bayestx.formats.tables.config import read_config
 
     found: dict[str, Any] = {}
     for name, (texts, line) in read_config(path, [n.replace("_", "-") for n in actions]).items():

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from bayestx.assembly.stage import sample_transcripts
+    from bayestx.assembly.sampling.stage import sample_transcripts
 
     sample_transcripts(
         args.candidates,

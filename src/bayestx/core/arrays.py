@@ -8,6 +8,22 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]  # raw bytes, or bases as codes
+Int8s = NDArray[np.int8]
+Int16s = NDArray[np.int16]
+Int32s = NDArray[np.int32]
+Int64s = NDArray[np.int64]
+UInt16s = NDArray[np.uint16]
+UInt32s = NDArray[np.uint32]
+UInt64s = NDArray[np.uint64]
+Float32s = NDArray[np.float32]
+Float64s = NDArray[np.float64]
+Strings = NDArray[np.str_]
+# For what really serves several widths.
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+
 
 def offsets_of(lengths: Array | Sequence[int]) -> Array:
     """int64[n + 1]: where each of n rows with these lengths begins, and their total."""

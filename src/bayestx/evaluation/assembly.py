@@ -19,12 +19,12 @@ from bayestx.evaluation.matching import (
     match,
 )
 from bayestx.evaluation.plots import draw_diagonal, figure
-from bayestx.formats.assemblies import Assembly, read_assembly
-from bayestx.formats.fasta import Sequences
-from bayestx.formats.names import match_names
 from bayestx.formats.outputs import output_folder, write_summary
-from bayestx.formats.tables import write_table
-from bayestx.formats.truth import read_truth
+from bayestx.formats.sequences.fasta import Sequences
+from bayestx.formats.tables.assemblies import Assembly, read_assembly
+from bayestx.formats.tables.delimited import write_table
+from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.truth import read_truth
 
 MIN_FRAGMENTS = 20  # with fewer, a transcript is seldom covered from end to end
 MIN_LENGTH = 300  # de novo assemblers differ in how many shorter scraps they report

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 
-from bayestx.formats.annotation import Transcript
+from bayestx.formats.tables.annotation import Transcript
 
 SINGLE_EXON_SHARE = 0.75
 BIN_WIDTH = 1 << 14

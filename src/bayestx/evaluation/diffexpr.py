@@ -9,10 +9,10 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.evaluation.plots import draw_diagonal, figure
-from bayestx.formats.names import match_names
 from bayestx.formats.outputs import output_folder, write_summary
-from bayestx.formats.tables import read_table, write_table
-from bayestx.formats.truth import Truth, read_truth
+from bayestx.formats.tables.delimited import read_table, write_table
+from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.truth import Truth, read_truth
 
 FINDABLE = 20  # true fragments, in all samples, that a change needs to count toward recall
 CALL_QVALUE = 0.05

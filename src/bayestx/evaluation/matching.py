@@ -8,10 +8,10 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.evaluation.chain_matching import KnownTranscripts, identity_of
-from bayestx.formats.annotation import Transcript
-from bayestx.formats.assemblies import Assembly
-from bayestx.formats.fasta import Sequences
-from bayestx.formats.reference_names import check_shared_names
+from bayestx.formats.alignments.reference_names import check_shared_names
+from bayestx.formats.sequences.fasta import Sequences
+from bayestx.formats.tables.annotation import Transcript
+from bayestx.formats.tables.assemblies import Assembly
 
 CLASS_CODES = ("=", "c", "j", "other")  # closest first
 

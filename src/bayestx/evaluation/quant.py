@@ -11,12 +11,12 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError, UsageError
 from bayestx.evaluation.plots import draw_diagonal, figure
-from bayestx.formats.names import match_names
+from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.outputs import output_folder, write_summary
-from bayestx.formats.quant_folder import Quantification, read_quantification
-from bayestx.formats.reference_names import examples
-from bayestx.formats.tables import read_tx2gene, write_table
-from bayestx.formats.truth import Truth, read_truth
+from bayestx.formats.stored.quant_folder import Quantification, read_quantification
+from bayestx.formats.tables.delimited import read_tx2gene, write_table
+from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.truth import Truth, read_truth
 
 FINDABLE = 20  # true fragments that a transcript needs for its interval to be judged
 DEEP_GENE = 100  # true fragments that a gene needs to count toward within_gene_error

@@ -10,7 +10,7 @@ from bayestx.core.progress import progress
 from bayestx.core.sequence import reverse_complement
 from bayestx.core.threads import ordered_map
 from bayestx.evaluation.sequence_kernels import SEED_LENGTH, seeds_of, shared_bases
-from bayestx.formats.fasta import Sequences
+from bayestx.formats.sequences.fasta import Sequences
 
 QUERY_SHARE = 0.9
 TARGET_SHARE = 0.8

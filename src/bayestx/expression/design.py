@@ -8,7 +8,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError, UsageError
-from bayestx.formats.sheet import Sample
+from bayestx.formats.tables.sheet import Sample
 
 # Whole numbers that repeat this much label batches or patients; an age or a score repeats less.
 MOST_DISTINCT_LABELS = 2 / 3

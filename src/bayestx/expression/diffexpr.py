@@ -17,8 +17,8 @@ from bayestx.expression.experiment import Experiment, read_experiment
 from bayestx.expression.levels import Level, build_levels
 from bayestx.expression.results import Estimates
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
-from bayestx.formats.sheet import read_sheet
-from bayestx.formats.tables import write_table
+from bayestx.formats.tables.delimited import write_table
+from bayestx.formats.tables.sheet import read_sheet
 
 log = logging.getLogger("bayestx")
 

@@ -12,9 +12,9 @@ from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map
-from bayestx.formats.names import match_names
-from bayestx.formats.quant_folder import Quantification, read_quantification
-from bayestx.formats.tables import read_tx2gene
+from bayestx.formats.stored.quant_folder import Quantification, read_quantification
+from bayestx.formats.tables.delimited import read_tx2gene
+from bayestx.formats.tables.names import match_names
 
 log = logging.getLogger("bayestx")
 

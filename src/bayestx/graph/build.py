@@ -10,12 +10,12 @@ import numpy as np
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
-from bayestx.formats import graphs as graph_format
-from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
-from bayestx.formats.records import Record, RecordWriter, pack_record
-from bayestx.formats.shards import Shard, Shards, check_shard, digest, write_shard
-from bayestx.formats.sheet import Sample, files_of
+from bayestx.formats.stored import graphs as graph_format
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH
+from bayestx.formats.stored.records import Record, RecordWriter, pack_record
+from bayestx.formats.stored.shards import Shard, Shards, check_shard, digest, write_shard
+from bayestx.formats.tables.sheet import Sample, files_of
 from bayestx.graph.bundles import Bundle
 
 log = logging.getLogger("bayestx")

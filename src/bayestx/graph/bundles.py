@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
-from bayestx.formats.records import pack_record
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
+from bayestx.formats.stored.records import pack_record
 
 
 class Bundle(NamedTuple):

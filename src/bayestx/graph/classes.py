@@ -7,7 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
-from bayestx.formats.graphs import NO_PATH
+from bayestx.formats.stored.graphs import NO_PATH
 from bayestx.graph.edges import describe_edges, find_edge
 from bayestx.graph.placements import Placements
 from bayestx.graph.steps import segment_at

@@ -7,7 +7,7 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths, paths_from
-from bayestx.formats.graphs import MAX_FRAGMENT_LENGTH, Graph
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph
 from bayestx.graph.classes import NONE, classify, tally_classes
 from bayestx.graph.edges import edges_between_pieces
 from bayestx.graph.placements import Placements

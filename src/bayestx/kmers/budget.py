@@ -6,8 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from bayestx.core.errors import UsageError
-from bayestx.formats.reads import BATCH_FRAGMENTS, read_fragments
-from bayestx.formats.sheet import Sample
+from bayestx.formats.sequences.reads import BATCH_FRAGMENTS, read_fragments
+from bayestx.formats.tables.sheet import Sample
 
 GIGABYTE = 10**9
 FIXED_BYTES = 230 * 10**6  # the interpreter, its libraries and the kernels

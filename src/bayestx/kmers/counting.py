@@ -12,7 +12,7 @@ from bayestx.core.errors import UsageError
 from bayestx.core.pages import release_freed_memory, write_each_page, zeroed_array
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
-from bayestx.formats.reads import Reads
+from bayestx.formats.sequences.reads import Reads
 from bayestx.kmers import kernels
 from bayestx.kmers.kernels import MULTIPLIER, SHARD_BITS, SHARDS
 

@@ -10,10 +10,10 @@ import numpy as np
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
-from bayestx.formats.kmers import MAX_K, MIN_K, KmerWriter
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
-from bayestx.formats.reads import Reads, read_fragments, rereadable
-from bayestx.formats.sheet import Sample, files_of
+from bayestx.formats.sequences.reads import Reads, read_fragments, rereadable
+from bayestx.formats.stored.kmers import MAX_K, MIN_K, KmerWriter
+from bayestx.formats.tables.sheet import Sample, files_of
 from bayestx.kmers.budget import batch_bytes, divide_memory
 from bayestx.kmers.counting import count_kmers
 from bayestx.kmers.kernels import AS_READ, CANONICAL, REVERSED

@@ -13,8 +13,8 @@ from bayestx.core.jit import jit
 from bayestx.core.sequence import N
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
-from bayestx.formats.reads import Reads, read_fragments
-from bayestx.formats.sheet import Sample
+from bayestx.formats.sequences.reads import Reads, read_fragments
+from bayestx.formats.tables.sheet import Sample
 
 log = logging.getLogger("bayestx")
 

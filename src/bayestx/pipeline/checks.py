@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from bayestx.assembly.stage import MODELS
+from bayestx.assembly.sampling.stage import MODELS
 from bayestx.core.errors import DataError, UsageError
 from bayestx.expression.design import build_design
 from bayestx.expression.diffexpr import check_options as check_diffexpr_options
-from bayestx.formats.alignments import AlignmentFile
-from bayestx.formats.fasta import Genome, gene_in_description, iter_fasta
-from bayestx.formats.names import match_names
-from bayestx.formats.reads import check_reads
-from bayestx.formats.reference_names import check_same_genome, examples
-from bayestx.formats.sheet import Sample, check_files
-from bayestx.formats.tables import read_tx2gene
+from bayestx.formats.alignments.reader import AlignmentFile
+from bayestx.formats.alignments.reference_names import check_same_genome, examples
+from bayestx.formats.sequences.fasta import Genome, gene_in_description, iter_fasta
+from bayestx.formats.sequences.reads import check_reads
+from bayestx.formats.tables.delimited import read_tx2gene
+from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.quantification.quantify import DEFAULT_PRIOR
 from bayestx.quantification.quantify import check_options as check_quantify_options
 

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from bayestx import __version__
-from bayestx.assembly.stage import sample_transcripts
+from bayestx.assembly.sampling.stage import sample_transcripts
 from bayestx.core.errors import UsageError
 from bayestx.core.seeds import DEFAULT_SEED
 from bayestx.core.threads import thread_count
 from bayestx.expression.diffexpr import diffexpr
 from bayestx.formats.digests import cached_digests
 from bayestx.formats.outputs import folder_lock, read_summary, refuse_overwrite
-from bayestx.formats.sheet import STRANDEDNESS, Sample, files_of, read_sheet
 from bayestx.formats.streams import spooled
+from bayestx.formats.tables.sheet import STRANDEDNESS, Sample, files_of, read_sheet
 from bayestx.pipeline import checks, steps
 from bayestx.pipeline.resume import RECORD_NAME, run_steps
 from bayestx.pipeline.steps import Plan, Source, options_of

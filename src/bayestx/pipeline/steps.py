@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayestx.assembly.stage import sample_transcripts
-from bayestx.candidates.stage import enumerate_candidates
+from bayestx.assembly.enumeration.stage import enumerate_candidates
+from bayestx.assembly.sampling.stage import sample_transcripts
 from bayestx.core.errors import DataError
 from bayestx.expression.diffexpr import diffexpr
 from bayestx.formats.outputs import SUMMARY_NAME, files_listed_by, output_file, summary_beside
-from bayestx.formats.sheet import Sample, files_of
-from bayestx.formats.tables import write_table
+from bayestx.formats.tables.delimited import write_table
+from bayestx.formats.tables.sheet import Sample, files_of
 from bayestx.graph.build import build_graphs
 from bayestx.kmers.kmerize import kmerize
 from bayestx.pipeline.resume import Step

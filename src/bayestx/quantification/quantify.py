@@ -15,20 +15,20 @@ from bayestx.core.errors import DataError, UsageError
 from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
 from bayestx.core.threads import ordered_map, thread_count
+from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
-from bayestx.formats.reads import read_fragments
-from bayestx.formats.reference_names import examples
-from bayestx.formats.sheet import Sample, check_files, files_of
-from bayestx.quantification import placements as p
-from bayestx.quantification.align import Aligner
-from bayestx.quantification.background import add_background
-from bayestx.quantification.classes import Classes, collapse
-from bayestx.quantification.index import obtain_index
-from bayestx.quantification.inference import infer
-from bayestx.quantification.problem import split
-from bayestx.quantification.read_model import ReadModel, learn_read_model, training_sample
+from bayestx.formats.sequences.reads import read_fragments
+from bayestx.formats.tables.sheet import Sample, check_files, files_of
+from bayestx.quantification.inference.background import add_background
+from bayestx.quantification.inference.classes import Classes, collapse
+from bayestx.quantification.inference.posterior import infer
+from bayestx.quantification.inference.problem import split
+from bayestx.quantification.inference.read_model import ReadModel, learn_read_model, training_sample
+from bayestx.quantification.mapping import placements as p
+from bayestx.quantification.mapping.align import Aligner
+from bayestx.quantification.mapping.index import obtain_index
+from bayestx.quantification.mapping.targets import Targets, read_targets
 from bayestx.quantification.results import genes_of, write_results
-from bayestx.quantification.targets import Targets, read_targets
 
 log = logging.getLogger("bayestx")
 
@@ -72,7 +72,7 @@ def _placements(job: _Job, sample: Sample, scratch: Path) -> Iterator[p.Placemen
         with closing(read_fragments(sample, job.threads, genome=job.genome)) as batches:
             yield from ordered_map(job.aligner, batches, job.threads)
         return
-    from bayestx.quantification.bam import read_placements
+    from bayestx.quantification.mapping.bam import read_placements
 
     with tempfile.TemporaryFile(dir=scratch) as file:
         yield from read_placements(sample.bams, job.targets, file, job.threads)

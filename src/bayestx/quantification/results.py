@@ -9,12 +9,16 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.formats.names import match_names
-from bayestx.formats.quant_folder import Quantification, write_counts_table, write_quantification
-from bayestx.formats.reference_names import examples
-from bayestx.formats.tables import read_tx2gene, write_table
-from bayestx.quantification.inference import Estimates
-from bayestx.quantification.targets import Targets
+from bayestx.formats.alignments.reference_names import examples
+from bayestx.formats.stored.quant_folder import (
+    Quantification,
+    write_counts_table,
+    write_quantification,
+)
+from bayestx.formats.tables.delimited import read_tx2gene, write_table
+from bayestx.formats.tables.names import match_names
+from bayestx.quantification.inference.posterior import Estimates
+from bayestx.quantification.mapping.targets import Targets
 
 log = logging.getLogger("bayestx")
 

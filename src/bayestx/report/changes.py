@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from bayestx.core.arrays import Array
-from bayestx.formats.tables import Table
+from bayestx.formats.tables.delimited import Table
 from bayestx.report.run_folder import CALL_QVALUE, Run
 from bayestx.report.svg import Chart, colour
 

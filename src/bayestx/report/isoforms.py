@@ -7,9 +7,9 @@ import numpy as np
 from markupsafe import Markup
 
 from bayestx.core.arrays import Array
-from bayestx.formats.annotation import Transcript, read_annotation
-from bayestx.formats.fasta import iter_fasta
-from bayestx.formats.quant_folder import read_quantification
+from bayestx.formats.sequences.fasta import iter_fasta
+from bayestx.formats.stored.quant_folder import read_quantification
+from bayestx.formats.tables.annotation import Transcript, read_annotation
 from bayestx.report.run_folder import CALL_QVALUE, Run, places
 from bayestx.report.svg import Axis, colour, element, picture
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.formats import quant_folder
 from bayestx.formats.outputs import SUMMARY_NAME, read_summary
-from bayestx.formats.sheet import read_sheet
-from bayestx.formats.tables import Table, read_table
+from bayestx.formats.stored import quant_folder
+from bayestx.formats.tables.delimited import Table, read_table
+from bayestx.formats.tables.sheet import read_sheet
 
 CALL_QVALUE = 0.05
 

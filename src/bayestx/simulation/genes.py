@@ -8,8 +8,8 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.sequence import encode, reverse_complement
-from bayestx.formats.annotation import Transcript
-from bayestx.formats.fasta import Sequences
+from bayestx.formats.sequences.fasta import Sequences
+from bayestx.formats.tables.annotation import Transcript
 
 Exons = tuple[tuple[int, int], ...]
 

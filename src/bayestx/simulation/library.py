@@ -9,8 +9,8 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.sequence import N
-from bayestx.formats.annotation import Transcript
-from bayestx.formats.fasta import Sequences
+from bayestx.formats.sequences.fasta import Sequences
+from bayestx.formats.tables.annotation import Transcript
 from bayestx.simulation import fragments
 from bayestx.simulation.fragments import Library
 

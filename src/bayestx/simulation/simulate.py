@@ -13,12 +13,12 @@ from bayestx.core.errors import DataError, UsageError
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
 from bayestx.core.sequence import N, reverse_complement
 from bayestx.core.threads import thread_count
-from bayestx.formats.annotation import Transcript, read_annotation, write_gtf
-from bayestx.formats.fasta import Sequences, read_fasta, write_fasta
+from bayestx.formats.alignments.reference_names import check_shared_names
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
-from bayestx.formats.reference_names import check_shared_names
-from bayestx.formats.tables import write_table
-from bayestx.formats.truth import Truth, write_truth
+from bayestx.formats.sequences.fasta import Sequences, read_fasta, write_fasta
+from bayestx.formats.tables.annotation import Transcript, read_annotation, write_gtf
+from bayestx.formats.tables.delimited import write_table
+from bayestx.formats.tables.truth import Truth, write_truth
 from bayestx.simulation.expression import draw_expression
 from bayestx.simulation.genes import invent_genome
 from bayestx.simulation.library import build_library

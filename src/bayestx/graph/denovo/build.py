@@ -12,16 +12,16 @@ from bayestx.core.pages import GrowingArray
 from bayestx.core.sorting import stable_order
 from bayestx.core.threads import ordered_map
 from bayestx.core.workers import batches_on_workers
-from bayestx.formats.graphs import Graph
-from bayestx.formats.kmers import KmerFile
-from bayestx.formats.reads import rereadable
-from bayestx.formats.sheet import Sample
+from bayestx.formats.sequences.reads import rereadable
+from bayestx.formats.stored.graphs import Graph
+from bayestx.formats.stored.kmers import KmerFile
+from bayestx.formats.tables.sheet import Sample
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.denovo import alignment, gluing
 from bayestx.graph.denovo.atlas import Atlas, build_atlas
 from bayestx.graph.denovo.clusters import find_links, index_contigs
 from bayestx.graph.denovo.contigs import Contigs, grow_contigs
-from bayestx.graph.denovo.reads import Batch, Library, thinned_pool
+from bayestx.graph.denovo.reads import Batch, ReadSource, thinned_pool
 from bayestx.graph.denovo.words import WordIndex
 from bayestx.graph.finish import finish_graph
 from bayestx.graph.placements import Placements
@@ -51,7 +51,7 @@ def denovo_graphs(
     with KmerFile(kmers_path):  # refuse a wrong file before any pipe is drained
         pass
     with rereadable(samples) as readable:
-        library = Library(readable, strandedness_of(readable, threads), threads)
+        library = ReadSource(readable, strandedness_of(readable, threads), threads)
         pool = thinned_pool(library, kmers_path)
         log.info("growing contigs from %s fragments", f"{len(pool.weights):,}")
         contigs, places, barred = grow_contigs(pool, library.stranded, threads)
@@ -96,7 +96,7 @@ def denovo_graphs(
 
 
 def _place_all(
-    library: Library, contigs: Contigs, index: WordIndex, atlas: Atlas, tally: dict[str, Any]
+    library: ReadSource, contigs: Contigs, index: WordIndex, atlas: Atlas, tally: dict[str, Any]
 ) -> tuple[Array, Array]:
     """The rows of `alignment.place_fragments` that have a graph, and where each sample's begin."""
     target, layout = contigs.searchable(), (atlas.graph_of, atlas.joined, atlas.turned)

@@ -15,9 +15,9 @@ from bayestx.core.pages import GrowingArray
 from bayestx.core.progress import progress
 from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.core.threads import ordered_map
-from bayestx.formats.kmers import KmerFile
-from bayestx.formats.reads import FragmentBatch, Reads, read_fragments
-from bayestx.formats.sheet import Sample
+from bayestx.formats.sequences.reads import FragmentBatch, Reads, read_fragments
+from bayestx.formats.stored.kmers import KmerFile
+from bayestx.formats.tables.sheet import Sample
 from bayestx.graph.denovo import cleaning
 
 log = logging.getLogger("bayestx")
@@ -49,7 +49,7 @@ class Pool(NamedTuple):
 
 
 @dataclass
-class Library:
+class ReadSource:
     """All samples. They are assembled by strand only if every one of them has a strand."""
 
     samples: Sequence[Sample]
@@ -79,7 +79,7 @@ class Library:
         return bases[: offsets[-1]], offsets
 
 
-def thinned_pool(library: Library, kmers_path: Path) -> Pool:
+def thinned_pool(library: ReadSource, kmers_path: Path) -> Pool:
     """Keep every fragment with a rare k-mer, and a weighted sample of the deeply covered ones."""
     with KmerFile(kmers_path) as kmers:
         if kmers.stranded and {kind for _, kind, _ in kmers.samples} != set(library.kinds):

@@ -13,11 +13,11 @@ import numpy as np
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.core.threads import Prefetch, ordered_map, thread_pool
-from bayestx.formats.alignments import AlignmentFile
-from bayestx.formats.fasta import Genome
-from bayestx.formats.reference_names import check_same_genome
-from bayestx.formats.shards import Shard
-from bayestx.formats.sheet import Sample, check_files
+from bayestx.formats.alignments.reader import AlignmentFile
+from bayestx.formats.alignments.reference_names import check_same_genome
+from bayestx.formats.sequences.fasta import Genome
+from bayestx.formats.stored.shards import Shard
+from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step

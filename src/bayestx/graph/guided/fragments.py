@@ -7,7 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array, offsets_of
 from bayestx.core.sorting import ascending
-from bayestx.formats.alignments import Alignments
+from bayestx.formats.alignments.reader import Alignments
 from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
-from bayestx.formats.annotation import read_annotation
-from bayestx.formats.graphs import STRAND_SIGNS
-from bayestx.formats.reference_names import check_shared_names
+from bayestx.formats.alignments.reference_names import check_shared_names
+from bayestx.formats.stored.graphs import STRAND_SIGNS
+from bayestx.formats.tables.annotation import read_annotation
 from bayestx.graph.guided.line import POSITION_BITS
 
 log = logging.getLogger("bayestx")

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.sequence import decode
-from bayestx.formats.fasta import Genome
+from bayestx.formats.sequences.fasta import Genome
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.line import POSITION_BITS, POSITION_MASK
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.formats.alignments import BATCH_BYTES, AlignmentFile
-from bayestx.formats.reference_names import check_aligned_to_genome
+from bayestx.formats.alignments.reader import BATCH_BYTES, AlignmentFile
+from bayestx.formats.alignments.reference_names import check_aligned_to_genome
 from bayestx.graph.guided import locus_kernels as kernels
 from bayestx.graph.guided.fragments import Fragments, FragmentStream, join_fragments
 from bayestx.graph.guided.junctions import Reference, strands_without_library

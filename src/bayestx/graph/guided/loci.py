@@ -8,7 +8,7 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.sorting import stable_order
-from bayestx.formats.graphs import Graph
+from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge

@@ -4,9 +4,9 @@ import numpy as np
 
 from bayestx.core.arrays import Array
 from bayestx.core.jit import jit
-from bayestx.formats import bam_kernels as bam
-from bayestx.formats.alignments import Alignments
-from bayestx.formats.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
+from bayestx.formats.alignments import bam_kernels as bam
+from bayestx.formats.alignments.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
+from bayestx.formats.alignments.reader import Alignments
 from bayestx.graph.guided.line import POSITION_BITS
 
 MAX_HITS = 10  # a read that fits more places than this says nothing about any of them

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from bayestx.core.errors import DataError
-from bayestx.formats.alignments import AlignmentFile, Alignments
-from bayestx.formats.reference_names import check_same_genome, examples
-from bayestx.formats.shards import Shard
+from bayestx.formats.alignments.reader import AlignmentFile, Alignments
+from bayestx.formats.alignments.reference_names import check_same_genome, examples
+from bayestx.formats.stored.shards import Shard
 
 
 def merge_references(files: Sequence[AlignmentFile]) -> dict[str, int]:

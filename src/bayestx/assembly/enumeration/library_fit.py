@@ -1,0 +1,154 @@
+"""Learning the library's model from the graphs that need no inference."""
+
+import logging
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.assembly.enumeration.edits import best_ways
+from bayestx.assembly.model.evidence import Locus
+from bayestx.core.arrays import Array
+from bayestx.core.ragged import paths_from
+from bayestx.formats.stored.candidates import (
+    CLUMPED_BASES,
+    CLUMPED_SHARE,
+    PRE_MRNA,
+    LibraryModel,
+    gc_offset,
+)
+from bayestx.formats.stored.graphs import Graph
+
+log = logging.getLogger("bayestx")
+
+ENOUGH_LENGTHS = 200  # fragments that fix the mean to a few bases
+USUAL_LENGTH = 200  # stands in when no fragment has a known length
+ODD_LENGTHS = 0.01  # the share spread over all lengths: an odd one is unlikely, never impossible
+PILOT_GRAPHS = 300
+PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
+PILOT_LENGTH = 800
+DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to speak for it
+# The usual values count as this many genes, so that a tiny input cannot stray far from them.
+PRIOR_GENES = 10
+USUAL_NOISE = 0.005
+NOISE_RANGE = (1e-4, 0.5)
+USUAL_DISPERSION = 0.2  # real libraries measure from 0.1 to 0.35
+DISPERSION_RANGE = (0.01, 0.5)
+BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
+FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
+MIN_ROOM = 30  # in a shorter segment, single bases' priming bias outweighs all else
+MIN_SEGMENTS = 4
+ROBUST_ITERATIONS = 6
+OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Huber's rule)
+
+
+def fragment_length_distribution(length_counts: Array) -> Array:
+    """Smoothed, from fragments in unbranched stretches: the long stretches if they hold enough."""
+    roomy, cramped = length_counts.sum(axis=0).astype(float)
+    counts = roomy if roomy.sum() >= ENOUGH_LENGTHS else roomy + cramped
+    if not counts.any():
+        counts[USUAL_LENGTH] = 1
+    low, high = np.searchsorted(counts.cumsum(), np.array([0.25, 0.75]) * counts.sum())
+    # Silverman's rule, and wide when the counts are too few to show a spread.
+    width = max(0.67 * (high - low) * counts.sum() ** -0.2, 50 / counts.sum(), 1.0)
+    kernel = np.exp(-0.5 * (np.arange(-200, 201) / width) ** 2)
+    smooth = np.convolve(counts, kernel, "same")
+    smooth += ODD_LENGTHS * smooth.sum() / len(smooth)
+    smooth[0] = 0
+    return smooth / smooth.sum()
+
+
+def _heaviest_path(locus: Locus) -> list[int]:
+    ways, edges = best_ways(locus.topology, locus.edge_flow)[0], locus.graph.edges
+    path = [int(locus.segment_flow.argmax())]
+    for side in (0, 1):
+        while (edge := ways[path[-1], side]) >= 0:
+            path.append(int(edges[edge, side]))
+        path.reverse()
+    return path[::-1]
+
+
+class Profile(NamedTuple):
+    """Coverage along the one path that dominates a graph, a row for each segment."""
+
+    counts: Array
+    roughness: Array  # the dispersion, over that of a typical segment
+    log_coverage: Array
+    covariates: Array  # [segments, 3]: place from 5' to 3', GC offset, and its square
+    noise: float  # NaN if the introns are too short to tell
+
+
+def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
+    locus = Locus(graph, library)
+    path = _heaviest_path(locus)
+    paths = paths_from([[], path])
+    likelihood, exposure = locus.evidence(paths)
+    own = locus.pooled * (likelihood[1] > 0)
+    lengths = graph.lengths[path]
+    if own.sum() < DOMINANCE * locus.pooled.sum() or lengths.sum() < PILOT_LENGTH:
+        return None
+    counts, room = np.bincount(locus.heads, own, len(graph.lengths))[path], exposure[1, path]
+    level, noise = counts.sum() / room.sum(), np.nan
+    if locus.has_pre_mrna and exposure[PRE_MRNA, -1] > PILOT_LENGTH:
+        off_path = locus.pooled[(likelihood[1] == 0) & (likelihood[PRE_MRNA] > 0)].sum()
+        intronic = exposure[PRE_MRNA].sum() - exposure[PRE_MRNA, path].sum()
+        noise = (graph.strays.sum() + off_path + 0.5) / intronic / level
+    core = (counts > FAINT * level * room) & (room >= MIN_ROOM)
+    place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
+    gc = gc_offset(graph.gc)[path]
+    covariates = np.column_stack((place, gc, gc * gc))[core]
+    roughness = 1 - CLUMPED_SHARE + CLUMPED_BASES / room[core]
+    return Profile(counts[core], roughness, np.log(counts[core] / room[core]), covariates, noise)
+
+
+def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
+    """Robust regression within genes: the three coefficients, and the variance left over."""
+    profiles = [profile for profile in profiles if len(profile.counts) >= MIN_SEGMENTS]
+    if not profiles:
+        return np.zeros(3), USUAL_DISPERSION
+    gene = np.repeat(np.arange(len(profiles)), [len(profile.counts) for profile in profiles])
+    counts = np.concatenate([profile.counts for profile in profiles])
+    roughness = np.concatenate([profile.roughness for profile in profiles])
+    table = np.concatenate([np.column_stack((p.covariates, p.log_coverage)) for p in profiles])
+    dispersion, trust = USUAL_DISPERSION, np.ones(len(counts))
+    for _ in range(ROBUST_ITERATIONS):
+        variance = 1 / counts + dispersion * roughness
+        weight = trust / variance
+        means = [
+            np.bincount(gene, weight * column) / np.bincount(gene, weight) for column in table.T
+        ]
+        centred = table - np.transpose(means)[gene]
+        moments = centred.T @ (weight[:, None] * centred)
+        bias = np.linalg.solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
+        square = (centred[:, 3] - centred[:, :3] @ bias) ** 2
+        trust = np.minimum(1, OUTLIER / np.sqrt(square / variance + 1e-12))
+        excess = square * trust * len(gene) / (len(gene) - len(profiles)) - 1 / counts
+        precision = (dispersion * roughness / variance) ** 2
+        total = excess / roughness @ precision + PRIOR_GENES * USUAL_DISPERSION
+        dispersion = np.clip(total / (precision.sum() + PRIOR_GENES), *DISPERSION_RANGE)
+    return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), float(dispersion)
+
+
+def _typical_noise(profiles: list[Profile]) -> float:
+    logs = np.log([profile.noise for profile in profiles if np.isfinite(profile.noise)])
+    trust = len(logs) / (len(logs) + PRIOR_GENES)
+    median = np.median(logs) if len(logs) else 0.0
+    return float(np.exp(trust * median + (1 - trust) * np.log(USUAL_NOISE)).clip(*NOISE_RANGE))
+
+
+def learn_library(length_counts: Array, graphs: Iterable[Graph]) -> LibraryModel:
+    lengths = fragment_length_distribution(length_counts)
+    plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE)
+    deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
+    profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
+    bias, dispersion = _fit_bias(profiles)
+    # Rounded, so that the last bits of another machine's linear algebra change nothing.
+    rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles)))
+    library = LibraryModel(lengths, *rates)
+    log.info(
+        "fragments average %.0f bases; 3' over 5' coverage %.2f; coverage varies by %.0f%% after "
+        "GC correction; pre-mRNA is %.2f%% of mRNA",
+        *(library.mean_length, np.exp(library.slope), 100 * dispersion**0.5, 100 * library.noise),
+    )
+    return library

@@ -1,0 +1,120 @@
+"""A locus as a mixture: each fragment class's chance under each candidate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.assembly.published.convergence import Draws, central_interval
+from bayestx.assembly.sampling.chains import group_by_chain
+from bayestx.assembly.sampling.posterior import Posterior, Problem
+from bayestx.core.arrays import Array
+from bayestx.formats.stored.candidates import PRE_MRNA
+
+EM_STEPS = 30  # enough for a fit that only starts chains and sets scales
+TINY = 1e-300
+
+
+class FragmentTable(NamedTuple):
+    """Only the classes that some candidate explains. Class -1 is the fragments in introns."""
+
+    likelihood: Array  # [candidates, classes]
+    counts: Array  # [classes, samples]
+    classes: Array  # their rows in `Locus.classes`
+    effective_lengths: Array  # [candidates]
+    eligible: Array  # bool[candidates]
+    groups: Array  # [candidates, groups]: ones for candidates that differ only in their outer ends
+
+
+def _runs_end_to_end(problem: Problem) -> Array:
+    """bool[candidates]. The papers' paths run from a start site to an end site.
+
+    Their priors charge nothing for a path that stops elsewhere, so such pieces, which `enumerate`
+    also offers, would be believed too readily. They stand in only where nothing else does.
+    """
+    graph, paths = problem.locus.graph, problem.paths
+    is_site = graph.steps > 0
+    for side in (0, 1):
+        is_site[:, side] |= np.bincount(graph.edges[:, 1 - side], minlength=len(is_site)) == 0
+    first, last = paths.segments[paths.offsets[1:-1]], paths.segments[paths.offsets[2:] - 1]
+    whole = np.append(True, is_site[first, 0] & is_site[last, 1])
+    whole[problem.best] |= not whole[1:].any()
+    return whole
+
+
+def fragment_table(problem: Problem) -> FragmentTable:
+    locus = problem.locus
+    evidence = locus.evidence(problem.paths)
+    lengths = evidence.effective_lengths
+    intronic = np.zeros(problem.paths.size)
+    intronic[PRE_MRNA] = locus.has_pre_mrna
+    likelihood = np.column_stack((intronic, evidence.likelihood))
+    likelihood /= np.maximum(lengths, 1)[:, None]
+    counts = np.vstack((locus.graph.strays, locus.counts), dtype=float)
+    kept = np.flatnonzero(likelihood.any(axis=0) & counts.any(axis=1))
+    chain = group_by_chain(locus, problem.paths)
+    groups = (chain[:, None] == np.unique(chain)).astype(float)
+    eligible = (lengths > 0) & _runs_end_to_end(problem)
+    return FragmentTable(likelihood[:, kept], counts[kept], kept - 1, lengths, eligible, groups)
+
+
+def fit_amounts(likelihood: Array, counts: Array) -> Array:
+    """Each candidate's fragments, by EM."""
+    amounts = np.ones(len(likelihood))
+    for _ in range(EM_STEPS):
+        amounts *= likelihood @ (counts / (amounts @ likelihood + TINY))
+    return amounts
+
+
+def responsibilities(likelihood: Array, amounts: Array) -> Array:
+    """[candidates, classes]: the share of each class that each candidate yields."""
+    weighted = likelihood * amounts[:, None]
+    return weighted / (weighted.sum(axis=0) + TINY)
+
+
+def divide_among_samples(table: FragmentTable, totals: Array) -> Array:
+    """[candidates, samples]: totals from pooled samples, split as each sample's own fit has it."""
+    amounts = np.tile(totals[:, None], table.counts.shape[1])
+    if amounts.shape[1] == 1:
+        return amounts
+    for _ in range(EM_STEPS):
+        amounts *= table.likelihood @ (table.counts / (table.likelihood.T @ amounts + TINY))
+    amounts += TINY
+    return amounts / amounts.sum(axis=1, keepdims=True) * totals[:, None]
+
+
+def greedy_cover(compatible: Array, counts: Array) -> list[int]:
+    """Candidates that explain all that any can, each taken for explaining most of what is left."""
+    left, cover = counts.astype(float), []
+    explains = compatible.astype(float)
+    while (gains := explains @ left).max(initial=0) > 0:
+        cover.append(int(gains.argmax()))
+        left[compatible[cover[-1]]] = 0
+    return cover
+
+
+def prior_share(cover: list[int], candidates: int) -> float:
+    """The papers' chance of being expressed, kept below one so that its odds are finite."""
+    return min(max(len(cover), 1) / candidates, 0.999)
+
+
+def leaders_of(groups: Array, totals: Array) -> Array:
+    """The candidate that shows each group: the one with most fragments."""
+    return (groups * (totals[:, None] + 1)).argmax(axis=0)
+
+
+def pooled_posterior(table: FragmentTable, allowed: Array, draws: Draws | None) -> Posterior:
+    """From draws of the allowed candidates' fragments. A count is given that it is expressed."""
+    size, samples = len(table.groups), table.counts.shape[1]
+    confidence, counts, interval = np.zeros(size), np.zeros((size, samples)), np.zeros((size, 2))
+    if draws:
+        means = np.zeros(size)
+        means[allowed] = draws.amounts.mean(axis=0)
+        leaders = leaders_of(table.groups, means)
+        totals = draws.amounts @ table.groups[allowed]
+        confidence[leaders] = draws.expressed.mean(axis=0)
+        interval[leaders] = central_interval(totals, draws.expressed)
+        mean = (totals * draws.expressed).sum(axis=0) / draws.expressed.sum(axis=0).clip(1)
+        by_sample = table.groups.T @ divide_among_samples(table, means) + TINY
+        counts[leaders] = by_sample / by_sample.sum(axis=1, keepdims=True) * mean[:, None]
+    converged = not draws or draws.converged
+    return Posterior(confidence, counts, interval, table.effective_lengths, None, converged)

@@ -1,0 +1,110 @@
+"""Writing the reported transcripts as a table, a GTF and a FASTA file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayestx.assembly.sampling.calls import Call
+from bayestx.core.arrays import Array
+from bayestx.formats.sequences.fasta import write_fasta
+from bayestx.formats.tables.annotation import Transcript, write_gtf
+from bayestx.formats.tables.delimited import write_table
+
+PREFIX = "BTX"
+EXPRESSED = 0.5  # the confidence above which a phenotype is said to have a transcript
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which files and columns there are."""
+
+    samples: Sequence[str]
+    phenotypes: Sequence[str]  # empty unless the model tells them apart
+    guided: bool
+    has_sequence: bool
+    has_guide: bool
+
+
+def _names(graphs: Sequence[Sequence[Call]]) -> tuple[list[str], list[str]]:
+    transcripts, genes, gene_number = [], [], 0
+    for calls in graphs:
+        gene, isoform = -1, 0
+        for call in calls:
+            if call.gene != gene:
+                gene, gene_number, isoform = call.gene, gene_number + 1, 0
+            isoform += 1
+            genes.append(f"{PREFIX}{gene_number}")
+            # An underscore, because other tools strip what follows a dot as a version.
+            transcripts.append(f"{PREFIX}{gene_number}_{isoform}")
+    return transcripts, genes
+
+
+def _per_million(values: Array) -> Array:
+    return 1e6 * values / np.maximum(values.sum(axis=0), 1e-300)
+
+
+def _columns(graphs: Sequence[Sequence[Call]], layout: Layout) -> dict[str, Any]:
+    calls = [call for own in graphs for call in own]
+    transcripts, genes = _names(graphs)
+    effective = np.array([call.effective_length for call in calls])
+    counts = np.array([call.counts for call in calls]).reshape(len(calls), len(layout.samples))
+    total, interval = counts.sum(axis=1), np.array([call.interval for call in calls]).reshape(-1, 2)
+    columns = {
+        "transcript": transcripts,
+        "gene": genes,
+        "length": [call.length for call in calls],
+        "effective_length": effective,
+        "confidence": np.array([call.confidence for call in calls]),
+        "expected_count": total,
+        "count_low": interval[:, 0],
+        "count_high": interval[:, 1],
+        "TPM": _per_million(total / effective),
+        "FPKM": 1e3 * _per_million(total) / effective,
+    }
+    if layout.has_guide:
+        columns["status"] = ["known" if call.known_as else "novel" for call in calls]
+        columns["reference_id"] = [call.known_as or "NA" for call in calls]
+    if layout.phenotypes:
+        beliefs = np.array([call.by_phenotype for call in calls]).reshape(
+            -1, len(layout.phenotypes)
+        )
+        columns |= {f"confidence:{n}": b for n, b in zip(layout.phenotypes, beliefs.T, strict=True)}
+        columns["specific_to"] = [
+            "NA" if row.all() else ",".join(np.compress(row, layout.phenotypes)) or "NA"
+            for row in beliefs >= EXPRESSED
+        ]
+    if layout.samples[1:]:
+        for kind, values in ("count", counts), ("TPM", _per_million(counts / effective[:, None])):
+            columns |= {f"{kind}:{n}": v for n, v in zip(layout.samples, values.T, strict=True)}
+    return columns
+
+
+def _gtf_record(call: Call, columns: dict[str, Any], row: int) -> Transcript:
+    attributes = {"confidence": f"{call.confidence:.4f}"}
+    attributes |= {key: f"{columns[key][row]:.6g}" for key in ("TPM", "FPKM", "expected_count")}
+    for key in ("status", "reference_id", "specific_to"):
+        if key in columns and columns[key][row] != "NA":
+            attributes[key] = columns[key][row]
+    exons = tuple((start, end) for start, end in call.exons)
+    name, gene = columns["transcript"][row], columns["gene"][row]
+    return Transcript(name, gene, call.chrom, call.strand, exons, attributes)
+
+
+def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: Layout) -> None:
+    """`graphs` holds each graph's calls."""
+    calls, columns = [call for own in graphs for call in own], _columns(graphs, layout)
+    formats = {name: ".4f" for name in columns if name.startswith("confidence")}
+    write_table(folder / "transcripts.tsv", columns, formats)
+    write_table(folder / "tx2gene.tsv", {key: columns[key] for key in ("transcript", "gene")})
+    if layout.guided:
+        records = (_gtf_record(call, columns, row) for row, call in enumerate(calls))
+        write_gtf(folder / "transcripts.gtf", records)
+    if layout.has_sequence:
+        named = zip(columns["transcript"], columns["gene"], calls, strict=True)
+        write_fasta(
+            folder / "transcripts.fa",
+            ((f"{t} gene={g} confidence={c.confidence:.4f}", c.sequence) for t, g, c in named),
+        )

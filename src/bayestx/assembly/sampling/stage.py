@@ -1,0 +1,148 @@
+"""The sample stage: from a .candidates file to transcripts with confidences."""
+
+import importlib
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayestx.assembly import MODELS
+from bayestx.assembly.model.evidence import Locus
+from bayestx.assembly.sampling.calls import Call, make_calls
+from bayestx.assembly.sampling.posterior import Model, Problem
+from bayestx.assembly.sampling.results import Layout, write_results
+from bayestx.core.errors import UsageError
+from bayestx.core.progress import progress
+from bayestx.core.seeds import DEFAULT_SEED, random_stream
+from bayestx.core.threads import thread_count
+from bayestx.core.workers import map_on_workers
+from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
+from bayestx.formats.stored.candidates import CandidateReader
+from bayestx.formats.stored.records import Record, pack_record
+from bayestx.formats.stored.shards import Shard, Shards, Share, write_shard
+
+log = logging.getLogger("bayestx")
+
+
+class Outcome(NamedTuple):
+    calls: list[Call]
+    fragments: float
+    converged: bool
+
+
+def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
+    candidates = reader.candidates(record)
+    return Problem(
+        Locus(candidates.graph, reader.library),
+        candidates.paths,
+        candidates.best,
+        reader.phenotype_of,
+        random_stream(seed, candidates.graph.name),
+    )
+
+
+def sample_transcripts(
+    candidates: Path,
+    output: Path,
+    *,
+    model: str = "default",
+    min_confidence: float = 0.5,
+    seed: int = DEFAULT_SEED,
+    shard: Shard | None = None,
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """Write the transcripts that are at least `min_confidence` likely, and return the summary."""
+    if model not in MODELS:
+        raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
+    if not 0 <= min_confidence <= 1:
+        raise UsageError(f"--min-confidence is {min_confidence}; give a number from 0 to 1")
+    chosen: Model = importlib.import_module(MODELS[model]).MODEL
+    candidates, output = Path(candidates), Path(output)
+    with CandidateReader(candidates) as reader:
+        share = Share(reader, shard)
+
+        def solve(offset: int) -> Outcome:
+            problem = problem_of(reader, reader.record_at(offset), seed)
+            fragments = float(problem.locus.pooled.sum())
+            if problem.paths.size == 1:
+                return Outcome([], fragments, True)
+            posterior = chosen.infer(problem)
+            calls = make_calls(problem, posterior, min_confidence, chosen.min_count)
+            return Outcome(calls, fragments, posterior.converged)
+
+        solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))
+        outcomes = progress(solved, "graphs", len(share))
+        phenotypes = reader.phenotypes if chosen.per_phenotype else []
+        layout = Layout(
+            reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide
+        )
+        facts = {"model": model, "min_confidence": min_confidence, "seed": seed}
+        if not shard:
+            return _write(output, [candidates], layout, facts, outcomes)
+        run = {"input": share.source, **facts, "layout": asdict(layout)}
+        frames = (pack_record(_outcome_to_record(outcome)) for outcome in outcomes)
+        return write_shard(
+            output, [candidates], "sample", shard, run, frames, Record(facts), share.places
+        )
+
+
+def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    layout, facts = Layout(**shards.run["layout"]), shards.trailers[0].facts
+    return _write(output, inputs, layout, facts, map(_outcome_from_record, shards.records()))
+
+
+def _outcome_to_record(outcome: Outcome) -> Record:
+    calls = []
+    arrays: dict[str, Any] = {}
+    for index, call in enumerate(outcome.calls):
+        own = {key: value for key, value in vars(call).items() if isinstance(value, np.ndarray)}
+        calls.append({key: value for key, value in vars(call).items() if key not in own})
+        arrays |= {f"{index}.{key}": value for key, value in own.items()}
+    converged = bool(outcome.converged)
+    return Record({"calls": calls, "fragments": outcome.fragments, "converged": converged}, arrays)
+
+
+def _outcome_from_record(record: Record) -> Outcome:
+    calls = record.facts["calls"]
+    for name, values in record.arrays.items():
+        index, _, key = name.partition(".")
+        calls[int(index)][key] = values
+    fragments, converged = float(record.facts["fragments"]), bool(record.facts["converged"])
+    return Outcome([Call(**call) for call in calls], fragments, converged)
+
+
+def _write(
+    output: Path,
+    inputs: Sequence[Path],
+    layout: Layout,
+    facts: dict[str, Any],
+    outcomes: Iterable[Outcome],
+) -> dict[str, Any]:
+    with output_folder(output, inputs) as folder:
+        outcomes = list(outcomes)
+        write_results(folder, [outcome.calls for outcome in outcomes], layout)
+        return write_summary(folder / SUMMARY_NAME, "sample", facts | _account(outcomes))
+
+
+def _account(outcomes: list[Outcome]) -> dict[str, Any]:
+    transcripts = sum(len(outcome.calls) for outcome in outcomes)
+    genes = sum(outcome.calls[-1].gene + 1 for outcome in outcomes if outcome.calls)
+    # Each count supposes that its transcript is expressed, so rivals can claim a fragment twice.
+    claimed = [min(np.sum([c.counts for c in o.calls]), o.fragments) for o in outcomes]
+    fragments, assigned = round(sum(o.fragments for o in outcomes)), round(sum(claimed))
+    if transcripts:
+        log.info("%s transcripts in %s genes", f"{transcripts:,}", f"{genes:,}")
+    else:
+        log.warning("no transcript reaches --min-confidence, so the outputs are empty")
+    return {
+        "graphs": len(outcomes),
+        "graphs_not_converged": sum(not outcome.converged for outcome in outcomes),
+        "genes": genes,
+        "transcripts": transcripts,
+        "fragments": fragments,
+        "assigned": assigned,
+        "dropped": {"noise_or_unreported_transcripts": fragments - assigned},
+    }

@@ -1,1 +1,0 @@
-"""Candidate transcripts and their evidence."""

@@ -1,0 +1,217 @@
+"""The .graphs file: splicing graphs with their fragment classes, from either front end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+from bayestx.core.ragged import Paths
+from bayestx.formats.stored.records import Record, RecordReader
+
+KIND = "graphs"
+VERSION = 1
+NO_PATH = -1
+STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
+MAX_FRAGMENT_LENGTH = 1000  # above any short-read library's; longer pairs count as noise
+
+ARRAY_TYPES = {
+    "starts": (np.int64, 1),
+    "lengths": (np.int64, 1),
+    "sequence": (np.uint8, 1),
+    "edges": (np.int32, 2),
+    "edge_strands": (np.int8, 1),
+    "steps": (np.float32, 2),
+    "gc": (np.float32, 1),
+    "classes": (np.int32, 2),
+    "counts": (np.float32, 2),
+    "strays": (np.float32, 1),
+}
+
+
+@dataclass
+class Graph:
+    """An acyclic graph of segments, numbered so that every edge ascends.
+
+    A class is (left path, right path, span), with the paths indexing `reads`. Where a fragment's
+    whole route is known, the left path is that route and the right is NO_PATH. Otherwise its length
+    on a transcript is `span` plus the distance from the start of the left path's first segment to
+    the start of the right path's last.
+    """
+
+    name: str
+    chrom: str  # empty for a de novo graph
+    strand: str  # "+" or "-" if every transcript runs with or against the segment order, else "."
+    starts: Array  # [segments] on the chromosome, or on the segments laid end to end
+    lengths: Array  # [segments]
+    sequence: Array  # the segments' bases end to end, or empty
+    edges: Array  # [edges, 2], sorted
+    edge_strands: Array  # [edges] +1, -1, or 0 when either strand may use the edge
+    steps: Array  # [segments, 2] evidence (nats) that a transcript ends at the left, right edge
+    gc: Array  # [segments] mean GC share of the fragments that start there, or -1 if unknown
+    reads: Paths
+    classes: Array  # [classes, 3]
+    counts: Array  # [classes, samples]
+    strays: Array  # [samples] fragments in the graph's introns that fall on no segment
+    known: Paths  # the guide's transcripts
+    known_names: list[str] = field(default_factory=list)
+    # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
+    length_counts: Array | None = None
+
+    @property
+    def guided(self) -> bool:
+        return bool(self.chrom)
+
+
+def paths_to_arrays(name: str, paths: Paths) -> dict[str, Array]:
+    return {f"{name}_offsets": paths.offsets, f"{name}_segments": paths.segments}
+
+
+def graph_to_record(graph: Graph) -> Record:
+    facts = {key: getattr(graph, key) for key in ("name", "chrom", "strand", "known_names")}
+    arrays = {key: getattr(graph, key) for key in ARRAY_TYPES}
+    arrays |= paths_to_arrays("reads", graph.reads) | paths_to_arrays("known", graph.known)
+    return Record(facts, arrays)
+
+
+def require(condition: Any, what: str) -> None:
+    if not condition:
+        raise ValueError(what)
+
+
+def within(values: Array, low: float, high: float) -> bool:
+    return values.size == 0 or bool(values.min() >= low and values.max() < high)
+
+
+@jit(allocates=False)
+def _are_paths(offsets: Array, steps: Array, segments: int, empty: int) -> bool:
+    """Whether all the steps are in paths that ascend, of which just the first `empty` have none."""
+    if len(offsets) <= empty or offsets[0] != 0 or offsets[-1] != len(steps):
+        return False
+    for path in range(len(offsets) - 1):
+        first, past, before = offsets[path], offsets[path + 1], -1
+        if not first <= past <= len(steps) or (first == past) != (path < empty):
+            return False
+        for at in range(first, past):
+            if not before < steps[at] < segments:
+                return False
+            before = steps[at]
+    return True
+
+
+@jit(allocates=False)
+def _are_segments(starts: Array, lengths: Array, steps: Array, gc: Array) -> bool:
+    end = 0
+    for at in range(len(starts)):
+        if not (end <= starts[at] < 2**40 and 0 < lengths[at] < 2**31 and -1 <= gc[at] < 1.01):
+            return False
+        if not (0 <= steps[at, 0] < np.inf and 0 <= steps[at, 1] < np.inf):
+            return False
+        end = starts[at] + lengths[at]
+    return True
+
+
+@jit(allocates=False)
+def _are_edges(edges: Array, strands: Array, segments: int) -> bool:
+    before = -1
+    for at in range(len(edges)):
+        source, target = edges[at, 0], edges[at, 1]
+        key = source * segments + target
+        if not (0 <= source < target < segments and key > before and -1 <= strands[at] <= 1):
+            return False
+        before = key
+    return True
+
+
+@jit(allocates=False)
+def _are_classes(classes: Array, reads: int) -> bool:
+    for at in range(len(classes)):
+        if not (0 <= classes[at, 0] < reads and NO_PATH <= classes[at, 1] < reads):
+            return False
+    return True
+
+
+@jit(allocates=False)
+def _are_counts(values: Array) -> bool:
+    sound = True
+    for value in values:
+        sound &= 0 <= value < np.inf
+    return sound
+
+
+def paths_from_record(record: Record, name: str, segments: int, empty: int = 0) -> Paths:
+    """The first `empty` paths must have no segments, and all others some."""
+    offsets, steps = record.arrays[f"{name}_offsets"], record.arrays[f"{name}_segments"]
+    require(offsets.dtype == np.int64 and steps.dtype == np.int32, name)
+    require(offsets.ndim == steps.ndim == 1 and _are_paths(offsets, steps, segments, empty), name)
+    return Paths(offsets, steps)
+
+
+def graph_from_record(record: Record, samples: int) -> Graph:
+    """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
+    arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
+    for key, (kind, dimensions) in ARRAY_TYPES.items():
+        require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
+    n, facts = len(arrays["lengths"]), record.facts
+    graph = Graph(
+        str(facts["name"]),
+        str(facts["chrom"]),
+        str(facts["strand"]),
+        reads=paths_from_record(record, "reads", n),
+        known=paths_from_record(record, "known", n),
+        known_names=[str(name) for name in facts["known_names"]],
+        **arrays,
+    )
+    require(len(graph.starts) == len(graph.gc) == n > 0 and graph.steps.shape == (n, 2), "segments")
+    require(_are_segments(graph.starts, graph.lengths, graph.steps, graph.gc), "segments")
+    require(graph.strand in STRAND_SIGNS, "segments")
+    if len(graph.sequence) or not graph.guided:
+        require(len(graph.sequence) == graph.lengths.sum() and graph.sequence.max() < 5, "sequence")
+    require(graph.edges.shape == (len(graph.edge_strands), 2), "edges")
+    require(_are_edges(graph.edges, graph.edge_strands, n), "edges")
+    require(graph.classes.shape[1] == 3, "classes")
+    require(_are_classes(graph.classes, graph.reads.size), "classes")
+    require(graph.counts.shape == (len(graph.classes), samples), "counts")
+    require(_are_counts(graph.counts.ravel()) and _are_counts(graph.strays), "counts")
+    require(len(graph.strays) == samples and len(graph.known_names) == graph.known.size, "sizes")
+    return graph
+
+
+class GraphReader(RecordReader):
+    """The header lists `samples` (name, condition). The trailer holds `length_counts`."""
+
+    def __init__(
+        self, path: Path, kind: str = KIND, version: int = VERSION, made_by: str = "buildgraph"
+    ) -> None:
+        super().__init__(path, kind, version, made_by)
+        try:
+            self.samples = [str(sample["name"]) for sample in self.header["samples"]]
+            conditions = [str(sample["condition"] or "all") for sample in self.header["samples"]]
+            self.phenotypes = list(dict.fromkeys(conditions))
+            self.phenotype_of = np.array([self.phenotypes.index(name) for name in conditions])
+            self.guided = bool(self.header["guided"])
+            self.has_sequence = bool(self.header["has_sequence"])
+            self.has_guide = bool(self.header["has_guide"])
+            self.graph_count = int(self.trailer.facts["graphs"])
+            self.length_counts = self.trailer.arrays["length_counts"]
+            shape = (len(self.samples), 2, MAX_FRAGMENT_LENGTH + 1)
+            require(self.samples and self.length_counts.shape == shape, "shape")
+            require(within(self.length_counts, 0, np.inf), "counts")
+        except (KeyError, TypeError, ValueError):
+            self.__exit__()
+            raise self.damaged("its header or trailer is incomplete") from None
+
+    def graph(self, record: Record) -> Graph:
+        try:
+            graph = graph_from_record(record, len(self.samples))
+            require(graph.guided == self.guided, "kind")
+            require(bool(len(graph.sequence)) == self.has_sequence, "sequence")
+        except (KeyError, TypeError, ValueError) as error:
+            raise self.damaged(f"graph {record.facts.get('name')} has bad {error}") from None
+        return graph
+
+    def graphs(self) -> Iterator[Graph]:
+        return map(self.graph, self)

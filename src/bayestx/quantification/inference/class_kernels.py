@@ -1,0 +1,142 @@
+"""Kernels that weigh placements under the read model, and pool fragments that weigh alike."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.hashing import EMPTY, LOOKAHEAD, find_slot, home_slot, mix
+from bayestx.core.intrinsics import prefetch
+from bayestx.core.jit import jit
+from bayestx.quantification.mapping import placements as p
+
+# Transcripts start and end some tens of bases from where they are annotated, and have a poly(A)
+# tail, so a fragment that hangs d bases over an end has weight exp(-OPEN - d / SCALE).
+OVERHANG_OPEN, OVERHANG_SCALE = 0.7, 15.0
+NEGLIGIBLE = 12.0  # nats below a fragment's best placement
+# Weights share a class if sqrt(nats below the best) falls in one bin: fine where it matters.
+BINS_PER_ROOT_NAT = 1.6
+POSITION_BINS = 20
+
+
+class Weights(NamedTuple):
+    """The read model, as logarithms to look up."""
+
+    lengths: Array  # int64[targets]
+    span: Array  # by fragment length
+    room: Array  # for a mate placed alone, by the bases left for the rest of its fragment
+    usual_span: int
+    strand: Array  # by `sense`
+    wrong_sense: int  # 0, 1, or -1 if the library is unstranded
+    length_class: Array  # uint8[targets]
+    position: Array  # [length classes, POSITION_BINS]
+
+
+@jit(allocates=False)
+def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> None:
+    """Each placement's log weight, or -inf.
+
+    Zero is the weight of a molecule that has no ends and fits as well as the best placement.
+    """
+    for fragment in range(len(offsets) - 1):
+        first, last = offsets[fragment], offsets[fragment + 1]
+        reference = best = best_on_strand = -math.inf
+        for i in range(first, last):
+            row = rows[i]
+            length, start, span = (
+                model.lengths[row["transcript"]],
+                row["start"] + 0,
+                row["span"] + 0,
+            )
+            before, after = -start, start + max(span, 0) - length
+            fit = model.strand[row["sense"]] - row["penalty"] / p.NAT
+            ends = 0.0
+            if span > 0:
+                fit += model.span[span]
+            else:
+                room = length - start if span == p.LEFT_MATE else start
+                ends = model.room[min(max(room, 0), p.MAX_FRAGMENT)]
+                fit += model.span[model.usual_span]
+                start -= model.usual_span if span == p.RIGHT_MATE else 0
+                span = model.usual_span
+            if before > 0:
+                ends -= OVERHANG_OPEN + before / OVERHANG_SCALE
+            if after > 0:
+                ends -= OVERHANG_OPEN + after / OVERHANG_SCALE
+            place = int(POSITION_BINS * np.float32(start) / np.float32(max(length - span + 1, 1)))
+            place = min(max(place, 0), POSITION_BINS - 1)
+            scores[i] = fit + ends + model.position[model.length_class[row["transcript"]], place]
+            reference, best = max(reference, fit), max(best, scores[i])
+            if row["sense"] != model.wrong_sense:
+                best_on_strand = max(best_on_strand, scores[i])
+        least = best - NEGLIGIBLE if best_on_strand > best - NEGLIGIBLE else math.inf
+        for i in range(first, last):
+            scores[i] = scores[i] - reference if scores[i] > least else -math.inf
+
+
+class Signed(NamedTuple):
+    """Fragments as weights on distinct targets, ascending. Those with equal keys are one class."""
+
+    kinds: Array
+    keys: Array  # int64, EMPTY if the fragment has no weight
+    offsets: Array
+    members: Array  # int32
+    weights: Array  # float32
+
+
+@jit(allocates=False)
+def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> None:
+    members, weights, used = out.members, out.weights, 0
+    for fragment in range(len(offsets) - 1):
+        first, best = used, -math.inf
+        for i in range(offsets[fragment], offsets[fragment + 1]):
+            target, score = rows[i]["transcript"], scores[i]
+            if score == -math.inf:
+                continue
+            best, at = max(best, score), used
+            while at > first and members[at - 1] > target:
+                at -= 1
+            if at > first and members[at - 1] == target:
+                weights[at - 1] = max(weights[at - 1], score)
+                continue
+            for later in range(used, at, -1):
+                members[later], weights[later] = members[later - 1], weights[later - 1]
+            members[at], weights[at] = target, score
+            used += 1
+        key = EMPTY
+        if used > first:
+            # Never zero, which mixes to zero and would make the first target leave no trace.
+            key = 1 + out.kinds[fragment] + p.KINDS * int(max(-best, 0.0) / 2)
+            for i in range(first, used):
+                step = int(BINS_PER_ROOT_NAT * math.sqrt(max(best - weights[i], 0.0)))
+                hashed = mix(int(np.int64(mix(key)) + (members[i] << 8) + step))
+                key = int(np.int64(hashed >> np.uint64(1)))
+                weights[i] = math.exp(weights[i])
+        out.keys[fragment], out.offsets[fragment + 1] = key, used
+
+
+@jit(allocates=False)
+def pool_fragments(new: Signed, table: Array, pool: Signed, counts: Array, classes: int) -> int:
+    """Add each fragment to its class in `pool`, which must have room. Returns the classes."""
+    for fragment in range(len(new.keys)):
+        if fragment + LOOKAHEAD < len(new.keys):
+            prefetch(table, home_slot(table, new.keys[fragment + LOOKAHEAD]))
+        key, first = new.keys[fragment], new.offsets[fragment]
+        size = new.offsets[fragment + 1] - first
+        if key == EMPTY:
+            continue
+        slot = find_slot(table, key)
+        if table[slot] == EMPTY:
+            table[slot], table[slot + 1] = key, classes
+            pool.keys[classes], pool.kinds[classes] = key, new.kinds[fragment]
+            pool.offsets[classes + 1] = pool.offsets[classes] + size
+            for i in range(size):
+                pool.members[pool.offsets[classes] + i] = new.members[first + i]
+            classes += 1
+        found = table[slot + 1]
+        counts[found] += 1
+        at = pool.offsets[found]
+        for i in range(min(size, pool.offsets[found + 1] - at)):
+            pool.weights[at + i] += new.weights[first + i]
+    return classes

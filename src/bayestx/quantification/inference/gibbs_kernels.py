@@ -1,0 +1,218 @@
+"""One Markov chain over the transcripts' rates, built from steps that share a posterior.
+
+Deep classes are reallocated as a whole given the rates. Single fragments are reallocated with the
+rates integrated out, which is the collapsed sampler of Glaus et al. (2012). Both creep when
+isoforms share most fragments, so rates are also exchanged with the allocations integrated out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.jit import jit
+from bayestx.core.random import below, binomial, gamma, uniform
+from bayestx.core.special import quick_log
+from bayestx.quantification.inference.problem import Block
+
+FEW_FRAGMENTS = 4  # up to here, one draw each is cheaper than binomials
+RARE = 0.2  # expected fragments
+EXCHANGES = 2  # for each transcript in a sweep
+OFF = 0.25  # a lower rate is in the prior's spike at zero, where small steps get nowhere
+LEAST_RATE = 1e-290  # a Gamma variate of tiny shape can underflow
+
+
+class Chain(NamedTuple):
+    prior: float
+    collapsed_steps: int  # at most, for each class in a sweep
+    random: Array
+    rates: Array  # float64[transcripts]
+    column_offsets: Array  # the block's entries again, by transcript
+    column_classes: Array
+    column_weights: Array
+    allocated: Array  # float64[transcripts]; it and the rest are scratch
+    by_entry: Array  # int64[entries]
+    totals: Array  # float64[classes]: their rates
+    pulls: Array  # float64[classes]: their counts over their rates
+    changes: Array  # float64[classes], zero between steps
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _entries(offsets: Array, row: int) -> range:
+    # Unsigned indices spare the test for a negative one.
+    return range(np.uint64(offsets[np.uint64(row)]), np.uint64(offsets[np.uint64(row + 1)]))
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float) -> int:
+    """The entry at which weights * (values + extra) add up to `left`, or -1 if they never do."""
+    for i in _entries(b.offsets, c):
+        if b.members[i] != skip:
+            left -= b.weights[i] * (values[np.uint32(b.members[i])] + extra)
+            if left < 0.0:
+                return int(np.int64(i))
+    return -1
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _sum(b: Block, c: int, values: Array, extra: float, skip: int) -> float:
+    total = 0.0
+    for i in _entries(b.offsets, c):
+        if b.members[i] != skip:
+            total += b.weights[i] * (values[np.uint32(b.members[i])] + extra)
+    return total
+
+
+@jit(internal=True, allocates=False)
+def _allocate(b: Block, chain: Chain, c: int) -> None:
+    left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+    for i in _entries(b.offsets, c):
+        weight, taken = b.weights[i] * chain.rates[np.uint32(b.members[i])], 0
+        if left * weight < RARE * mass:
+            # Most transcripts are off. The wait for a first fragment nearly always shows that
+            # they get none, and without a logarithm.
+            variate = uniform(chain.random)
+            if variate * mass < left * weight:
+                wait = math.log1p(-variate) / math.log1p(-weight / mass)
+                if wait < left:
+                    taken = 1 + binomial(chain.random, left - int(wait) - 1, weight / mass)
+        elif left > FEW_FRAGMENTS:
+            taken = binomial(chain.random, left, weight / mass if weight < mass else 1.0)
+        else:
+            for _ in range(left):
+                taken += uniform(chain.random) * mass < weight
+        chain.by_entry[i] = taken
+        chain.allocated[b.members[i]] += taken
+        left, mass = left - taken, mass - weight
+
+
+@jit(internal=True, allocates=False)
+def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
+    for _ in range(min(b.counts[c], chain.collapsed_steps)):
+        fragment = below(chain.random, b.counts[c])
+        for i in _entries(b.offsets, c):
+            fragment -= chain.by_entry[i]
+            if fragment < 0:
+                chain.by_entry[i] -= 1
+                chain.allocated[b.members[i]] -= 1.0
+                break
+        total = b.background[c] + _sum(b, c, chain.allocated, chain.prior, -1)
+        i = _pick(b, c, chain.allocated, chain.prior, -1, uniform(chain.random) * total)
+        if i >= 0:
+            chain.by_entry[i] += 1
+            chain.allocated[b.members[i]] += 1.0
+
+
+@jit(inline=True, fast=True, internal=True, allocates=False)
+def _slope(chain: Chain, t: int) -> float:
+    total = 0.0
+    for i in _entries(chain.column_offsets, t):
+        total += chain.column_weights[i] * chain.pulls[chain.column_classes[i]]
+    return total
+
+
+@jit(internal=True, allocates=False)
+def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds: float) -> None:
+    """Give `one` this rate at the cost of `two`, if log `odds` and the likelihood allow it."""
+    moved, classes, changes = rate - chain.rates[one], chain.column_classes, chain.changes
+    bar = math.log(uniform(chain.random))
+    # The log likelihood is concave, so its tangent refuses most bad moves at little cost.
+    if odds + moved * (_slope(chain, one) - _slope(chain, two)) <= bar:
+        return
+    for side in range(2):
+        t = two if side else one
+        for i in _entries(chain.column_offsets, t):
+            changes[classes[i]] += chain.column_weights[i] * (-moved if side else moved)
+    for side in range(2):
+        t = two if side else one
+        for i in _entries(chain.column_offsets, t):
+            c = classes[i]
+            if changes[c] != 0.0:
+                odds += b.counts[c] * quick_log(max(1.0 + changes[c] / chain.totals[c], 1e-300))
+                changes[c] = 0.0
+    if odds > bar:
+        chain.rates[one], chain.rates[two] = rate, max(chain.rates[two] - moved, LEAST_RATE)
+        for side in range(2):
+            t = two if side else one
+            for i in _entries(chain.column_offsets, t):
+                changed = chain.totals[classes[i]] + chain.column_weights[i] * (
+                    -moved if side else moved
+                )
+                chain.totals[classes[i]] = changed
+                chain.pulls[classes[i]] = b.counts[classes[i]] / changed
+
+
+@jit(internal=True, allocates=False)
+def _exchange(b: Block, chain: Chain, one: int) -> None:
+    """Propose to shift, switch on, switch off or swap rate with a rival for one of its classes."""
+    random, rates, prior = chain.random, chain.rates, chain.prior
+    first = chain.column_offsets[one]
+    c = chain.column_classes[first + below(random, chain.column_offsets[one + 1] - first)]
+    old, move = rates[one], uniform(random)
+    if move < 0.15:
+        two = b.members[b.offsets[c] + below(random, b.offsets[c + 1] - b.offsets[c])]
+        if two != one and max(old, rates[two]) > OFF:
+            _try_exchange(b, chain, one, int(two), rates[two], 0.0)
+        return
+    rivals = _sum(b, c, rates, 0.0, one)
+    entry = _pick(b, c, rates, 0.0, one, uniform(random) * rivals)
+    if entry < 0:
+        return
+    two = b.members[entry]
+    both = old + rates[two]
+    if both < 2 * OFF or (move < 0.65 and old < OFF):
+        return
+    if move < 0.65:
+        # From the Poisson error, for a well-told pair, up to all that they have.
+        step = 2 * math.sqrt(both) * math.exp(0.5 * math.log(both) * uniform(random))
+        new = old + step * (uniform(random) - 0.5)
+        if not OFF <= new < both:
+            return
+        odds = (prior - 1) * math.log(new / old)
+    else:
+        # Switched on, a rate is proposed log-uniformly; switched off, from the spike itself.
+        reach = math.log(both / OFF)
+        if old < OFF:
+            new = OFF * math.exp(reach * uniform(random))
+            odds = math.log(prior * reach) + prior * math.log(new / OFF)
+        else:
+            new = max(OFF * uniform(random) ** (1 / prior), LEAST_RATE)
+            odds = -math.log(prior * reach) - prior * math.log(old / OFF)
+    # The rival's own prior, and the chance that the reverse move would choose it.
+    rivals_after = rivals - b.weights[entry] * (new - old)
+    if rivals_after > 0.0:
+        odds += prior * math.log((both - new) / rates[two]) + math.log(rivals / rivals_after)
+        _try_exchange(b, chain, one, int(two), new, odds)
+
+
+@jit(allocates=False)
+def run_chain(
+    b: Block, chain: Chain, thinning: Array, burn_in: int, kept: Array, means: Array
+) -> None:
+    """Fill kept[draws, transcripts] with rates, and `means` with mean allocations.
+
+    Each component is kept every `thinning` sweeps, after `burn_in` such draws; zero skips it.
+    """
+    for component in range(len(thinning)):
+        first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
+        first_class, last_class = b.class_offsets[component], b.class_offsets[component + 1]
+        thin, rivalry = thinning[component], last - first > 1
+        for sweep in range(-burn_in * thin, len(kept) * thin):
+            for c in range(first_class, last_class if rivalry else 0):
+                chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+                chain.pulls[c] = b.counts[c] / chain.totals[c]
+            for step in range(EXCHANGES * (last - first) * rivalry):
+                _exchange(b, chain, first + step % (last - first))
+            for t in range(first, last):
+                chain.allocated[t] = 0.0
+            for c in range(first_class, last_class):
+                _allocate(b, chain, c)
+            for c in range(first_class, last_class):
+                _reallocate_collapsed(b, chain, c)
+            for t in range(first, last):
+                shape = chain.prior + chain.allocated[t]
+                chain.rates[t] = max(gamma(chain.random, shape), LEAST_RATE)
+                if sweep >= 0:
+                    kept[sweep // thin, t] = chain.rates[t]
+                    means[t] = (means[t] * sweep + chain.allocated[t]) / (sweep + 1)

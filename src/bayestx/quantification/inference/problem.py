@@ -1,0 +1,72 @@
+"""The inference problem, split into independent components.
+
+Under a Dirichlet prior, the posterior is that of independent Gamma rates with Poisson counts. Class
+c then has rate background[c] + sum(weights * rates[members]), and components share nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Array, offsets_of
+from bayestx.quantification.inference.classes import Classes
+
+BLOCK_ENTRIES = 1 << 12  # small enough for the cache and for even threads
+
+
+class Block(NamedTuple):
+    """Some whole components, with their transcripts numbered from zero."""
+
+    targets: Array  # which target each transcript is
+    transcript_offsets: Array  # int64[components + 1]
+    class_offsets: Array  # int64[components + 1]
+    counts: Array  # int64[classes]
+    background: Array  # float64[classes]
+    offsets: Array  # int64[classes + 1]
+    members: Array  # int32[entries]
+    weights: Array  # float64[entries]: the chance that a transcript's fragment is of this class
+
+
+def _components(classes: Classes, targets: int) -> Array:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = (classes.spread(classes.members[classes.offsets[:-1]]), classes.members)
+    graph = csr_array((np.ones(len(classes.members), bool), links), (targets, targets))
+    return connected_components(graph, directed=False)[1]
+
+
+def split(classes: Classes, background: Array, places: Array) -> list[Block]:
+    """Blocks, the largest first. Targets that no fragment fits are in none."""
+    labels = _components(classes, len(places))
+    class_labels = labels[classes.members[classes.offsets[:-1]]]
+    used = np.flatnonzero(np.bincount(class_labels))
+    class_order = np.argsort(class_labels, kind="stable")
+    class_offsets = offsets_of(np.bincount(class_labels)[used])
+    targets = np.flatnonzero(np.isin(labels, used))
+    targets = targets[np.argsort(labels[targets], kind="stable")]
+    transcript_offsets = offsets_of(np.bincount(labels)[used])
+    numbers = np.zeros(len(places), np.int32)
+    numbers[targets] = np.arange(len(targets))
+
+    entry_offsets = offsets_of(np.diff(classes.offsets)[class_order])[class_offsets]
+    large = np.diff(entry_offsets) >= BLOCK_ENTRIES
+    starts_block = (np.diff(entry_offsets[:-1] // BLOCK_ENTRIES, prepend=-1) > 0) | large
+    edges = np.append(np.flatnonzero(starts_block), len(used))
+    blocks = []
+    for first, last in zip(edges[:-1], edges[1:], strict=True):
+        chosen = class_order[class_offsets[first] : class_offsets[last]]
+        part, origin = classes.take(chosen), int(transcript_offsets[first])
+        blocks.append(
+            Block(
+                targets[origin : transcript_offsets[last]],
+                transcript_offsets[first : last + 1] - origin,
+                class_offsets[first : last + 1] - class_offsets[first],
+                part.counts,
+                background[chosen],
+                part.offsets,
+                numbers[part.members] - np.int32(origin),
+                part.weights / places[part.members],
+            )
+        )
+    return sorted(blocks, key=lambda block: -len(block.members))

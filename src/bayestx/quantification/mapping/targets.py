@@ -1,0 +1,60 @@
+"""The transcripts to quantify, with identical ones merged until the results are written."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bayestx.core.arrays import Array
+from bayestx.core.errors import DataError
+from bayestx.formats.alignments.reference_names import LONGEST_TRANSCRIPT
+from bayestx.formats.sequences.fasta import iter_fasta
+from bayestx.formats.stored.index_file import SLOT, slot_offsets
+from bayestx.quantification.mapping.seeds import pack
+
+# Far above any mRNA, and above the bacterial operons and viral genomes that users add.
+MAX_LENGTH = 20 * LONGEST_TRANSCRIPT
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Row i of the FASTA file has the sequence of target `target_of_row[i]`."""
+
+    path: Path
+    names: list[str]
+    target_of_row: Array
+    lengths: Array  # int64[targets]
+    starts: Array  # int64[targets], in `packed`
+    packed: Array
+    digest: str
+
+
+def packed_slots(bases: Array) -> bytes:
+    return pack(np.concatenate([bases, np.zeros(-len(bases) % SLOT, np.uint8)])).tobytes()
+
+
+def join_slots(pieces: Iterable[bytes]) -> Array:
+    return np.frombuffer(bytearray().join([*pieces, bytes(SLOT // 4)]), np.uint8)
+
+
+def read_targets(path: Path) -> Targets:
+    names, target_of_row = [], []
+    numbers: dict[tuple[int, bytes], int] = {}
+    for name, _, bases in iter_fasta(path):
+        if len(bases) > MAX_LENGTH:
+            raise DataError(
+                f"{path}: {name!r} has {len(bases):,} bases, so this is a genome; give transcript "
+                "sequences to --transcripts, and the genome to --decoys"
+            )
+        names.append(name)
+        target_of_row.append(numbers.setdefault((len(bases), packed_slots(bases)), len(numbers)))
+    lengths = np.array([length for length, _ in numbers], np.int64)
+    packed = join_slots(piece for _, piece in numbers)
+    digest = hashlib.sha256(lengths.tobytes())
+    digest.update(packed.data)
+    starts = slot_offsets(lengths)[:-1]
+    return Targets(
+        path, names, np.array(target_of_row), lengths, starts, packed, digest.hexdigest()
+    )

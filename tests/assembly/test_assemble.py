@@ -1,0 +1,113 @@
+"""buildgraph, enumerate and sample together, on simulated alignments."""
+
+import numpy as np
+import pytest
+from folders import STORED
+
+from bayestx.assembly.confidence import network as confidence
+from bayestx.cli.main import main
+from bayestx.core.sequence import reverse_complement
+from bayestx.evaluation.assembly import evaluate_assembly
+from bayestx.formats.sequences.fasta import Genome, iter_fasta
+from bayestx.formats.tables.annotation import read_annotation, write_gtf
+from bayestx.formats.tables.delimited import read_table
+from bayestx.formats.tables.truth import read_truth
+
+
+def assemble(folder, *inputs, threads=2, sample=()):
+    graphs, candidates = folder / "x.graphs", folder / "x.candidates"
+    for command in (
+        ["buildgraph", *inputs, "-o", graphs],
+        ["enumerate", graphs, "-o", candidates],
+        ["sample", candidates, "-o", folder / "out", *sample],
+    ):
+        assert main([*map(str, command), "--threads", str(threads), "--quiet", "--debug"]) == 0
+    return folder / "out"
+
+
+@pytest.fixture(scope="module")
+def inputs(experiment):
+    return "--samples", experiment / "alignments.csv", "--genome", experiment / "genome.fa"
+
+
+@pytest.fixture(scope="module")
+def assembly(inputs, tmp_path_factory):
+    return assemble(tmp_path_factory.mktemp("assembly"), *inputs)
+
+
+def accuracy(experiment, assembly, folder, samples=None):
+    reference, truth = experiment / "annotation.gtf", experiment / "truth.tsv"
+    gtf = assembly / "transcripts.gtf"
+    return evaluate_assembly(gtf, reference, folder, truth=truth, samples=samples)
+
+
+def test_most_transcripts_are_found_and_most_found_are_right(experiment, assembly, tmp_path):
+    metrics = accuracy(experiment, assembly, tmp_path)
+    assert metrics["precision"] > 0.8 and metrics["recall"] > 0.6
+
+
+def test_one_thread_gives_the_same_bytes_as_two(inputs, assembly, tmp_path):
+    assemble(tmp_path, *inputs, threads=1)
+    files = [path for path in assembly.parent.rglob("*") if path.is_file()]
+    assert len(files) == 9
+    for path in files:
+        assert path.read_bytes() == (tmp_path / path.relative_to(assembly.parent)).read_bytes()
+
+
+def test_the_table_gtf_and_fasta_agree(experiment, assembly):
+    table, genome = read_table(assembly / "transcripts.tsv"), Genome(experiment / "genome.fa")
+    records = {record.name: record.bases for record in iter_fasta(assembly / "transcripts.fa")}
+    transcripts = {t.name: t for t in read_annotation(assembly / "transcripts.gtf")}
+    assert table.column("transcript") == list(records) and set(records) == set(transcripts)
+    for name, transcript in transcripts.items():
+        bases = np.concatenate([genome.fetch(transcript.chrom, *e) for e in transcript.exons])
+        bases = reverse_complement(bases) if transcript.strand == "-" else bases
+        assert np.array_equal(bases, records[name])
+    assert table.numbers("TPM").sum() == pytest.approx(1e6, rel=1e-4)
+    assert (table.numbers("count_low") < table.numbers("expected_count")).all()
+    assert (table.numbers("count_high") > table.numbers("expected_count")).all()
+
+
+def test_each_sample_has_its_own_counts(experiment, assembly):
+    table, truth = read_table(assembly / "transcripts.tsv"), read_truth(experiment / "truth.tsv")
+    known = {t.introns: t.name for t in read_annotation(experiment / "annotation.gtf") if t.introns}
+    rows, true_rows = [], []
+    for transcript in read_annotation(assembly / "transcripts.gtf"):
+        if transcript.introns in known:
+            rows.append(table.column("transcript").index(transcript.name))
+            true_rows.append(truth.transcripts.index(known[transcript.introns]))
+    ours, true = (
+        np.log((first + 20) / (second + 20))
+        for first, second in (
+            (table.numbers("count:A1")[rows], table.numbers("count:B1")[rows]),
+            (truth.counts["A1"][true_rows], truth.counts["B1"][true_rows]),
+        )
+    )
+    assert np.corrcoef(ours, true)[0, 1] > 0.85
+
+
+def test_a_guide_raises_recall_and_marks_what_is_known(experiment, tmp_path):
+    guide = [t for i, t in enumerate(read_annotation(experiment / "annotation.gtf")) if i % 4]
+    write_gtf(tmp_path / "guide.gtf", guide)
+    bam = "--bam", experiment / "A1.bam"
+    plain = assemble(tmp_path / "plain", *bam)
+    guided = assemble(tmp_path / "guided", *bam, "--guide", tmp_path / "guide.gtf")
+    before, after = (accuracy(experiment, a, a.parent / "e", ["A1"]) for a in (plain, guided))
+    assert after["recall"] > before["recall"] and after["f1"] > before["f1"]
+    names = {t.introns: t.name for t in guide}
+    spliced = [t for t in read_annotation(guided / "transcripts.gtf") if t.introns]
+    assert {t.attributes["status"] for t in spliced} == {"known", "novel"}
+    assert all(t.attributes.get("reference_id") == names.get(t.introns) for t in spliced)
+
+
+@pytest.mark.parametrize("guided", [True, False])
+def test_the_confidence_map_was_fitted_on_todays_features(guided):
+    assert confidence.stored_weights(guided)["features"] == list(confidence.feature_names(guided))
+
+
+def test_version_1_graphs_and_candidates_open(tmp_path):
+    assert main(["enumerate", str(STORED / "v1.graphs"), "-o", str(tmp_path / "x")]) == 0
+    for candidates in tmp_path / "x", STORED / "v1.candidates":
+        assert main(["sample", str(candidates), "-o", str(tmp_path / "out")]) == 0
+        found = {t.introns for t in read_annotation(tmp_path / "out/transcripts.gtf")}
+        assert found == {((1400, 2000), (2150, 3000)), ((1400, 3000),)}

@@ -1,0 +1,187 @@
+"""The likelihood, the Laplace fit and the walk over sets, each against a plain reference."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from bayestx.assembly.enumeration.library_fit import fragment_length_distribution, learn_library
+from bayestx.assembly.enumeration.search import find_candidates
+from bayestx.assembly.model.evidence import Locus
+from bayestx.assembly.model.fit import fit_set, new_scratch
+from bayestx.assembly.model.prior import LocusModel
+from bayestx.assembly.sampling.chains import infer_chains
+from bayestx.assembly.sampling.posterior import Problem
+from bayestx.core.arrays import offsets_of
+from bayestx.core.ragged import paths_from
+from bayestx.core.seeds import random_stream
+from bayestx.core.special import quick_log
+from bayestx.formats.stored.candidates import LibraryModel
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, NO_PATH
+from bayestx.graph.finish import finish_graph
+from bayestx.graph.placements import Placements
+
+LENGTH_DENSITY = np.exp(-0.5 * ((np.arange(MAX_FRAGMENT_LENGTH + 1) - 200) / 30) ** 2) + 1e-9
+LIBRARY = LibraryModel(LENGTH_DENSITY / LENGTH_DENSITY.sum(), 0.0, 0.0, 0.0, 0.02, 0.005)
+TWO_CASSETTES = (500, 90, 600, 70, 500)
+ISOFORMS = ([0, 1, 2, 3, 4], [0, 2, 4], [0, 1, 2, 4], [0, 2, 3, 4])
+
+
+def graph_of(lengths, isoforms, counts, seed=1, slope=0.0):
+    """Exons of these lengths, 1,000 bases apart, and pairs of 50-base reads from each isoform."""
+    rng = np.random.default_rng(seed)
+    starts = offsets_of(np.add(lengths, 1000))[:-1]
+    segments, mates = np.column_stack((starts, starts + lengths)), []
+    for isoform, count in zip(isoforms, counts, strict=True):
+        places = np.concatenate([np.arange(*segments[s]) for s in isoform])
+        for size in rng.normal(200, 30, count).astype(int):
+            room = len(places) - size + 1
+            odds = np.exp(slope * np.arange(room) / len(places))
+            at = rng.choice(room, p=odds / odds.sum())
+            for read in places[at : at + 50], places[at + size - 50 : at + size]:
+                runs = np.split(read, np.flatnonzero(np.diff(read) > 1) + 1)
+                mates.append([(run[0], run[-1] + 1) for run in runs])
+    size, blocks = len(mates) // 2, np.array([block for mate in mates for block in mate])
+    placed = Placements(
+        offsets_of(list(map(len, mates))), blocks, np.zeros(size, np.int32), np.ones(size, "f4")
+    )
+    edges = sorted({pair for isoform in isoforms for pair in itertools.pairwise(isoform)})
+    graph = finish_graph("g", segments, edges, placed, samples=1, strand="+", chrom="c")
+    exon_of = segments[:, 0].searchsorted(graph.starts, "right") - 1
+    return graph, exon_of
+
+
+def problem_for(counts, seed=1):
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts, seed)
+    paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
+    locus = Locus(graph, LIBRARY)
+    return Problem(locus, paths, np.array([1]), np.zeros(1, int), random_stream(seed))
+
+
+def score(mix, members, start=0.1):
+    members, level = np.array(members), np.full(len(members), start)
+    return fit_set(mix, new_scratch(len(mix.base)), members, level, len(members), -np.inf), level
+
+
+def test_quick_log_matches_the_library():
+    values = np.exp(np.random.default_rng(1).uniform(-80, 80, 2000))
+    assert np.allclose([quick_log(x) for x in values], np.log(values), rtol=0, atol=1e-10)
+
+
+def test_evidence_matches_counting_by_hand():
+    problem = problem_for((200, 100, 50, 50))
+    locus, graph = problem.locus, problem.locus.graph
+    evidence = locus.evidence(problem.paths)
+    assert (locus.classes[:, 1] != NO_PATH).any()
+    for row in range(1, problem.paths.size):
+        path = problem.paths.row(row).tolist()
+        place = dict(zip(path, offsets_of(graph.lengths[path]), strict=False))
+        total = graph.lengths[path].sum()
+        for segment in path:
+            bases = np.arange(place[segment], place[segment] + graph.lengths[segment])
+            fits = sum(LIBRARY.fragment_lengths[: total - base + 1].sum() for base in bases)
+            assert evidence.exposure[row, segment] == pytest.approx(fits, rel=1e-4)
+        for column, (left, right, span) in enumerate(locus.classes):
+            reads = [graph.reads.row(r).tolist() for r in (left, right) if r != NO_PATH]
+            expected = float(all(str(read)[1:-1] + "," in str(path)[1:-1] + "," for read in reads))
+            if expected and right != NO_PATH:
+                expected = LIBRARY.density[place[reads[1][-1]] - place[reads[0][0]] + span]
+            assert evidence.likelihood[row, column] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("counts", [(60, 15, 0, 0), (600, 200, 0, 0)])
+def test_laplace_matches_numerical_integration(counts):
+    problem = problem_for(counts)
+    mix = LocusModel(problem.locus).mixture(problem.paths)
+    laplace, mode = score(mix, [1, 2])
+    steps = np.linspace(-3, 2, 251)
+    levels = mode * np.exp(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2))
+    density = np.log(mix.base + levels @ mix.evidence[1:3]) @ mix.weight
+    density += np.log(levels / (levels + mix.floor[1:3])) @ mix.steepness[1:3]
+    exact = logsumexp(density) + 2 * np.log(steps[1] - steps[0]) - mix.cost[1:3].sum()
+    assert laplace == pytest.approx(exact, abs=0.15)
+    assert score(mix, [1, 2], start=30.0)[0] == pytest.approx(laplace, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_walk_matches_the_sum_over_every_set(seed):
+    problem = problem_for((70, 60, 0, 0), seed)
+    mix = LocusModel(problem.locus).mixture(problem.paths)
+    held = np.array(list(itertools.product((0, 1), repeat=4)))
+    scores = np.array([score(mix, [0, *np.flatnonzero(row) + 1])[0] for row in held])
+    exact = np.exp(scores - logsumexp(scores)) @ held
+    chains, found = infer_chains(problem), np.zeros(5)
+    found[chains.leaders] = chains.probability
+    assert ((exact > 0.1) & (exact < 0.9)).any(), "the case should be ambiguous"
+    assert found[1:] == pytest.approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("dispersion", [0.02, 0.4])
+def test_counts_add_up_to_the_fragments_at_any_dispersion(dispersion):
+    problem = problem_for((600, 200, 0, 0))
+    problem.locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=dispersion))
+    chains = infer_chains(problem)
+    assert chains.probability @ chains.fragments == pytest.approx(800, rel=0.03)
+
+
+def test_a_million_fold_depth_leaves_the_abundance_in_proportion():
+    graph, _ = graph_of([600], [[0]], [300])
+    levels = []
+    for factor in (1.0, 1e4):
+        locus = Locus(replace(graph, counts=factor * graph.counts), LIBRARY)
+        mix = LocusModel(locus).mixture(paths_from([[], range(len(graph.lengths))]))
+        levels.append(score(mix, [1], start=factor)[1][0] / factor)
+    assert levels == pytest.approx([300 / 401] * 2, rel=0.1)
+
+
+def test_a_deep_junction_is_never_left_to_noise():
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (400, 0, 400, 0))
+    graph.counts *= 100
+    found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.5)), 100)
+    assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 3, 4), (0, 1, 2, 4)}
+
+
+def test_short_exons_that_prime_well_are_no_sign_of_another_isoform():
+    graph, exon_of = graph_of((500, *[25] * 8, 500), [range(10)], [1500])
+    heads = graph.reads.segments[graph.reads.offsets[graph.classes[:, 0]]]
+    graph.counts[np.isin(exon_of[heads], range(1, 9))] *= 3
+    locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
+    found = find_candidates(locus, 100)
+    problem = Problem(locus, found.paths, found.best, np.zeros(1, int), random_stream(1))
+    assert infer_chains(problem).probability.sum() == pytest.approx(1, abs=0.2)
+
+
+def chains_of(candidates, exon_of, rows):
+    return {tuple(np.unique(exon_of[candidates.paths.row(row)])) for row in rows}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_abundance_phases_events_that_no_pair_spans(seed):
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (0, 0, 3000, 800), seed)
+    found = find_candidates(Locus(graph, LIBRARY), 100)
+    assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 4), (0, 2, 3, 4)}
+    assert not found.capped
+
+
+def test_a_300_exon_gene_with_countless_paths_keeps_to_the_limit():
+    whole, skipping = list(range(300)), [exon for exon in range(300) if exon % 10 != 5]
+    graph, exon_of = graph_of([120] * 300, (whole, skipping), (15_000, 4000))
+    found = find_candidates(Locus(graph, LIBRARY), 30)
+    assert found.paths.size <= 31 and found.capped
+    assert tuple(whole) in chains_of(found, exon_of, found.best)
+
+
+def test_the_library_is_learned_from_single_path_graphs():
+    exons = list(range(8))
+    graphs = [graph_of([250] * 8, [exons], [400], seed, slope=0.8)[0] for seed in range(20)]
+    library = learn_library(sum(graph.length_counts for graph in graphs), graphs)
+    assert library.mean_length == pytest.approx(200, abs=6)
+    assert library.slope == pytest.approx(0.8, abs=0.15)
+
+
+def test_single_end_reads_keep_their_one_length():
+    counts = np.zeros((1, 2, MAX_FRAGMENT_LENGTH + 1))
+    counts[0, 0, 40] = 5000
+    assert fragment_length_distribution(counts)[35:46].sum() > 0.98
