@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bayestx.cli.evaluate_assembly import add_min_length
+from bayestx.cli.evaluate.assembly import add_min_length
 from bayestx.cli.options import add_common, add_output
 
 
