@@ -11,7 +11,15 @@ class FixedMap(mmap.mmap):
         raise SystemError("mmap: resizing not available")
 
 
-@pytest.mark.parametrize("kind_of_map", [mmap.mmap, FixedMap])
+class MapWithNoResize(mmap.mmap):
+    """As Python 3.15 has on macOS."""
+
+    @property
+    def resize(self):
+        raise AttributeError("resize")
+
+
+@pytest.mark.parametrize("kind_of_map", [mmap.mmap, FixedMap, MapWithNoResize])
 @pytest.mark.parametrize("sizes", [[], [0], [3, 0, 400_000, 3_000_000, 1]])
 def test_a_growing_array_holds_its_parts_in_order(sizes, kind_of_map, monkeypatch):
     monkeypatch.setattr(mmap, "mmap", kind_of_map)

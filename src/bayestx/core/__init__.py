@@ -1,1 +1,6 @@
-"""What every stage stands on: compilation, threads, random streams, errors and outputs."""
+"""What every stage stands on. Nothing here knows of reads, transcripts or a user's files.
+
+Read `jit.py` first: every kernel is compiled by it and kept by `kernel_cache.py`. `arrays.py` and
+`ragged.py` name the arrays that kernels exchange. `threads.py` and `workers.py` spread the work,
+while `seeds.py` and `linear.py` keep its results the same on any number and kind of CPUs.
+"""

@@ -25,7 +25,7 @@ Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 
 
-def offsets_of(lengths: Array | Sequence[int]) -> Array:
+def offsets_of(lengths: Ints | Sequence[int]) -> Int64s:
     """int64[n + 1]: where each of n rows with these lengths begins, and their total."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(lengths, out=offsets[1:], dtype=np.int64)

@@ -9,12 +9,15 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s, Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WORD, INT32, BYTE_POINTER = ir.IntType(64), ir.IntType(32), ir.IntType(8).as_pointer()
+INT64 = ir.IntType(64)
+INT32 = ir.IntType(32)
+BYTE_POINTER = ir.IntType(8).as_pointer()
 CACHE_LINE = 64  # bytes
 _SWAPPING = threading.Lock()
 
@@ -54,13 +57,13 @@ def _emit_prefetch(builder: Any, data: Any, index: Any) -> None:
 
 
 def _emit_load_word(builder: Any, data: Any, index: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(data, [index]), WORD.as_pointer()), align=1)
+    return builder.load(builder.bitcast(builder.gep(data, [index]), INT64.as_pointer()), align=1)
 
 
 def _emit_multiply_high(builder: Any, a: Any, b: Any) -> Any:
     wide = ir.IntType(128)
     product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
-    return builder.trunc(builder.lshr(product, wide(64)), WORD)
+    return builder.trunc(builder.lshr(product, wide(64)), INT64)
 
 
 def _emit_compare_and_swap(builder: Any, data: Any, index: Any, seen: Any, new: Any) -> Any:
@@ -69,7 +72,7 @@ def _emit_compare_and_swap(builder: Any, data: Any, index: Any, seen: Any, new: 
 
 
 @_instruction(types.boolean, (types.Array, *[types.Integer] * 3), _emit_compare_and_swap)
-def compare_and_swap(array: Array, index: Any, seen: Any, new: Any) -> bool:
+def compare_and_swap(array: Int64s, index: Any, seen: Any, new: Any) -> bool:
     """Set an item of an int64 array to `new` if it still is `seen`, in one indivisible step."""
     with _SWAPPING:
         if unchanged := bool(array[index] == seen):
@@ -78,36 +81,36 @@ def compare_and_swap(array: Array, index: Any, seen: Any, new: Any) -> bool:
 
 
 @_instruction(types.none, (types.Array, types.Integer), _emit_prefetch)
-def prefetch(array: Array, index: Any) -> None:
+def prefetch(array: NDArray[np.generic], index: Any) -> None:
     """Start fetching item `index` of a contiguous array, counted flat. Any index is safe."""
 
 
 @_instruction(types.uint64, (types.Array, types.Integer), _emit_load_word)
-def load_word(array: Array, index: Any) -> Any:
+def load_word(array: Ints, index: Any) -> Any:
     """The eight bytes from `array[index]` on, as a uint64. All eight must lie in the array."""
     return array[index:].view(np.uint8)[:8].view(np.uint64)[0]
 
 
 @_instruction(types.int64, (types.Integer,), lambda b, x: b.ctpop(x))
-def popcount(word: Any) -> int:
-    return (int(word) % 2**64).bit_count()
+def popcount(bits: Any) -> int:
+    return (int(bits) % 2**64).bit_count()
 
 
 @_instruction(types.int64, (types.Integer,), lambda b, x: b.cttz(x, cgutils.false_bit))
-def trailing_zeros(word: Any) -> int:
+def trailing_zeros(bits: Any) -> int:
     """Of 64 bits, so 64 for zero."""
-    return (int(word) & -int(word)).bit_length() - 1 if word else 64
+    return (int(bits) & -int(bits)).bit_length() - 1 if bits else 64
 
 
 @_instruction(types.int64, (types.Integer,), lambda b, x: b.ctlz(x, cgutils.false_bit))
-def leading_zeros(word: Any) -> int:
+def leading_zeros(bits: Any) -> int:
     """Of 64 bits, so 64 for zero."""
-    return 64 - (int(word) % 2**64).bit_length()
+    return 64 - (int(bits) % 2**64).bit_length()
 
 
 @_instruction(types.uint64, (types.Integer,), lambda b, x: b.bswap(x))
-def byte_swap(word: Any) -> Any:
-    return np.uint64(word).byteswap()
+def byte_swap(bits: Any) -> Any:
+    return np.uint64(bits).byteswap()
 
 
 @_instruction(types.int64, (types.Integer, types.Integer), _emit_multiply_high)

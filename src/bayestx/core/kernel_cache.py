@@ -30,8 +30,11 @@ from numba.core.runtime import rtsys
 PACKAGE = Path(__file__).resolve().parent.parent
 BAKED = PACKAGE / "compiled"  # filled by `bayestx compile --portable`
 IMPORT = re.compile(rb"^from (bayestx[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-# Their text changes how kernels are stored or scheduled, never what they compute.
-NOT_COMPILED = {PACKAGE / "core" / "kernel_cache.py", PACKAGE / "core" / "threads.py"}
+# No kernel uses their code or constants, so a change to them leaves every kernel as it is.
+NOT_COMPILED = {
+    PACKAGE / "core" / f"{name}.py"
+    for name in ("dispatch", "errors", "kernel_cache", "pages", "progress", "threads", "workers")
+}
 X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse4.1 sse4.2 ssse3 xsave"
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 

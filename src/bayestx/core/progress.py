@@ -27,7 +27,8 @@ def progress(
                 yield item
                 bar.update(size(item))
         return
-    done, reported = 0, time.monotonic()
+    done = 0
+    reported = time.monotonic()
     for item in items:
         yield item
         done += size(item)

@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Int32s, Int64s, Ints, offsets_of
 
 
 class Paths(NamedTuple):
     """Paths through a graph: path i is `segments[offsets[i] : offsets[i + 1]]`, ascending."""
 
-    offsets: Array  # int64[paths + 1]
-    segments: Array  # int32
+    offsets: Int64s  # [paths + 1]
+    segments: Int32s
 
     @property
     def size(self) -> int:
         return len(self.offsets) - 1
 
-    def row(self, index: int) -> Array:
+    def row(self, index: int) -> Int32s:
         return self.segments[self.offsets[index] : self.offsets[index + 1]]
 
-    def take(self, rows: Array) -> "Paths":
+    def take(self, rows: Ints) -> "Paths":
         offsets, positions = gather_rows(self.offsets, rows)
         return Paths(offsets, self.segments[positions])
 
@@ -29,14 +29,14 @@ class Paths(NamedTuple):
 NO_PATHS = Paths(np.zeros(1, np.int64), np.empty(0, np.int32))
 
 
-def paths_from(rows: Sequence[Array | Sequence[int]]) -> Paths:
+def paths_from(rows: Sequence[Ints | Sequence[int]]) -> Paths:
     if not rows:
         return NO_PATHS
     segments = np.concatenate([np.empty(0, np.int32), *rows]).astype(np.int32)
     return Paths(offsets_of([len(row) for row in rows]), segments)
 
 
-def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
+def gather_rows(offsets: Ints, rows: Ints) -> tuple[Int64s, Int64s]:
     """The offsets that these rows have once put together, and where their values are now."""
     first = offsets[rows]
     lengths = offsets[rows + 1] - first
@@ -44,7 +44,7 @@ def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     return gathered, np.repeat(first - gathered[:-1], lengths) + np.arange(gathered[-1])
 
 
-def spans_of(offsets: Array, size: int) -> list[tuple[int, int]]:
+def spans_of(offsets: Ints, size: int) -> list[tuple[int, int]]:
     """Runs of whole rows, of about `size` values each."""
     cuts = offsets.searchsorted(np.arange(0, offsets[-1], size))
     cuts = np.unique(np.append(cuts, len(offsets) - 1)).tolist()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import UInt64s
 from bayestx.core.jit import jit
 
 # Below this mean a binomial is cheapest by inversion; above it, by splitting at a beta variate.
@@ -12,7 +12,7 @@ INVERSION_MEAN = 30.0
 
 
 @jit(inline=True)
-def uniform(state: Array) -> float:
+def uniform(state: UInt64s) -> float:
     """On the open interval (0, 1), by xoshiro256+ (Blackman and Vigna 2021)."""
     bits = state[0] + state[3]
     shifted = state[1] << np.uint64(17)
@@ -26,22 +26,24 @@ def uniform(state: Array) -> float:
 
 
 @jit(inline=True)
-def below(state: Array, bound: int) -> int:
+def below(state: UInt64s, bound: int) -> int:
     """An integer from 0 to bound - 1."""
     return int(uniform(state) * bound)
 
 
 @jit
-def normal(state: Array) -> float:
+def normal(state: UInt64s) -> float:
+    """Standard, by the polar method (Marsaglia and Bray 1964)."""
     while True:
-        x, y = 2.0 * uniform(state) - 1.0, 2.0 * uniform(state) - 1.0
+        x = 2.0 * uniform(state) - 1.0
+        y = 2.0 * uniform(state) - 1.0
         radius = x * x + y * y
         if 0.0 < radius < 1.0:
             return x * math.sqrt(-2.0 * math.log(radius) / radius)
 
 
 @jit
-def gamma(state: Array, shape: float) -> float:
+def gamma(state: UInt64s, shape: float) -> float:
     """With unit scale, by Marsaglia and Tsang (2000). A tiny shape can underflow to zero."""
     boost = 1.0
     if shape < 1.0:
@@ -53,7 +55,9 @@ def gamma(state: Array, shape: float) -> float:
         x = normal(state)
         v = 1.0 + c * x
         if v > 0.0:
-            v, u, square = v * v * v, uniform(state), x * x
+            v = v * v * v
+            u = uniform(state)
+            square = x * x
             if u < 1.0 - 0.0331 * square * square:
                 return boost * d * v
             if math.log(u) < 0.5 * square + d * (1.0 - v + math.log(v)):
@@ -61,13 +65,13 @@ def gamma(state: Array, shape: float) -> float:
 
 
 @jit
-def beta(state: Array, a: float, b: float) -> float:
+def beta(state: UInt64s, a: float, b: float) -> float:
     x = gamma(state, a)
     return x / (x + gamma(state, b))
 
 
 @jit
-def binomial(state: Array, trials: int, chance: float) -> int:
+def binomial(state: UInt64s, trials: int, chance: float) -> int:
     """Exact at any size, in time that grows with the logarithm of `trials`."""
     successes = 0
     while trials * min(chance, 1.0 - chance) > INVERSION_MEAN:
@@ -85,9 +89,9 @@ def binomial(state: Array, trials: int, chance: float) -> int:
     if rare > 0.0 and trials > 0:
         odds = rare / (1.0 - rare)
         mass = math.exp(trials * math.log1p(-rare))
-        left = uniform(state) - mass
-        while left > 0.0 and count < trials and mass > 0.0:
+        rest = uniform(state) - mass
+        while rest > 0.0 and count < trials and mass > 0.0:
             mass *= odds * (trials - count) / (count + 1)
             count += 1
-            left -= mass
+            rest -= mass
     return successes + (count if chance <= 0.5 else trials - count)

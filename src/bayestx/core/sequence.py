@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes
 
 N = 4
 LETTERS = np.frombuffer(b"ACGTN", np.uint8)
@@ -11,13 +11,13 @@ CODE_OF_BYTE[np.frombuffer(b"ACGTUacgtu", np.uint8)] = [0, 1, 2, 3, 3] * 2
 COMPLEMENT = np.array([3, 2, 1, 0, N], np.uint8)
 
 
-def encode(text: str | bytes) -> Array:
+def encode(text: str | bytes) -> Bytes:
     return CODE_OF_BYTE[np.frombuffer(text.encode() if isinstance(text, str) else text, np.uint8)]
 
 
-def decode(codes: Array) -> str:
+def decode(codes: Bytes) -> str:
     return LETTERS[codes].tobytes().decode()
 
 
-def reverse_complement(codes: Array) -> Array:
+def reverse_complement(codes: Bytes) -> Bytes:
     return COMPLEMENT[codes[::-1]]

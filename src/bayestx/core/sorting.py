@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Floats, Int64s, Ints
 from bayestx.core.intrinsics import trailing_zeros
 from bayestx.core.jit import jit
 
@@ -11,7 +11,7 @@ DIGITS = 1 << DIGIT_BITS
 
 
 @jit
-def radix_sort(values: Array, ignored_bits: int) -> None:
+def radix_sort(values: Int64s, ignored_bits: int) -> None:
     """Sort int64 values in place, as unsigned. Those equal above `ignored_bits` keep their order.
 
     Bits in which all the values agree cost nothing.
@@ -20,7 +20,9 @@ def radix_sort(values: Array, ignored_bits: int) -> None:
     for value in values:
         varying |= value ^ values[0]
     varying &= -1 << ignored_bits
-    source, target, counts = values, np.empty_like(values), np.empty(DIGITS, np.int64)
+    source = values
+    target = np.empty_like(values)
+    counts = np.empty(DIGITS, np.int64)
     passes = 0
     while varying:
         shift = np.uint64(trailing_zeros(varying))
@@ -31,24 +33,28 @@ def radix_sort(values: Array, ignored_bits: int) -> None:
             counts[np.uint64(value) >> shift & np.uint64(DIGITS - 1)] += 1
         total = 0
         for digit in range(DIGITS):
-            total, counts[digit] = total + counts[digit], total
+            count = counts[digit]
+            counts[digit] = total
+            total += count
         for value in source:
             bucket = np.uint64(value) >> shift & np.uint64(DIGITS - 1)
             target[np.uint64(counts[bucket])] = value
             counts[bucket] += 1
-        source, target, passes = target, source, passes + 1
-    for at in range(len(values) if passes & 1 else 0):
-        values[at] = source[at]
+        source, target = target, source
+        passes += 1
+    if passes & 1:
+        for at in range(len(values)):
+            values[at] = source[at]
 
 
-def ascending(values: Array) -> Array:
+def ascending(values: Ints) -> Int64s:
     """A sorted copy of non-negative integers."""
     copy = np.array(values, np.int64, order="C")
     radix_sort(copy, 0)
     return copy
 
 
-def stable_order(keys: Array) -> Array:
+def stable_order(keys: Ints) -> Int64s:
     """The stable argsort of fewer than 2**32 integers, each from 0 to 2**32 - 1."""
     pairs = keys.astype(np.int64) << 32
     pairs |= np.arange(len(keys))
@@ -58,22 +64,31 @@ def stable_order(keys: Array) -> Array:
 
 
 @jit
-def largest_first(values: Array, least: float) -> Array:
+def largest_first(values: Floats, least: float) -> Int64s:
     """The indices of the values above `least`, by falling value. Equal ones keep their order."""
-    source, target, size = np.zeros(len(values), np.int64), np.zeros(len(values), np.int64), 0
+    source = np.zeros(len(values), np.int64)
+    target = np.zeros(len(values), np.int64)
+    size = 0
     for at in range(len(values)):
         source[size] = at
         size += values[at] > least
     width = 1
     while width < size:
         for low in range(0, size, 2 * width):
-            middle, high = min(low + width, size), min(low + 2 * width, size)
-            left, right = low, middle
+            middle = min(low + width, size)
+            high = min(low + 2 * width, size)
+            left = low
+            right = middle
             for at in range(low, high):
-                both = left < middle and right < high
-                if values[source[left]] >= values[source[right]] if both else left < middle:
-                    target[at], left = source[left], left + 1
+                from_left = left < middle
+                if from_left and right < high:
+                    from_left = values[source[left]] >= values[source[right]]
+                if from_left:
+                    target[at] = source[left]
+                    left += 1
                 else:
-                    target[at], right = source[right], right + 1
-        source, target, width = target, source, 2 * width
+                    target[at] = source[right]
+                    right += 1
+        source, target = target, source
+        width *= 2
     return source[:size]

@@ -72,7 +72,8 @@ def in_order(
 
     def next_result() -> Result:
         while untried and not pending[0].done():
-            place, item = -len(untried), untried.popleft()
+            place = -len(untried)
+            item = untried.popleft()
             if pending[place].cancel():
                 pending[place] = _run_here(function, item)
         if len(untried) == len(pending):
@@ -143,7 +144,9 @@ def map_with_turns(
         before = Event()
         before.set()
         for item in items:
-            yield item, before, (before := Event())
+            own = Event()
+            yield item, before, own
+            before = own
 
     def run(job: tuple[Item, Event, Event]) -> Result:
         item, before, own = job
@@ -168,14 +171,14 @@ class Prefetch:
 
     def __init__(self, items: Generator[Any, None, None]) -> None:
         self._ready: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._room = Semaphore(PREFETCHED)
+        self._free_slots = Semaphore(PREFETCHED)
         self._closed = False
         Thread(target=self._produce, args=(items,), daemon=True).start()
 
     def _produce(self, items: Generator[Any, None, None]) -> None:
         try:
             with closing(items):
-                while self._room.acquire() and not self._closed:
+                while self._free_slots.acquire() and not self._closed:
                     self._ready.put(next(items))
         except Exception as error:  # StopIteration too
             self._ready.put(error)
@@ -188,9 +191,9 @@ class Prefetch:
         if isinstance(item, Exception):
             self._ready.put(item)
             raise item
-        self._room.release()
+        self._free_slots.release()
         return item
 
     def close(self) -> None:
         self._closed = True
-        self._room.release()
+        self._free_slots.release()

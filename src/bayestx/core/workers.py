@@ -89,7 +89,9 @@ def stream_on_workers(
 
 def _spans(sizes: Sequence[int]) -> list[slice]:
     """Runs of consecutive items, in which a large one stands alone."""
-    limit, cuts, held = LARGE_TASK * ITEMS_PER_TASK * sum(sizes) / max(len(sizes), 1), [0], 0
+    limit = LARGE_TASK * ITEMS_PER_TASK * sum(sizes) / max(len(sizes), 1)
+    cuts = [0]
+    held = 0
     for at, size in enumerate(sizes):
         if at - cuts[-1] == ITEMS_PER_TASK or (at and held + size > limit):
             cuts.append(at)
@@ -109,7 +111,8 @@ def batches_on_workers(
     `sizes` rank the items' work. Large batches start early, so that none runs alone at the end.
     """
     spans = _spans(sizes)
-    batches, loads = [items[span] for span in spans], [sum(sizes[span]) for span in spans]
+    batches = [items[span] for span in spans]
+    loads = [sum(sizes[span]) for span in spans]
     if len(batches) < FEWEST_TASKS:
         yield from ordered_map(task, batches, workers, TASKS_AHEAD)
         return

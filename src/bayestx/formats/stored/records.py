@@ -11,12 +11,12 @@ import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Array
 from bayestx.core.errors import DataError
 from bayestx.formats.streams import ISAL_ERROR
 
@@ -37,7 +37,13 @@ MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is 
 @dataclass
 class Record:
     facts: dict[str, Any]
-    arrays: dict[str, Array] = field(default_factory=dict)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+
+class Frame(NamedTuple):
+    offset: int  # in the file
+    plain_size: int
+    checksum: int
 
 
 def pack_record(record: Record, compress: bool = True) -> bytes:
@@ -56,7 +62,8 @@ def pack_record(record: Record, compress: bool = True) -> bytes:
 def _unpack(plain: bytearray) -> Record:
     (size,) = struct.unpack_from("<Q", plain)
     facts, layout = json.loads(plain[8 : 8 + size].decode())
-    at, arrays = 8 + size, {}
+    at = 8 + size
+    arrays = {}
     for name, kind, shape in layout:
         at += -at % ALIGNMENT
         # numpy takes a length of -1 for all that is left.
@@ -89,7 +96,8 @@ class RecordReader:
     """Checks the kind and version, reads `header` and `trailer`, and iterates over records."""
 
     def __init__(self, path: Path, kind: str, newest_version: int, made_by: str) -> None:
-        self.path, self._made_by = path, made_by
+        self.path = path
+        self._made_by = made_by
         self._file = open(path, "rb")
         try:
             self._read_ends(kind, newest_version)
@@ -159,16 +167,17 @@ class RecordReader:
         ):
             raise self.damaged(f"the record at byte {offset} is unreadable") from None
 
-    def frames(self) -> list[tuple[int, int, int]]:
-        """Each record's offset, plain size and checksum, without reading the records."""
-        found, offset = [], self._first
+    def frames(self) -> list[Frame]:
+        """Each record's frame, without reading the records."""
+        found = []
+        offset = self._first
         while offset < self._end:
             self._file.seek(offset)
             stored_size, plain_size, checksum = FRAME.unpack(self._file.read(FRAME.size))
             end = offset + FRAME.size + stored_size
             if end > self._end or plain_size > stored_size * MAX_DEFLATE_RATIO:
                 raise self.damaged(f"the record at byte {offset} is unreadable")
-            found.append((offset, plain_size, checksum))
+            found.append(Frame(offset, plain_size, checksum))
             offset = end
         return found
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayestx import __version__
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.stored.records import Record, RecordReader, RecordWriter
@@ -44,15 +44,16 @@ class Share:
     def __init__(self, reader: RecordReader, shard: Shard | None) -> None:
         check_shard(shard)
         index, count = shard or (1, 1)
-        frames = np.array(reader.frames(), np.int64).reshape(-1, 3)
+        frames = reader.frames()
+        sizes = np.array([frame.plain_size for frame in frames], np.int64)
         # Work grows with a record's size. Dealt back and forth from the largest down, every shard
         # gets as many of each size, whatever the law of that growth.
         turn = np.arange(len(frames)) % (2 * count)
         mine = np.minimum(turn, 2 * count - 1 - turn) == index - 1
-        self.places = np.sort(np.argsort(-frames[:, 1], kind="stable")[mine])
-        self.source = digest([reader.header, reader.trailer.facts, frames.tolist()])
-        self.offsets: list[int] = frames[self.places, 0].tolist()
-        self.sizes: list[int] = frames[self.places, 1].tolist()
+        self.places = np.sort(np.argsort(-sizes, kind="stable")[mine])
+        self.source = digest([reader.header, reader.trailer.facts, frames])
+        self.offsets = [frames[place].offset for place in self.places]
+        self.sizes: list[int] = sizes[self.places].tolist()
 
     def __len__(self) -> int:
         return len(self.places)
@@ -66,7 +67,7 @@ def write_shard(
     settings: Mapping[str, Any],
     frames: Iterable[bytes],
     trailer: Record,
-    places: Array | None = None,
+    places: Int64s | None = None,
 ) -> dict[str, Any]:
     """`settings` are the same in all of a run's shards. Without `places`, they follow in turn."""
     run = {"command": command, "version": __version__, "shards": shard[1], **settings}
@@ -89,11 +90,12 @@ class Shards:
         self.run = dict(first.header["run"])
         by_index: dict[int, RecordReader] = {}
         for reader in readers:
-            own, index = reader.header["run"], int(reader.header["shard"])
-            for key in (key for key in self.run if own.get(key) != self.run[key]):
+            own = reader.header["run"]
+            index = int(reader.header["shard"])
+            if differing := [key for key in self.run if own.get(key) != self.run[key]]:
                 raise DataError(
                     f"{first.path} and {reader.path} are not shards of one run: they differ in "
-                    f"{key!r}; make every shard with the same input and options"
+                    f"{differing[0]!r}; make every shard with the same input and options"
                 )
             if index in by_index:
                 raise DataError(
