@@ -17,7 +17,9 @@ def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
     from bayestx.formats.outputs import refuse_overwrite
     from bayestx.formats.tables.sheet import Lane, Sample, read_sheet
 
-    first, second, unpaired = args.first or [], args.second or [], args.unpaired or []
+    first = args.first or []
+    second = args.second or []
+    unpaired = args.unpaired or []
     if bool(first or second) + bool(unpaired) + bool(args.samples) != 1:
         raise UsageError("give the reads in one way: -1 with -2, or -U, or --samples")
     if len(first) != len(second):

@@ -58,7 +58,8 @@ def _configured(path: Path, actions: dict[str, argparse.Action]) -> dict[str, An
 
     found: dict[str, Any] = {}
     for name, (texts, line) in read_config(path, [n.replace("_", "-") for n in actions]).items():
-        action, where = actions[name.replace("-", "_")], f"{path}, line {line}: {name}"
+        action = actions[name.replace("-", "_")]
+        where = f"{path}, line {line}: {name}"
         if action.nargs != "+" and len(texts) != (action.nargs or 1):
             shape = f"{action.nargs} values, as in [x, y]" if action.nargs else "one value"
             raise UsageError(f"{where} takes {shape}")

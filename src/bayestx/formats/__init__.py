@@ -1,1 +1,5 @@
-"""One module per file format. Nothing else opens a user's file."""
+"""Files in, plain records and arrays out, and back. Nothing else opens a user's file.
+
+Read `streams.py` (every input) and `outputs.py` (every output) first. Then there is a module for
+each format: `tables`, `sequences`, `alignments` and `stored`, each importing only those before it.
+"""

@@ -20,7 +20,7 @@ FINISHED_MARKS = (SUMMARY_NAME, "metrics.json")
 STAGING_PREFIX = ".partial-"
 STAGED = "new"
 RETIRED_NAME = ".retired-summary.json"
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -54,7 +54,8 @@ def naming_full_disk(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if STAGING_PREFIX in str(error.filename) or (error.errno in NO_ROOM and not error.filename):
+        unnamed = error.errno in DISK_FULL and not error.filename
+        if unnamed or STAGING_PREFIX in str(error.filename):
             error.filename = str(path)
         raise
 
@@ -139,7 +140,8 @@ def files_listed_by(summary: Path) -> list[Path]:
 
 def _retire(summary: Path, inputs: list[Path | None]) -> None:
     """Remove a summary and the files that it lists. A kill midway leaves the list for next time."""
-    retired, sources = summary.with_name(RETIRED_NAME), {_real(s) for s in inputs if s}
+    retired = summary.with_name(RETIRED_NAME)
+    sources = {_real(source) for source in inputs if source}
     if summary.exists():
         summary.replace(retired)
     for file in files_listed_by(retired):

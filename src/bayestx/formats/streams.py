@@ -38,7 +38,7 @@ FOREIGN_FORMATS = {
     b"\x89bayestx": "one of bayestx's intermediate files; check the order of the arguments",
 }
 # Bytes that are not UTF-8, as Python escapes them, and what Windows-1252 means by them.
-STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -91,7 +91,9 @@ class Source(io.RawIOBase):
     """A stream whose first bytes, `head`, are known before it is read, even from a pipe."""
 
     def __init__(self, inner: Any, path: Path, faults: tuple[type[Exception], ...] = ()) -> None:
-        self._inner, self._path, self._faults = inner, path, faults
+        self._inner = inner
+        self._path = path
+        self._faults = faults
         self.compressed = bool(faults)
         self._unread = head = b""
         piece = bytearray(SNIFFED_BYTES)
@@ -105,7 +107,8 @@ class Source(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         if self._unread or not len(buffer):
             count = min(len(buffer), len(self._unread))
-            buffer[:count], self._unread = self._unread[:count], self._unread[count:]
+            buffer[:count] = self._unread[:count]
+            self._unread = self._unread[count:]
             return count
         try:
             return int(self._inner.readinto(buffer))
@@ -120,13 +123,16 @@ class _ZstdFrames:
     """zstandard's own stream reader takes a truncated file for a whole one."""
 
     def __init__(self, inner: Source, decompressor: Any) -> None:
-        self._inner, self._decompressor = inner, decompressor
+        self._inner = inner
+        self._decompressor = decompressor
         self._frame: Any = None
-        self._input, self._output = b"", memoryview(b"")
+        self._input = b""
+        self._output = memoryview(b"")
 
     def readinto(self, buffer: Any) -> int:
         while not self._output:
-            data, self._input = self._input or self._inner.read(ZSTD_INPUT_BYTES), b""
+            data = self._input or self._inner.read(ZSTD_INPUT_BYTES)
+            self._input = b""
             if not data:
                 if self._frame:
                     raise EOFError
@@ -134,9 +140,11 @@ class _ZstdFrames:
             self._frame = self._frame or self._decompressor.decompressobj()
             self._output = memoryview(self._frame.decompress(data))
             if self._frame.eof:
-                self._input, self._frame = self._frame.unused_data, None
+                self._input = self._frame.unused_data
+                self._frame = None
         count = min(len(buffer), len(self._output))
-        buffer[:count], self._output = self._output[:count], self._output[count:]
+        buffer[:count] = self._output[:count]
+        self._output = self._output[count:]
         return count
 
 
@@ -186,7 +194,8 @@ def text_lines(path: Path) -> Iterator[str]:
         encoding = _encoding_of(source.head)
         errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
         text = io.TextIOWrapper(io.BufferedReader(source, 1 << 16), encoding, errors)
-        number, warned = 0, False
+        number = 0
+        warned = False
         while line := text.readline(MAX_LINE_BYTES):
             number += 1
             if "\0" in line or (errors == "replace" and "\ufffd" in line):
@@ -201,7 +210,7 @@ def text_lines(path: Path) -> Iterator[str]:
                 try:
                     line.encode()
                 except UnicodeEncodeError:
-                    line = line.translate(STRAY_BYTES)
+                    line = line.translate(WINDOWS_1252)
                     if not warned:
                         log.warning(
                             "%s, line %d is not UTF-8, and was read as Windows-1252: %r. "

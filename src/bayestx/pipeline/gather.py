@@ -12,7 +12,7 @@ def gather_shards(shards: Sequence[Path], output: Path) -> dict[str, Any]:
     """Write what one unsharded run would have written, and return its summary."""
     if not shards:
         raise UsageError("give the files that --shard wrote")
-    paths, output = [Path(path) for path in shards], Path(output)
+    paths = [Path(path) for path in shards]
     with open_shards(paths) as found:
         if found.run["command"] == "buildgraph":
             from bayestx.graph.build import gather
@@ -20,4 +20,4 @@ def gather_shards(shards: Sequence[Path], output: Path) -> dict[str, Any]:
             from bayestx.assembly.enumeration.stage import gather
         else:
             from bayestx.assembly.sampling.stage import gather
-        return gather(found, output, paths)
+        return gather(found, Path(output), paths)

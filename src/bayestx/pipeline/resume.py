@@ -39,7 +39,8 @@ def _fingerprints(
 ) -> dict[str, str]:
     found: dict[str, str] = {}
     for step in steps:
-        inputs, needs = [digests[p] for p in step.inputs], [found[name] for name in step.needs]
+        inputs = [digests[path] for path in step.inputs]
+        needs = [found[name] for name in step.needs]
         text = json.dumps([step.name, versions, step.parameters, inputs, needs], sort_keys=True)
         found[step.name] = hashlib.sha256(text.encode()).hexdigest()
     return found
@@ -89,7 +90,8 @@ def run_steps(
     folder: Path, steps: Sequence[Step], digests: Mapping[Path, str], versions: Mapping[str, str]
 ) -> dict[str, Any]:
     """Bring `folder` up to date, and return the record that is kept there."""
-    fingerprints, recorded = _fingerprints(steps, digests, versions), _recorded_steps(folder)
+    fingerprints = _fingerprints(steps, digests, versions)
+    recorded = _recorded_steps(folder)
     done = {n: e for n, e in recorded.items() if e.get("fingerprint", "") == fingerprints.get(n)}
     to_do = _to_do(folder, steps, done)
 

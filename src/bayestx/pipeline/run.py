@@ -23,7 +23,7 @@ from bayestx.formats.streams import spooled
 from bayestx.formats.tables.sheet import STRANDEDNESS, Sample, files_of, read_sheet
 from bayestx.pipeline import checks, steps
 from bayestx.pipeline.resume import RECORD_NAME, run_steps
-from bayestx.pipeline.steps import Plan, Source, options_of
+from bayestx.pipeline.steps import Dependency, Plan, options_of
 from bayestx.quantification.quantify import quantify
 
 log = logging.getLogger("bayestx")
@@ -63,7 +63,9 @@ def run(
 
     An option left as None takes its stage's default.
     """
-    sheet, output, threads = Path(samples), Path(output), thread_count(threads)
+    sheet = Path(samples)
+    output = Path(output)
+    threads = thread_count(threads)
     assembling = options_of(
         sample_transcripts, model=assembly_model, min_confidence=min_confidence, seed=seed
     )
@@ -101,7 +103,7 @@ def run(
 
         plan = Plan(output, threads)
         if transcripts:
-            reference = Source(transcripts)
+            reference = Dependency(transcripts)
             gene_table = (
                 _table(plan, "tx2gene", {"transcript": names, "gene": genes}) if genes else None
             )
@@ -173,7 +175,7 @@ def _design_columns(samples: Sequence[Sample], covariates: Sequence[str]) -> dic
     }
 
 
-def _table(plan: Plan, name: str, columns: Mapping[str, Sequence[str]]) -> Source:
+def _table(plan: Plan, name: str, columns: Mapping[str, Sequence[str]]) -> Dependency:
     return plan.table(name, columns, hashlib.sha256(json.dumps(columns).encode()).hexdigest())
 
 

@@ -24,7 +24,7 @@ REPORT, MULTIQC = "report.html", "multiqc"
 
 
 @dataclass(frozen=True)
-class Source:
+class Dependency:
     """A file that steps read: the user's own, or one that the step `made_by` writes."""
 
     path: Path
@@ -35,10 +35,10 @@ def _step(
     name: str,
     work: Callable[[], Sequence[Path]],
     parameters: Mapping[str, Any],
-    sources: Sequence[Source | Path | None],
+    sources: Sequence[Dependency | Path | None],
     intermediate: bool = False,
 ) -> Step:
-    given = [s if isinstance(s, Source) else Source(s) for s in sources if s]
+    given = [s if isinstance(s, Dependency) else Dependency(s) for s in sources if s]
     inputs = [source.path for source in given if not source.made_by]
     needs = [source.made_by for source in given if source.made_by]
     return Step(name, work, parameters, inputs, needs, intermediate)
@@ -77,17 +77,17 @@ class Plan:
         path: Path,
         write: Callable[[], object],
         parameters: Mapping[str, Any],
-        sources: Sequence[Source | Path | None],
-    ) -> Source:
+        sources: Sequence[Dependency | Path | None],
+    ) -> Dependency:
         def work() -> list[Path]:
             path.unlink(missing_ok=True)  # quantify would take an old index for its input
             write()
             return [file for file in (path, summary_beside(path)) if file.exists()]
 
         self.steps.append(_step(name, work, parameters, sources, intermediate=True))
-        return Source(path, name)
+        return Dependency(path, name)
 
-    def table(self, name: str, columns: Mapping[str, Sequence[str]], digest: str) -> Source:
+    def table(self, name: str, columns: Mapping[str, Sequence[str]], digest: str) -> Dependency:
         """A cleaned copy of a user's table; `digest` stands for its contents."""
         path = self._folder / INTERMEDIATE / f"{name}.tsv"
 
@@ -97,7 +97,7 @@ class Plan:
 
         return self._add_file(f"{name} table", path, write, {"contents": digest}, [])
 
-    def kmers(self, samples: Sequence[Sample], k: int | None, memory: float | None) -> Source:
+    def kmers(self, samples: Sequence[Sample], k: int | None, memory: float | None) -> Dependency:
         path = self._folder / ASSEMBLY / "reads.kmers"
         options = options_of(kmerize, k=k, min_count=None)
         resources = options_of(kmerize, memory=memory, threads=self._threads)
@@ -112,10 +112,10 @@ class Plan:
     def graphs(
         self,
         samples: Sequence[Sample],
-        kmers: Source | None,
+        kmers: Dependency | None,
         genome: Path | None,
         guide: Path | None,
-    ) -> Source:
+    ) -> Dependency:
         path = self._folder / ASSEMBLY / "reads.graphs"
         files = {"kmers": kmers.path if kmers else None, "genome": genome, "guide": guide}
         options: dict[str, Any] = files | {"threads": self._threads}
@@ -127,7 +127,9 @@ class Plan:
             [*files_of(samples), kmers, genome, guide],
         )
 
-    def transcripts(self, graphs: Source, options: Mapping[str, Any]) -> tuple[Source, Source]:
+    def transcripts(
+        self, graphs: Dependency, options: Mapping[str, Any]
+    ) -> tuple[Dependency, Dependency]:
         """The assembled sequences and their genes."""
         folder = self._folder / ASSEMBLY
         path, limits = (
@@ -153,9 +155,11 @@ class Plan:
             return _folder_files(folder)
 
         self.steps.append(_step("sample", work, options, [candidates]))
-        return Source(folder / "transcripts.fa", "sample"), Source(folder / "tx2gene.tsv", "sample")
+        return Dependency(folder / "transcripts.fa", "sample"), Dependency(
+            folder / "tx2gene.tsv", "sample"
+        )
 
-    def index(self, transcripts: Source, decoys: Path | None) -> Source:
+    def index(self, transcripts: Dependency, decoys: Path | None) -> Dependency:
         path = self._folder / INTERMEDIATE / "transcripts.index"
         options: dict[str, Any] = {"index": path, "decoys": decoys, "threads": self._threads}
         return self._add_file(
@@ -169,12 +173,12 @@ class Plan:
     def quantification(
         self,
         sample: Sample,
-        transcripts: Source,
-        index: Source | None,
-        genes: Source | None,
+        transcripts: Dependency,
+        index: Dependency | None,
+        genes: Dependency | None,
         genome: Path | None,
         options: Mapping[str, Any],
-    ) -> Source:
+    ) -> Dependency:
         folder, name = self._folder / QUANT / sample.name, f"quantify {sample.name}"
         files: dict[str, Any] = {
             "index": index.path if index else None,
@@ -190,13 +194,13 @@ class Plan:
 
         sources = [*sample.files, transcripts, index, genes, genome]
         self.steps.append(_step(name, work, {**options, "sample": _described(sample)}, sources))
-        return Source(folder, name)
+        return Dependency(folder, name)
 
     def comparison(
         self,
-        design: Source,
-        quantified: Sequence[Source],
-        genes: Source | None,
+        design: Dependency,
+        quantified: Sequence[Dependency],
+        genes: Dependency | None,
         options: Mapping[str, Any],
     ) -> None:
         quant, folder = self._folder / QUANT, self._folder / DIFFEXPR
@@ -208,11 +212,13 @@ class Plan:
 
         self.steps.append(_step("diffexpr", work, options, [design, *quantified, genes]))
 
-    def report(self, design: Source) -> None:
+    def report(self, design: Dependency) -> None:
         def work() -> list[Path]:
             return [
                 self._folder / name for name in write_report(self._folder, design.path)["files"]
             ]
 
-        results = [Source(self._folder, step.name) for step in self.steps if not step.intermediate]
+        results = [
+            Dependency(self._folder, step.name) for step in self.steps if not step.intermediate
+        ]
         self.steps.append(_step("report", work, {}, [design, *results]))

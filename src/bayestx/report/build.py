@@ -10,7 +10,7 @@ import jinja2
 from bayestx import __version__
 from bayestx.formats.outputs import output_file
 from bayestx.report import changes, isoforms, multiqc, quality
-from bayestx.report.run_folder import CALL_QVALUE, Run, read_run
+from bayestx.report.run_folder import CALL_QVALUE, RunFolder, read_run
 from bayestx.report.svg import colour
 
 log = logging.getLogger("bayestx")
@@ -42,7 +42,7 @@ def write_report(
     return {"files": list(files), "warnings": warnings}
 
 
-def _render(run: Run, warnings: list[str]) -> str:
+def _render(run: RunFolder, warnings: list[str]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayestx.report", "templates"),
         autoescape=True,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s
 from bayestx.formats.tables.delimited import Table
-from bayestx.report.run_folder import CALL_QVALUE, Run
+from bayestx.report.run_folder import CALL_QVALUE, RunFolder
 from bayestx.report.svg import Chart, colour
 
 MOST_ROWS = 50_000  # a few megabytes a level, so that the file can still be mailed
@@ -39,11 +39,11 @@ class Changes:
     table: dict[str, Any]
 
 
-def describe_changes(run: Run) -> list[Changes]:
+def describe_changes(run: RunFolder) -> list[Changes]:
     return [_describe(run, level, table) for level, table in run.results.items()]
 
 
-def _describe(run: Run, level: str, table: Table) -> Changes:
+def _describe(run: RunFolder, level: str, table: Table) -> Changes:
     qvalue = table.numbers("qvalue")
     rows = np.argsort(qvalue, kind="stable")[: np.count_nonzero(~np.isnan(qvalue))]
     names = [name for name in ("transcript", "gene") if name in table.header]
@@ -80,12 +80,12 @@ def _describe(run: Run, level: str, table: Table) -> Changes:
     return Changes(level, TITLES[level], len(rows), up, down, plots[0], plots[1], data)
 
 
-def _rounded(values: Array) -> list[float | None]:
+def _rounded(values: Float64s) -> list[float | None]:
     return [float(f"{value:.4g}") if value == value else None for value in values.tolist()]
 
 
 def _scatter(
-    chart: Chart, x: Array, y: Array, change: Array, called: Array, hover: list[str]
+    chart: Chart, x: Float64s, y: Float64s, change: Float64s, called: Bools, hover: list[str]
 ) -> Markup:
     for rows, shade in (
         (~called, UNCHANGED),

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.formats.sequences.fasta import iter_fasta
 from bayestx.formats.stored.quant_folder import read_quantification
 from bayestx.formats.tables.annotation import Transcript, read_annotation
-from bayestx.report.run_folder import CALL_QVALUE, Run, places
+from bayestx.report.run_folder import CALL_QVALUE, RunFolder, places
 from bayestx.report.svg import Axis, colour, element, picture
 
 TOP_GENES = 10
@@ -19,7 +19,7 @@ LONGEST_NAME = 24  # characters that fit; the whole name shows on hover
 WIDTH, HEADER, FOOTER = 1080, 24, 24
 STRUCTURE, CONFIDENCE, POSTERIOR, CHANGE = (190, 560), 612, (670, 930), 1076  # x of each column
 LANE = 12  # the height of one condition in an isoform's row
-SHARED_WORD = 25  # bases that two isoforms must have in common for a stretch to be shared
+SHARED_KMER = 25  # bases that two isoforms must have in common for a stretch to be shared
 DARK, LIGHT = "#3c4654", "#c3cad4"
 
 Blocks = list[tuple[float, float, str]]  # from 0 to 1 along the gene, with a colour
@@ -32,7 +32,7 @@ class GenePicture:
     svg: Markup
 
 
-def picture_genes(run: Run) -> list[GenePicture]:
+def picture_genes(run: RunFolder) -> list[GenePicture]:
     """The genes with the surest calls at any level; without calls, the most expressed."""
     names = run.transcripts or list(run.confidence)
     amount = sum((s.counts / s.size_factor for s in run.samples), np.zeros(len(names)))
@@ -62,7 +62,7 @@ def picture_genes(run: Run) -> list[GenePicture]:
     return pictures
 
 
-def _transcript_calls(run: Run) -> dict[str, tuple[float, float]]:
+def _transcript_calls(run: RunFolder) -> dict[str, tuple[float, float]]:
     if not run.results:
         return {}
     table = run.results["transcripts"]
@@ -74,7 +74,7 @@ def _is_called(calls: dict[str, tuple[float, float]], name: str) -> bool:
     return name in calls and calls[name][1] <= CALL_QVALUE
 
 
-def _called_genes(run: Run) -> list[str]:
+def _called_genes(run: RunFolder) -> list[str]:
     """The levels take turns, so that isoform switches are not crowded out."""
     ranked: list[tuple[int, str]] = []
     for table in run.results.values():
@@ -85,9 +85,9 @@ def _called_genes(run: Run) -> list[str]:
     return list(dict.fromkeys(gene for _, gene in sorted(ranked, key=lambda pair: pair[0])))
 
 
-def _normalised_draws(run: Run, wanted: list[str]) -> dict[str, list[Array]]:
+def _normalised_draws(run: RunFolder, wanted: list[str]) -> dict[str, list[Float64s]]:
     """For each transcript, each sample's draws, or its estimate if it has none."""
-    draws: dict[str, list[Array]] = {name: [] for name in wanted}
+    draws: dict[str, list[Float64s]] = {name: [] for name in wanted}
     for sample in run.samples:
         table = read_quantification(sample.folder)
         values = table.draws if len(table.draws) else table.counts[None]
@@ -99,7 +99,7 @@ def _normalised_draws(run: Run, wanted: list[str]) -> dict[str, list[Array]]:
 class _Structures:
     """Exons from the assembly's GTF; else shared stretches from its FASTA; else only lengths."""
 
-    def __init__(self, run: Run, wanted: set[str]) -> None:
+    def __init__(self, run: RunFolder, wanted: set[str]) -> None:
         gtf, fasta = (run.folder / "assembly" / f"transcripts.{kind}" for kind in ("gtf", "fa"))
         self._lengths = dict(zip(run.transcripts, run.lengths.tolist(), strict=True))
         self._annotated: dict[str, Transcript] = {}
@@ -137,15 +137,15 @@ def _exon_blocks(transcripts: list[Transcript]) -> tuple[list[Blocks], str]:
 
 
 def _sequence_blocks(sequences: list[bytes]) -> tuple[list[Blocks], str]:
-    words = [
-        [sequence[at : at + SHARED_WORD] for at in range(len(sequence) - SHARED_WORD + 1)]
+    kmers = [
+        [sequence[at : at + SHARED_KMER] for at in range(len(sequence) - SHARED_KMER + 1)]
         for sequence in sequences
     ]
-    owners = Counter(word for each in words for word in set(each))
+    owners = Counter(kmer for each in kmers for kmer in set(each))
     longest, blocks = max(*map(len, sequences), 1), []
-    for sequence, each in zip(sequences, words, strict=True):
-        own = np.array([False, *(owners[word] < len(sequences) for word in each), False])
-        stretches = (np.flatnonzero(np.diff(own)).reshape(-1, 2) + SHARED_WORD // 2) / longest
+    for sequence, each in zip(sequences, kmers, strict=True):
+        own = np.array([False, *(owners[kmer] < len(sequences) for kmer in each), False])
+        stretches = (np.flatnonzero(np.diff(own)).reshape(-1, 2) + SHARED_KMER // 2) / longest
         blocks.append(
             [(0.0, len(sequence) / longest, LIGHT), *((a, b, DARK) for a, b in stretches)]
         )
@@ -153,11 +153,11 @@ def _sequence_blocks(sequences: list[bytes]) -> tuple[list[Blocks], str]:
 
 
 def _draw(
-    run: Run,
+    run: RunFolder,
     gene: str,
     isoforms: list[str],
     blocks: list[Blocks],
-    draws: dict[str, list[Array]],
+    draws: dict[str, list[Float64s]],
     calls: dict[str, tuple[float, float]],
 ) -> Markup:
     row = max(26, LANE * len(run.conditions) + 10)
@@ -203,7 +203,7 @@ def _draw_structure(blocks: Blocks, y: float) -> list[Markup]:
     ]
 
 
-def _draw_posterior(run: Run, draws: list[Array], axis: Axis, y: float) -> list[Markup]:
+def _draw_posterior(run: RunFolder, draws: list[Float64s], axis: Axis, y: float) -> list[Markup]:
     parts = []
     for lane, condition in enumerate(run.conditions):
         own = [(s, d) for s, d in zip(run.samples, draws, strict=True) if s.condition == condition]

@@ -3,12 +3,12 @@
 from typing import Any
 
 from bayestx.report import quality
-from bayestx.report.run_folder import Run
+from bayestx.report.run_folder import RunFolder
 
 Section = dict[str, Any]
 
 
-def sections(run: Run) -> dict[str, Section]:
+def sections(run: RunFolder) -> dict[str, Section]:
     """Each section by the name of its file, which MultiQC finds by the ending."""
     found = [_general_statistics(run)]
     for fates in quality.read_fates(run):
@@ -55,7 +55,7 @@ def _section(title: str, text: str, kind: str, data: dict, **axes: str) -> Secti
     }
 
 
-def _general_statistics(run: Run) -> Section:
+def _general_statistics(run: RunFolder) -> Section:
     rows = {
         sample.name: {
             "assigned": round(sample.summary["assigned"]),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from bayestx.core.arrays import Array
-from bayestx.report.run_folder import Run
+from bayestx.core.arrays import Float64s, Int64s
+from bayestx.report.run_folder import RunFolder
 from bayestx.report.svg import Chart, colour
 
 LENGTH_BIN = 10  # bases
@@ -35,7 +35,7 @@ class Fates:
         return [k for at, k in enumerate(kinds) if at == 0 or any(row.get(k) for row in rows)]
 
 
-def read_fates(run: Run) -> list[Fates]:
+def read_fates(run: RunFolder) -> list[Fates]:
     def row(good: str, facts: dict) -> dict[str, float]:
         fates = {good: facts[good], **facts.get("dropped", {})}
         return {name.replace("_", " "): count for name, count in fates.items()}
@@ -62,7 +62,7 @@ def read_fates(run: Run) -> list[Fates]:
     return [step for step in steps if step.samples]
 
 
-def fragment_lengths(run: Run) -> dict[str, tuple[Array, Array]]:
+def fragment_lengths(run: RunFolder) -> dict[str, tuple[Float64s, Float64s]]:
     """For each sample with measured lengths, the bins' centres and the percentage in each."""
     curves = {}
     for sample in run.samples:
@@ -74,7 +74,7 @@ def fragment_lengths(run: Run) -> dict[str, tuple[Array, Array]]:
     return curves
 
 
-def plot_fragment_lengths(run: Run) -> Markup | None:
+def plot_fragment_lengths(run: RunFolder) -> Markup | None:
     if not (curves := fragment_lengths(run)):
         return None
     x, y = (np.concatenate([[0], *parts]) for parts in zip(*curves.values(), strict=True))
@@ -86,11 +86,11 @@ def plot_fragment_lengths(run: Run) -> Markup | None:
     return chart.render()
 
 
-def confidence_counts(run: Run) -> Array:
+def confidence_counts(run: RunFolder) -> Int64s:
     return np.histogram(list(run.confidence.values()), CONFIDENCE_BINS)[0]
 
 
-def plot_confidence(run: Run) -> Markup | None:
+def plot_confidence(run: RunFolder) -> Markup | None:
     if not run.confidence:
         return None
     counts = confidence_counts(run)
@@ -99,7 +99,7 @@ def plot_confidence(run: Run) -> Markup | None:
     return chart.render()
 
 
-def principal_components(run: Run) -> tuple[Array, Array] | None:
+def principal_components(run: RunFolder) -> tuple[Float64s, Float64s] | None:
     """scores[samples, 2] and each component's share of the variance, from three samples up.
 
     Isoforms are summed into genes where these are known, which cancels their ambiguity.
@@ -118,7 +118,7 @@ def principal_components(run: Run) -> tuple[Array, Array] | None:
     return scores * np.where(scores[0] > 0, -1, 1), sizes[:2] ** 2 / (sizes**2).sum()
 
 
-def plot_samples(run: Run) -> Markup | None:
+def plot_samples(run: RunFolder) -> Markup | None:
     if (found := principal_components(run)) is None:
         return None
     scores, shares = found
@@ -131,7 +131,7 @@ def plot_samples(run: Run) -> Markup | None:
     return chart.render()
 
 
-def warnings(run: Run) -> list[str]:
+def warnings(run: RunFolder) -> list[str]:
     """What a reader should know before trusting the rest."""
     found = []
     depths = [float(sample.counts.sum()) for sample in run.samples]

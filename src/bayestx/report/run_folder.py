@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.errors import DataError
 from bayestx.formats.outputs import SUMMARY_NAME, read_summary
 from bayestx.formats.stored import quant_folder
@@ -19,25 +19,25 @@ CALL_QVALUE = 0.05
 
 @dataclass(frozen=True)
 class Quantified:
-    """One sample. `counts` follows `Run.transcripts`; dividing by `size_factor` normalises it."""
+    """One sample. `counts` follows `RunFolder.transcripts`; `size_factor` normalises it."""
 
     name: str
     condition: str
     folder: Path
     summary: dict[str, Any]
-    counts: Array
+    counts: Float64s
     size_factor: float
 
 
 @dataclass(frozen=True)
-class Run:
+class RunFolder:
     """`assembly` has the summaries of that stage by command, and `results` a table by level."""
 
     folder: Path
     assembly: dict[str, dict[str, Any]]
     confidence: dict[str, float]
     transcripts: list[str]
-    lengths: Array
+    lengths: Int64s
     samples: list[Quantified]
     comparison: dict[str, Any]
     results: dict[str, Table]
@@ -48,7 +48,7 @@ class Run:
         return list(dict.fromkeys(sample.condition for sample in self.samples))
 
 
-def read_run(folder: Path, sheet: Path | None) -> Run:
+def read_run(folder: Path, sheet: Path | None) -> RunFolder:
     summaries = map(read_summary, sorted((folder / "assembly").glob("*.json")))
     assembly = {facts["command"]: facts for facts in summaries if facts}
     confidence: dict[str, float] = {}
@@ -78,14 +78,14 @@ def read_run(folder: Path, sheet: Path | None) -> Run:
         raise DataError(
             f"{folder} holds no results in assembly/, quant/ or diffexpr/; give the folder of a run"
         )
-    return Run(
+    return RunFolder(
         folder, assembly, confidence, transcripts, lengths, samples, comparison, results, gene_of
     )
 
 
 def _read_samples(
     quant: Path, sheet: Path | None, comparison: dict[str, Any]
-) -> tuple[list[str], Array, list[Quantified]]:
+) -> tuple[list[str], Int64s, list[Quantified]]:
     compared = comparison.get("samples", {})
     conditions = {name: facts["condition"] for name, facts in compared.items()}
     folders = {p.parent.name: p.parent for p in sorted(quant.glob(f"*/{quant_folder.TABLE}"))}
@@ -96,7 +96,8 @@ def _read_samples(
     elif folders and conditions:
         folders = {name: quant / name for name in conditions}
 
-    first, counts = None, []
+    first = None
+    counts = []
     for folder in folders.values():
         table = quant_folder.read_quantification(folder, draws=False)
         first = first or table
@@ -107,7 +108,7 @@ def _read_samples(
             )
         counts.append(table.counts[places(first.names, table.names)])
     if first is None:
-        return [], np.empty(0), []
+        return [], np.empty(0, np.int64), []
     depths = np.maximum([column.sum() for column in counts], 1.0)
     factors = depths / np.exp(np.log(depths).mean())
     if set(folders) <= set(compared):

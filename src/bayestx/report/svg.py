@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from markupsafe import Markup
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.evaluation.plots import COLOURS
 
 WIDTH, HEIGHT = 520, 320
@@ -44,15 +44,16 @@ def short_number(value: float) -> str:
 class Axis:
     """Maps values to pixels from `start` to `end`. A `log` axis is of 1 + value, so it holds 0."""
 
-    def __init__(self, values: Array, start: float, end: float, log: bool = False) -> None:
-        self._log, self._start, self._end = log, start, end
+    def __init__(self, values: Float64s, start: float, end: float, log: bool = False) -> None:
+        self._log = log
+        self._start, self._end = start, end
         low, high = float(np.min(values)), float(np.max(values))
         if log:
             low, high = math.log10(1 + low), math.log10(1 + high)
         margin = PADDING * (high - low) if high - low > 1e-9 else 1.0
         self._low, self._high = low - margin, high + margin
 
-    def __call__(self, values: Array | float) -> Array:
+    def __call__(self, values: Float64s | Int64s | float) -> Float64s:
         scaled = np.log10(1 + np.asarray(values)) if self._log else np.asarray(values)
         share = (scaled - self._low) / (self._high - self._low)
         return self._start + share * (self._end - self._start)
@@ -74,7 +75,9 @@ class Axis:
 class Chart:
     """Two axes that span the values `x` and `y`, and the marks drawn on them."""
 
-    def __init__(self, x_label: str, x: Array, y_label: str, y: Array, log_x: bool = False) -> None:
+    def __init__(
+        self, x_label: str, x: Float64s, y_label: str, y: Float64s, log_x: bool = False
+    ) -> None:
         right, bottom = WIDTH - RIGHT, HEIGHT - BOTTOM
         self.x, self.y = Axis(x, LEFT, right, log_x), Axis(y, bottom, TOP)
         self._label = f"{y_label} against {x_label}"
@@ -96,7 +99,7 @@ class Chart:
             self._parts.append(element("line", x1=LEFT, x2=right, y1=at, y2=at, class_="grid"))
             self._parts.append(element("text", text, x=LEFT - 6, y=at + 4, class_="end tick"))
 
-    def cloud(self, x: Array, y: Array, colour: str) -> None:
+    def cloud(self, x: Float64s, y: Float64s, colour: str) -> None:
         """Many points as one path. Those on one pixel are drawn once, which bounds its size."""
         pixels = np.unique(np.column_stack([self.x(x), self.y(y)]).round().astype(int), axis=0)
         steps = "".join(f"M{a} {b}h0" for a, b in pixels.tolist())
@@ -107,17 +110,19 @@ class Chart:
         self._parts.append(element("circle", hover=hover, r=radius, fill=colour, **place))
 
     def label(self, x: float, y: float, text: str) -> None:
-        """Beside a point, on the side with more room."""
+        """Beside a point, on the side with more space."""
         at = float(self.x(x))
         shift, side = (-9, "end") if at > WIDTH / 2 else (9, "")
         self._parts.append(element("text", text, x=at + shift, y=self.y(y) + 4.0, class_=side))
 
-    def line(self, x: Array, y: Array, colour: str, hover: str) -> None:
+    def line(self, x: Float64s, y: Float64s, colour: str, hover: str) -> None:
         points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(self.x(x), self.y(y), strict=True))
         self._parts.append(element("polyline", hover=hover, points=points, stroke=colour))
 
-    def bars(self, edges: Array, heights: Array, colour: str) -> None:
-        left, top, base = self.x(edges), self.y(heights), float(self.y(0))
+    def bars(self, edges: Float64s, heights: Int64s, colour: str) -> None:
+        left = self.x(edges)
+        top = self.y(heights)
+        base = float(self.y(0))
         for at, height in enumerate(heights):
             hover = f"{edges[at]:.2f} to {edges[at + 1]:.2f}: {height:,}"
             size = {"width": left[at + 1] - left[at] - 1, "height": base - top[at]}

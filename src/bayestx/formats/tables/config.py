@@ -16,7 +16,7 @@ UNSET = ("", "~", "null")
 SHAPE = "write one `name: value` or `name: [value, value]` on each line"
 
 
-class Setting(NamedTuple):
+class ConfigEntry(NamedTuple):
     values: list[str]
     line: int
 
@@ -39,7 +39,7 @@ def _compose(path: Path) -> yaml.Node | None:
         raise DataError(f"{path} is not YAML; {SHAPE}") from None
 
 
-def read_config(path: Path, names: Collection[str]) -> dict[str, Setting]:
+def read_config(path: Path, names: Collection[str]) -> dict[str, ConfigEntry]:
     """The settings that have a value. A key may differ from its name in case and punctuation."""
     root = _compose(path)
     if root is None or (isinstance(root, yaml.ScalarNode) and not root.value):
@@ -47,7 +47,7 @@ def read_config(path: Path, names: Collection[str]) -> dict[str, Setting]:
     if not isinstance(root, yaml.MappingNode):
         raise DataError(f"{path}, line {root.start_mark.line + 1}: not a list of settings; {SHAPE}")
     known = {column_key(name): name for name in names}
-    settings: dict[str, Setting] = {}
+    settings: dict[str, ConfigEntry] = {}
     for key, value in root.value:
         line = key.start_mark.line + 1
         where = f"{path}, line {line}"
@@ -65,5 +65,5 @@ def read_config(path: Path, names: Collection[str]) -> dict[str, Setting]:
         if any("\0" in text for text in values):
             raise DataError(f"{where}: the value holds a NUL; put single quotes round a path")
         unset = isinstance(value, yaml.ScalarNode) and not value.style and values[0] in UNSET
-        settings[name] = Setting([] if unset else values, line)
+        settings[name] = ConfigEntry([] if unset else values, line)
     return {name: setting for name, setting in settings.items() if setting.values}
