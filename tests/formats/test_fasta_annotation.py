@@ -9,8 +9,8 @@ from bayestx.core.sequence import decode, encode
 from bayestx.formats.sequences import fasta
 from bayestx.formats.sequences.fasta import Genome, gene_in_description, read_fasta, write_fasta
 from bayestx.formats.tables.annotation import Transcript, read_annotation, write_gtf
-from bayestx.formats.tables.delimited import read_tx2gene
 from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.tx2gene import read_gene_map
 
 
 def saved(folder, content):
@@ -147,7 +147,7 @@ def test_every_annotation_dialect_gives_the_same_transcript(tmp_path, dialect):
     (t,) = read_annotation(path)
     assert (t.name, t.gene, t.chrom, t.strand) == ("T", "G", "1", "-")
     assert t.exons == ((10, 20), (50, 90))
-    assert read_tx2gene(path) == {"T": "G"}
+    assert read_gene_map(path, ["T"], "x").genes == ["G"]
 
 
 def test_an_exon_of_two_parents(tmp_path):

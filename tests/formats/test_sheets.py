@@ -8,8 +8,9 @@ from bayestx.core.errors import DataError
 from bayestx.formats import streams
 from bayestx.formats.tables import sheet
 from bayestx.formats.tables.config import read_config
-from bayestx.formats.tables.delimited import read_table, read_tx2gene, write_table
+from bayestx.formats.tables.delimited import read_table, write_table
 from bayestx.formats.tables.sheet import Lane, Sample, read_sheet
+from bayestx.formats.tables.tx2gene import read_gene_map
 
 
 def saved(folder, content):
@@ -54,19 +55,11 @@ def test_a_sheet_reads_the_same_however_it_was_saved(tmp_path, way):
 
 @pytest.mark.parametrize("way", SAVED_AS)
 @pytest.mark.parametrize(
-    "text", ["TXNAME,GENEID\n001,NA\n1e3,é\n", "Gene stable ID,transcript_id\nNA,001\né,1e3\n"]
+    "text", ["TXNAME,GENEID\n001,007\n1e3,é\n", "Gene stable ID,transcript_id\n007,001\né,1e3\n"]
 )
 def test_tx2gene_reads_the_same_however_it_was_saved(tmp_path, way, text):
-    assert read_tx2gene(saved(tmp_path, SAVED_AS[way](text))) == {"001": "NA", "1e3": "é"}
-
-
-def test_tx2gene_without_headings(tmp_path):
-    assert read_tx2gene(saved(tmp_path, "t1\tg, x\tz\nt2\tg, x\tz\n")) == {
-        "t1": "g, x",
-        "t2": "g, x",
-    }
-    with pytest.raises(DataError, match="line 2.*put transcripts first"):
-        read_tx2gene(saved(tmp_path, "g t1\ng t2\n"))
+    path = saved(tmp_path, SAVED_AS[way](text))
+    assert read_gene_map(path, ["001", "1e3"], "x").genes == ["007", "é"]
 
 
 def test_a_guessed_code_page_is_announced(tmp_path, caplog):

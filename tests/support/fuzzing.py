@@ -25,8 +25,9 @@ from bayestx.formats.sequences import fasta, fastq, reads
 from bayestx.formats.stored import records
 from bayestx.formats.tables.annotation import read_annotation
 from bayestx.formats.tables.config import read_config
-from bayestx.formats.tables.delimited import read_table, read_tx2gene
+from bayestx.formats.tables.delimited import read_table
 from bayestx.formats.tables.sheet import Lane, Sample, read_sheet
+from bayestx.formats.tables.tx2gene import read_gene_map
 
 SECONDS_TO_CALL_A_HANG = 300
 TOKENS = [
@@ -126,8 +127,8 @@ def targets(folder):
     yield "gff3", GFF3, check_annotation
     yield "sheet", SHEET, check_sheet
     yield "table", b"title\n\nname\tn\na\t1.5\nb\tNA\n", check_table
-    yield "tx2gene", b"gene_id;tx\ng;t1\ng;t2\n", read_tx2gene
-    yield "tx2gene-gtf", GTF, read_tx2gene
+    yield "tx2gene", b"gene_id;tx\ng;t1\ng;t2\n", lambda path: read_gene_map(path, ["t1", "t"], "x")
+    yield "tx2gene-gtf", GTF, lambda path: read_gene_map(path, ["t1", "t"], "x")
     yield "config", b'a: [x, "y\\t"]\nb:\n  - 1\n', lambda path: read_config(path, ["a", "b"])
 
     frame = records.pack_record(records.Record({"a": 1}, {"x": np.arange(6).reshape(2, 3)}), False)

@@ -14,9 +14,10 @@ from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.outputs import output_folder, write_summary
 from bayestx.formats.stored.quant_folder import Quantification, read_quantification
-from bayestx.formats.tables.delimited import read_tx2gene, write_table
+from bayestx.formats.tables.delimited import write_table
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.truth import Truth, read_truth
+from bayestx.formats.tables.tx2gene import read_gene_map
 
 FINDABLE = 20  # true fragments that a transcript needs for its interval to be judged
 DEEP_GENE = 100  # true fragments that a gene needs to count toward within_gene_error
@@ -159,8 +160,7 @@ def evaluate_quant(
     names = known.transcripts if known else read_quantification(source, draws=False).names
     gene_names = known.genes if known else names
     if tx2gene:
-        table = read_tx2gene(tx2gene)
-        gene_names = np.array([*table.values()])[_rows([*table], tx2gene, names, source)].tolist()
+        gene_names = read_gene_map(tx2gene, names, source).genes
     genes = np.unique(gene_names, return_inverse=True)[1]
 
     all_counts, scores, parts = [], [], []

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
 from bayestx.expression.design import Design
@@ -28,14 +28,14 @@ CHUNK = 250
 class LogDraws:
     """The pseudo-data of one level: the log expression, or log odds, in each draw."""
 
-    def __init__(self, experiment: Experiment, name: str, level: Level, tested: Array) -> None:
+    def __init__(self, experiment: Experiment, name: str, level: Level, tested: Int64s) -> None:
         count, genes = min(experiment.draw_counts), experiment.genes
         self._counts = [draws[:count] for draws in experiment.draws]
         self._offsets, self._tested = level.offsets, tested
         if name == "transcripts":  # per base, so that the groups of like expression are BitSeq's
             lengths = np.log(experiment.effective_lengths).mean(axis=1, keepdims=True)
             self._offsets = level.offsets + lengths
-        self._totals: list[Array] = []
+        self._totals: list[Float64s] = []
         if genes and name != "transcripts":
             sums = [genes.sum(draws).astype(np.float32) for draws in self._counts]
             self._gene = genes.index
@@ -44,7 +44,7 @@ class LogDraws:
     def __len__(self) -> int:
         return len(self._tested)
 
-    def __getitem__(self, rows: slice) -> Array:
+    def __getitem__(self, rows: slice) -> Float64s:
         """[samples, draws, features]. The 1 added to each count is stage 1's Dirichlet prior."""
         features = self._tested[rows]
         counts = np.array([draws[:, features] for draws in self._counts], float)
@@ -60,7 +60,7 @@ def estimate(
 ) -> Estimates:
     chunks = [slice(at, at + CHUNK) for at in range(0, len(draws), CHUNK)]
 
-    def survey(rows: slice) -> tuple[Array, Array]:
+    def survey(rows: slice) -> tuple[Float64s, Float64s]:
         logs = draws[rows]
         expression, _, squares = sufficient_statistics(logs, design.group)
         features = np.arange(logs.shape[2])
@@ -71,7 +71,7 @@ def estimate(
     replicates = np.bincount(design.group)
     alpha, beta = hyperparameters(expression, squares, replicates, _generator(seed, "prior"))
 
-    def infer(rows: slice) -> Array:
+    def infer(rows: slice) -> Float64s:
         generator = _generator(seed, rows.start)
         return compare(draws[rows], design, alpha[rows], beta[rows], threshold, generator)
 
@@ -79,7 +79,7 @@ def estimate(
     return Estimates(effect, low, high, effect, pplr, _benjamini_hochberg(tail))
 
 
-def _benjamini_hochberg(tail: Array) -> Array:
+def _benjamini_hochberg(tail: Float64s) -> Float64s:
     order = np.argsort(-tail, kind="stable")
     adjusted = np.empty(len(tail))
     adjusted[order] = np.minimum.accumulate(tail[order] * len(tail) / np.arange(len(tail), 0, -1))
@@ -90,7 +90,7 @@ def _generator(seed: int, identity: str | int) -> np.random.Generator:
     return np.random.default_rng(random_stream(seed, "bitseq", identity))
 
 
-def sufficient_statistics(logs: Array, group: Array) -> tuple[Array, Array, Array]:
+def sufficient_statistics(logs: Float64s, group: Int64s) -> tuple[Float64s, Float64s, Float64s]:
     """μ0[features], and for each [condition, draw, feature] μ's posterior mean and 2(b - β)."""
     conditions = [logs[group == c] for c in range(group.max() + 1)]
     prior_mean = np.mean([values.mean(axis=(0, 1)) for values in conditions], axis=0)
@@ -104,8 +104,8 @@ def sufficient_statistics(logs: Array, group: Array) -> tuple[Array, Array, Arra
 
 
 def hyperparameters(
-    expression: Array, squares: Array, replicates: Array, generator: np.random.Generator
-) -> tuple[Array, Array]:
+    expression: Float64s, squares: Float64s, replicates: Int64s, generator: np.random.Generator
+) -> tuple[Float64s, Float64s]:
     """α and β for each feature, from squares[conditions, features] of one pseudo-data vector."""
     order = np.argsort(expression, kind="stable")
     groups = np.array_split(order, np.clip(len(order) // GROUP_SIZE_RANGE[0], 1, GROUPS))
@@ -120,15 +120,15 @@ def hyperparameters(
 
 
 def sample_hyperparameters(
-    squares: Array, replicates: Array, generator: np.random.Generator
-) -> Array:
+    squares: Float64s, replicates: Int64s, generator: np.random.Generator
+) -> Float64s:
     """Posterior means of log α and log β/α, as [2, groups], by Metropolis in every group at once.
 
     `squares` is [conditions, groups, features]. α and β move together, and their ratio does not.
     """
     half = replicates[:, None] / 2
 
-    def log_posterior(state: Array) -> Array:
+    def log_posterior(state: Float64s) -> Float64s:
         alpha, beta = np.exp(state[0]), np.exp(state.sum(axis=0))
         each = gammaln(alpha + half) - gammaln(alpha) - half * np.log(beta)
         tails = (alpha + half) * np.log1p(squares / (2 * beta[:, None])).sum(axis=2)
@@ -154,13 +154,13 @@ def sample_hyperparameters(
 
 
 def compare(
-    logs: Array,
+    logs: Float64s,
     design: Design,
-    alpha: Array,
-    beta: Array,
+    alpha: Float64s,
+    beta: Float64s,
     threshold: float,
     generator: np.random.Generator,
-) -> Array:
+) -> Float64s:
     """[5, features]: the mean log ratio, its interval, the PPLR, and twice its smaller tail."""
     _, means, squares = sufficient_statistics(logs, design.group)
     size = (-(-FEWEST_SAMPLES // logs.shape[1]), *logs.shape[1:])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.formats.tables.sheet import Sample
 
@@ -25,21 +25,21 @@ class Design:
 
     samples: list[str]
     conditions: list[str]
-    group: Array
+    group: Int64s
     test: int
     reference: int
     covariates: dict[str, str]
-    matrix: Array
+    matrix: Float64s
 
     @property
     def residual_freedom(self) -> int:
         return int(self.matrix.shape[0] - self.matrix.shape[1])
 
     @property
-    def compared(self) -> Array:
+    def compared(self) -> Bools:
         return (self.group == self.test) | (self.group == self.reference)
 
-    def condition_means(self, values: Array) -> Array:
+    def condition_means(self, values: Float64s) -> Float64s:
         """[features, samples] to [features, conditions]."""
         columns = [values[:, self.group == c].mean(axis=1) for c in range(len(self.conditions))]
         return np.column_stack(columns)
@@ -116,7 +116,7 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def _encode(values: list[str]) -> tuple[str, list[Array]]:
+def _encode(values: list[str]) -> tuple[str, list[Float64s]]:
     levels = list(dict.fromkeys(values))
     repeated = len(levels) <= MOST_DISTINCT_LABELS * len(values)
     if all(map(_is_number, values)) and not (repeated and all(map(str.isdecimal, values))):
@@ -125,7 +125,7 @@ def _encode(values: list[str]) -> tuple[str, list[Array]]:
     return "categorical", [np.array([value == level for value in values]) for level in levels[1:]]
 
 
-def _add_covariate(matrix: Array, columns: list[Array], name: str) -> Array:
+def _add_covariate(matrix: Float64s, columns: list[Float64s], name: str) -> Float64s:
     """A column that the other terms imply (a patient's batch) is skipped, as it adds nothing."""
     for column in columns:
         wider = np.column_stack([matrix[:, :-1], column, matrix[:, -1]])
@@ -139,5 +139,5 @@ def _add_covariate(matrix: Array, columns: list[Array], name: str) -> Array:
     return matrix
 
 
-def _independent(matrix: Array) -> bool:
+def _independent(matrix: Float64s) -> bool:
     return bool(np.linalg.matrix_rank(matrix, tol=RANK_TOLERANCE) == matrix.shape[1])

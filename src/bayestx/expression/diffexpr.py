@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.seeds import DEFAULT_SEED
 from bayestx.core.threads import thread_count
@@ -126,7 +126,7 @@ def _test(
     threshold: float,
     seed: int,
     threads: int,
-) -> dict[str, Array]:
+) -> dict[str, Float64s]:
     """The columns of STATISTICS, with NaN for features that have too few fragments."""
     table = np.full((len(STATISTICS), len(level.counts)), np.nan)
     tested = np.flatnonzero(level.testable(design))
@@ -147,11 +147,15 @@ def _test(
 
 
 def _write(
-    path: Path, experiment: Experiment, means: Array, statistics: dict[str, Array], design: Design
+    path: Path,
+    experiment: Experiment,
+    means: Float64s,
+    statistics: dict[str, Float64s],
+    design: Design,
 ) -> None:
     """Surest first, and untested features last."""
     genes = experiment.genes
-    columns: dict[str, Array] = {"transcript": np.array(experiment.transcripts, object)}
+    columns: dict[str, Float64s] = {"transcript": np.array(experiment.transcripts, object)}
     if genes and path.stem == "genes":
         columns = {"gene": np.array(genes.names, object)}
     elif genes:
@@ -162,7 +166,7 @@ def _write(
     write_table(path, {key: v[order] for key, v in (columns | statistics).items()}, formats)
 
 
-def _tally(name: str, statistics: dict[str, Array]) -> dict[str, int]:
+def _tally(name: str, statistics: dict[str, Float64s]) -> dict[str, int]:
     qvalue, up = statistics["qvalue"], statistics["log2fc"] > 0
     called, untested = qvalue <= CALL_QVALUE, int(np.isnan(qvalue).sum())
     tally = {
@@ -176,7 +180,7 @@ def _tally(name: str, statistics: dict[str, Array]) -> dict[str, int]:
     return tally
 
 
-def _sample_facts(experiment: Experiment, design: Design, factors: Array) -> dict[str, Any]:
+def _sample_facts(experiment: Experiment, design: Design, factors: Float64s) -> dict[str, Any]:
     return {
         name: {
             "condition": design.conditions[design.group[s]],

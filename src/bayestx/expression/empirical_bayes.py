@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.core.threads import ordered_map
 from bayestx.expression import glm
 from bayestx.expression.design import Design
@@ -89,21 +89,21 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     )
 
 
-def qvalues(error: Array) -> Array:
+def qvalues(error: Float64s) -> Float64s:
     """The mean chance of a wrong call, among the features that are at least as sure as each one."""
     ascending = np.sort(error)
     running = np.cumsum(ascending) / np.arange(1, len(error) + 1)
     return running[np.searchsorted(ascending, error, side="right") - 1]
 
 
-def dispersion_grid(design: Design) -> Array:
+def dispersion_grid(design: Design) -> Float64s:
     """Finer with more samples, as the likelihood of a dispersion narrows."""
     step = min(WIDEST_DISPERSION_STEP, 1.5 * np.sqrt(2 / design.residual_freedom))
     low, high = np.log(DISPERSION_RANGE)
     return np.exp(np.arange(low, high, step))
 
 
-def fit(level: Level, design: Design, grid: Array, pseudo: Array | None = None) -> Array:
+def fit(level: Level, design: Design, grid: Float64s, pseudo: Float64s | None = None) -> Float64s:
     """[features, dispersions, glm.FIELDS], with counts divided by their inflation."""
     if pseudo is None:
         pseudo = PSEUDO_FRAGMENTS / np.bincount(design.group)[design.group]
@@ -127,7 +127,7 @@ def fit(level: Level, design: Design, grid: Array, pseudo: Array | None = None) 
     return fits
 
 
-def _point_estimate(level: Level, design: Design, dispersion: Array) -> Array:
+def _point_estimate(level: Level, design: Design, dispersion: Float64s) -> Float64s:
     """The best-fitting effect, at each feature's own dispersion."""
     effect = np.empty(len(dispersion))
     for value in np.unique(dispersion):
@@ -137,7 +137,7 @@ def _point_estimate(level: Level, design: Design, dispersion: Array) -> Array:
     return effect
 
 
-def _dispersion_posterior(evidence: Array, grid: Array, level: Level) -> Array:
+def _dispersion_posterior(evidence: Float64s, grid: Float64s, level: Level) -> Float64s:
     """[features, dispersions], scaled so that each feature's best is 1."""
     logs = np.log(grid)
     distance = (logs[:, None] - logs) / DISPERSION_SPREAD
@@ -154,7 +154,7 @@ def _dispersion_posterior(evidence: Array, grid: Array, level: Level) -> Array:
     return posterior / posterior.max(axis=1, keepdims=True)
 
 
-def _allow_for_bias(fits: Array, bias: Array) -> None:
+def _allow_for_bias(fits: Float64s, bias: Float64s) -> None:
     """Widen each likelihood by an error that replicates share, and so cannot average away.
 
     `bias` is its variance, as a difference between the conditions relative to their mean.
@@ -171,13 +171,13 @@ def _allow_for_bias(fits: Array, bias: Array) -> None:
     fits[:, :, glm.NULL_DROP] /= widening
 
 
-def _component_sizes(fits: Array, dispersion: Array) -> Array:
+def _component_sizes(fits: Float64s, dispersion: Float64s) -> Float64s:
     variance = fits[np.arange(len(fits)), dispersion.argmax(axis=1), glm.VARIANCE]
     smallest = np.clip(RESOLUTION * np.sqrt(np.quantile(variance, 0.25)), *SMALLEST_COMPONENT_RANGE)
     return np.exp(np.arange(np.log(smallest), np.log(LARGEST_EFFECT), COMPONENT_STEP))
 
 
-def _cell_edges(fits: Array, dispersion: Array) -> Array:
+def _cell_edges(fits: Float64s, dispersion: Float64s) -> Float64s:
     """[features, NODES + 1]: cells that cover each feature's likelihood."""
     effect = fits[:, :, glm.EFFECT].clip(-LARGEST_EFFECT, LARGEST_EFFECT)
     reach = REACH * np.sqrt(fits[:, :, glm.VARIANCE])
@@ -193,8 +193,8 @@ def _cell_edges(fits: Array, dispersion: Array) -> Array:
 
 
 def _integrate(
-    fits: Array, dispersion: Array, sizes: Array, threshold: float
-) -> tuple[Array, Array, Array, Array]:
+    fits: Float64s, dispersion: Float64s, sizes: Float64s, threshold: float
+) -> tuple[Float64s, Float64s, Float64s, Float64s]:
     """The effect's interval under the weak prior, and three integrals for each component.
 
     The components are the null, then `sizes` upward, then downward. The integrals are of the
@@ -223,7 +223,7 @@ def _integrate(
     return _interval(edges, weak), integrals[:, 0], integrals[:, 1], integrals[:, 2]
 
 
-def _interval(edges: Array, mass: Array) -> Array:
+def _interval(edges: Float64s, mass: Float64s) -> Float64s:
     """[features, 2], from the posterior mass of each cell."""
     mass = mass / mass.sum(axis=1, keepdims=True)
     cumulative, rows, columns = mass.cumsum(axis=1), np.arange(len(mass)), []

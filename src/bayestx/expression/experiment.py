@@ -1,6 +1,5 @@
 """The samples' quantifications, read one at a time and reduced to what the models need."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,15 +7,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.errors import DataError
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map
 from bayestx.formats.stored.quant_folder import Quantification, read_quantification
-from bayestx.formats.tables.delimited import read_tx2gene
-from bayestx.formats.tables.names import match_names
-
-log = logging.getLogger("bayestx")
+from bayestx.formats.tables.tx2gene import read_gene_map
 
 MOST_READERS = 2  # each holds a whole sample's draws
 # The steadiest well-covered features have no ambiguity, so their draws show sampling noise alone.
@@ -32,32 +28,16 @@ class Genes:
     """`index` gives each transcript's place in `names`."""
 
     names: list[str]
-    index: Array
+    index: Int64s
 
     @classmethod
     def read(cls, source: Path, transcripts: Sequence[str]) -> Self:
-        gene_of = read_tx2gene(source)
-        rows, genes = match_names(transcripts, list(gene_of)), list(gene_of.values())
-        missing = [name for name, row in zip(transcripts, rows, strict=True) if row < 0]
-        if len(missing) > len(transcripts) / 2:
-            raise DataError(
-                f"{source} lacks {len(missing):,} of the {len(transcripts):,} quantified "
-                f"transcripts, such as {missing[0]!r} (it has {next(iter(gene_of), '')!r}); give "
-                "a table with the names of quant.sf"
-            )
-        if missing:
-            log.warning(
-                f"{source} lacks {len(missing):,} transcripts, such as {missing[0]!r}; "
-                "each counts as a gene of its own"
-            )
+        genes = read_gene_map(source, transcripts, "the quantifications").genes
         places: dict[str, int] = {}
-        index = [
-            places.setdefault(genes[row] if row >= 0 else name, len(places))
-            for name, row in zip(transcripts, rows, strict=True)
-        ]
+        index = [places.setdefault(gene, len(places)) for gene in genes]
         return cls(list(places), np.array(index))
 
-    def sum(self, rows: Array) -> Array:
+    def sum(self, rows: Float64s) -> Float64s:
         """[rows, transcripts] to [rows, genes]."""
         return np.array([np.bincount(self.index, row, len(self.names)) for row in rows])
 
@@ -72,21 +52,21 @@ class Experiment:
 
     transcripts: list[str]
     genes: Genes | None
-    counts: Array
-    estimates: Array
-    effective_lengths: Array
-    inflation: dict[str, Array]
+    counts: Float64s
+    estimates: Float64s
+    effective_lengths: Float64s
+    inflation: dict[str, Float64s]
     draw_counts: list[int]
-    draws: list[Array]
+    draws: list[Float32s]
 
 
 class _Digest(NamedTuple):
-    estimate: Array
-    mean: Array
-    effective_lengths: Array
-    variances: dict[str, Array]
+    estimate: Float64s
+    mean: Float64s
+    effective_lengths: Float64s
+    variances: dict[str, Float64s]
     draw_count: int
-    draws: Array
+    draws: Float64s
 
 
 def read_experiment(
@@ -136,7 +116,7 @@ def read_experiment(
     )
 
 
-def _refuse_copies(folders: Sequence[Path], counts: Sequence[Array]) -> None:
+def _refuse_copies(folders: Sequence[Path], counts: Sequence[Float64s]) -> None:
     """A sample entered twice would pass for replicates that agree perfectly."""
     seen: dict[int, Path] = {}
     for folder, column in zip(folders, counts, strict=True):
@@ -172,7 +152,7 @@ def _in_order(
     return sample
 
 
-def _ambiguity(draws: Array, genes: Genes | None) -> dict[str, Array]:
+def _ambiguity(draws: Float64s, genes: Genes | None) -> dict[str, Float64s]:
     """For each level, [2, features]: the variance from ambiguous reads, and that from sampling."""
     mean = draws.mean(axis=0)
     variance = draws.var(axis=0, ddof=1)

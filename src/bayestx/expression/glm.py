@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
+from bayestx.core.linear import cholesky, solve_lower, solve_upper
 
 # What `fit_features` keeps for each feature and dispersion.
 EVIDENCE, EFFECT, VARIANCE, SKEW, NULL_DROP = range(5)
@@ -25,33 +26,6 @@ NEGLIGIBLE = 1e-12  # a dispersion's weight, beside the best one's
 
 
 @jit(internal=True)
-def _factor(matrix: Array, size: int) -> None:
-    """Cholesky, in place in the lower triangle."""
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = math.sqrt(max(total, RIDGE)) if i == j else total / matrix[j, j]
-
-
-@jit(internal=True)
-def _solve(factor: Array, vector: Array, size: int) -> float:
-    """Solve in place, and return vector' matrix^-1 vector."""
-    square = 0.0
-    for i in range(size):
-        for k in range(i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] /= factor[i, i]
-        square += vector[i] * vector[i]
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            vector[i] -= factor[k, i] * vector[k]
-        vector[i] /= factor[i, i]
-    return square
-
-
-@jit(internal=True)
 def _moments(level: float, total: float) -> tuple[float, float, float]:
     """The mean, the sampling variance, and the share of the total (0 when there is none)."""
     if total == 0.0:
@@ -62,19 +36,25 @@ def _moments(level: float, total: float) -> tuple[float, float, float]:
 
 
 @jit(internal=True)
-def _information(design: Array, terms: int, weight: Array, out: Array) -> None:
+def _information(design: Float64s, terms: int, weight: Float64s, out: Float64s) -> None:
     for a in range(terms):
         for b in range(a + 1):
             total = 0.0
             for s in range(len(weight)):
                 total += weight[s] * design[s, a] * design[s, b]
             out[a, b] = total
-    _factor(out, terms)
+    cholesky(out, terms, RIDGE)
 
 
 @jit(internal=True)
 def _maximise(
-    y: Array, totals: Array, design: Array, terms: int, phi: float, state: Array, work: tuple
+    y: Float64s,
+    totals: Float64s,
+    design: Float64s,
+    terms: int,
+    phi: float,
+    state: Float64s,
+    work: tuple,
 ) -> float:
     """Newton's method on the first `terms` and the latent levels. `state` is [eta, latent].
 
@@ -96,7 +76,8 @@ def _maximise(
             for a in range(terms):
                 step[a] += pull * design[s, a]
         _information(design, terms, weight, matrix)
-        gain += _solve(matrix, step, terms)
+        gain += solve_lower(matrix, step, terms)
+        solve_upper(matrix, step, terms)
         for s in range(len(y)):
             change = 0.0
             for a in range(terms):
@@ -111,7 +92,7 @@ def _maximise(
 
 
 @jit(internal=True)
-def _log_likelihood(y: Array, totals: Array, phi: float, state: Array) -> float:
+def _log_likelihood(y: Float64s, totals: Float64s, phi: float, state: Float64s) -> float:
     """With the latent levels integrated out by Laplace's method, up to a term of the counts."""
     result = 0.0
     for s in range(len(y)):
@@ -125,7 +106,7 @@ def _log_likelihood(y: Array, totals: Array, phi: float, state: Array) -> float:
 
 @jit(internal=True)
 def _curvature(
-    totals: Array, design: Array, phi: float, latent: Array, work: tuple
+    totals: Float64s, design: Float64s, phi: float, latent: Float64s, work: tuple
 ) -> tuple[float, float, float]:
     """Half the log determinant of the information, and the effect's variance and skew."""
     matrix, column, weight, bend = work
@@ -141,7 +122,8 @@ def _curvature(
         half_determinant += math.log(matrix[a, a])
         column[a] = 0.0
     column[terms - 1] = 1.0
-    variance = _solve(matrix, column, terms)
+    variance = solve_lower(matrix, column, terms)
+    solve_upper(matrix, column, terms)
     third = 0.0
     for s in range(len(latent)):
         influence = 0.0
@@ -154,7 +136,12 @@ def _curvature(
 
 @jit
 def fit_features(
-    counts: Array, totals: Array, starts: Array, design: Array, dispersions: Array, fits: Array
+    counts: Float64s,
+    totals: Float64s,
+    starts: Float64s,
+    design: Float64s,
+    dispersions: Float64s,
+    fits: Float64s,
 ) -> None:
     """Fill fits[features, dispersions, FIELDS]. The first three arguments are [features, samples].
 
@@ -191,7 +178,9 @@ def _drop(distance: float, variance: float, skew: float) -> float:
 
 
 @jit
-def effect_likelihood(fits: Array, weights: Array, nodes: Array, curve: Array, null: Array) -> None:
+def effect_likelihood(
+    fits: Float64s, weights: Float64s, nodes: Float64s, curve: Float64s, null: Float64s
+) -> None:
     """Fill curve[features, nodes] and null[features]: the likelihood at each effect, and at zero.
 
     weights[features, dispersions] is the posterior over dispersions, with the best at 1.

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.expression.design import Design
 from bayestx.expression.experiment import Experiment, Genes
 from bayestx.expression.normalisation import log_size_factors
@@ -31,16 +31,16 @@ class Level:
     `siblings` holds the normalised counts of the rest of a transcript's gene.
     """
 
-    counts: Array
-    offsets: Array
-    inflation: Array
-    totals: Array | None = None
-    siblings: Array | None = None
+    counts: Float64s
+    offsets: Float64s
+    inflation: Float64s
+    totals: Float64s | None = None
+    siblings: Float64s | None = None
 
-    def select(self, rows: Array | slice) -> Self:
+    def select(self, rows: Int64s | Bools | slice) -> Self:
         return type(self)(**{name: v[rows] for name, v in vars(self).items() if v is not None})
 
-    def relative_bias(self, design: Design) -> Array:
+    def relative_bias(self, design: Design) -> Float64s:
         """The variance of an error that replicates share, as a difference relative to the mean."""
         fragments = np.maximum(self.information() * self.inflation / len(design.group), 1e-9)
         variance = 2 * SHARED_AMBIGUITY * (self.inflation - 1) / fragments
@@ -53,14 +53,14 @@ class Level:
             variance += np.where(leak * np.diff(own)[:, 0] > 0, leak**2, 0)
         return variance
 
-    def information(self) -> Array:
+    def information(self) -> Float64s:
         """The number of unambiguous fragments that each feature is worth."""
         fragments = self.counts.sum(axis=1)
         if self.totals is not None:
             fragments = fragments * (1 - fragments / self.totals.sum(axis=1))
         return fragments / self.inflation
 
-    def testable(self, design: Design) -> Array:
+    def testable(self, design: Design) -> Bools:
         enough = self.counts[:, design.compared].sum(axis=1) >= FEWEST_FRAGMENTS
         if self.totals is not None:
             rest = (self.totals - self.counts)[:, design.compared]
@@ -70,7 +70,7 @@ class Level:
                 enough &= in_gene >= FEWEST_GENE_FRAGMENTS
         return enough
 
-    def means(self, design: Design) -> Array:
+    def means(self, design: Design) -> Float64s:
         """[features, conditions]: normalised fragments or, for usage, the share of molecules."""
         normalised = design.condition_means(self.counts / np.exp(self.offsets))
         if self.totals is None:
@@ -79,12 +79,12 @@ class Level:
         return normalised / np.where(whole > 0, whole, np.nan)
 
 
-def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Level], Array]:
+def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Level], Float64s]:
     """The levels by name, and each sample's log size factor."""
     counts, lengths, genes = experiment.counts, experiment.effective_lengths, experiment.genes
     length_offsets = _centred(np.log(lengths))
 
-    def inflation(level: str, features: int) -> Array:
+    def inflation(level: str, features: int) -> Float64s:
         return experiment.inflation.get(level, np.ones(features))
 
     uncertain = inflation("transcripts", len(counts))
@@ -110,11 +110,11 @@ def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Leve
     return levels, factors
 
 
-def _centred(logs: Array) -> Array:
+def _centred(logs: Float64s) -> Float64s:
     return logs - logs.mean(axis=1, keepdims=True)
 
 
-def _mean_lengths(counts: Array, lengths: Array, genes: Genes) -> tuple[Array, Array]:
+def _mean_lengths(counts: Float64s, lengths: Float64s, genes: Genes) -> tuple[Float64s, Float64s]:
     """The mean effective length of a gene's molecules, and of those of a transcript's siblings.
 
     A switch to a longer isoform brings more fragments, and is no change in the gene's expression.

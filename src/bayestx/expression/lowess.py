@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 
 ROBUST_STEPS = 5
 FEWEST_NEIGHBOURS = 7  # a line through fewer follows the noise
 
 
-def lowess(x: Array, y: Array, span: float) -> Array:
+def lowess(x: Float64s, y: Float64s, span: float) -> Float64s:
     """The smoothed `y` at each `x`, from lines through the nearest share `span` of the points."""
     offset = x - x[:, None]
     neighbours = min(max(round(span * len(x)), FEWEST_NEIGHBOURS), len(x))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 
 MOST_FEATURES = 20_000  # a few dozen weights are known well enough from this many
 FEATURES_PER_KNOT = 250
@@ -13,8 +13,11 @@ STEPS = 300
 
 
 def learn_weights(
-    likelihood: Array, pseudo_counts: Array, expression: Array, stratum: Array | None = None
-) -> Array:
+    likelihood: Float64s,
+    pseudo_counts: Float64s,
+    expression: Float64s,
+    stratum: Bools | None = None,
+) -> Float64s:
     """Each feature's prior weights, given likelihood[features, components].
 
     In each stratum, the weights are fitted at knots along the ranks of `expression`, and
@@ -33,7 +36,7 @@ def learn_weights(
     return nearness @ _maximise(scaled, nearness[used], POOLED_FEATURES * overall)
 
 
-def _nearness(members: Array, features: int) -> Array:
+def _nearness(members: Int64s, features: int) -> Float64s:
     """[features, knots]: how each of the ordered `members` is shared between the knots."""
     count = len(members)
     knots = np.linspace(0, count - 1, np.clip(count // FEATURES_PER_KNOT, 1, MOST_KNOTS))
@@ -43,7 +46,7 @@ def _nearness(members: Array, features: int) -> Array:
     return nearness
 
 
-def _maximise(likelihood: Array, nearness: Array, pseudo_counts: Array) -> Array:
+def _maximise(likelihood: Float64s, nearness: Float64s, pseudo_counts: Float64s) -> Float64s:
     """weights[knots, components] by expectation maximisation."""
     weights = np.tile(pseudo_counts / pseudo_counts.sum(), (nearness.shape[1], 1))
     for _ in range(STEPS):

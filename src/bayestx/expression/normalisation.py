@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.expression.design import Design
 
 ENOUGH_FRAGMENTS = 10  # expected in the shallowest sample; smaller counts' ratios are mostly noise
@@ -15,7 +15,9 @@ CHANGED_DENSITY = 0.1
 LEAST_VARIANCE = 1e-3
 
 
-def log_size_factors(counts: Array, offsets: Array, inflation: Array, design: Design) -> Array:
+def log_size_factors(
+    counts: Float64s, offsets: Float64s, inflation: Float64s, design: Design
+) -> Float64s:
     """For each sample, with mean zero. `counts` and `offsets` are [features, samples].
 
     Medians of ratios align the replicates. Changes to one side drag a median with them, so each
@@ -53,7 +55,7 @@ def log_size_factors(counts: Array, offsets: Array, inflation: Array, design: De
     return factors - factors.mean()
 
 
-def _mode(change: Array, variance: Array) -> float:
+def _mode(change: Float64s, variance: Float64s) -> float:
     candidates = np.median(change) + SHIFTS
     squares = np.minimum((change - candidates[:, None]) ** 2 / variance, 100.0)
     unchanged = np.exp(-0.5 * squares) / np.sqrt(2 * np.pi * variance)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 
 INTERVAL = (0.025, 0.975)
 
@@ -11,9 +11,9 @@ INTERVAL = (0.025, 0.975)
 class Estimates:
     """Effects are in natural logarithms."""
 
-    effect: Array
-    low: Array
-    high: Array
-    shrunk: Array
-    pplr: Array
-    qvalue: Array
+    effect: Float64s
+    low: Float64s
+    high: Float64s
+    shrunk: Float64s
+    pplr: Float64s
+    qvalue: Float64s

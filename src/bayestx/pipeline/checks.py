@@ -14,9 +14,9 @@ from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_same_genome, examples
 from bayestx.formats.sequences.fasta import Genome, gene_in_description, iter_fasta
 from bayestx.formats.sequences.reads import check_reads
-from bayestx.formats.tables.delimited import read_tx2gene
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.sheet import Sample, check_files
+from bayestx.formats.tables.tx2gene import GeneMap, genes_or_own, read_gene_map
 from bayestx.quantification.quantify import DEFAULT_PRIOR
 from bayestx.quantification.quantify import check_options as check_quantify_options
 
@@ -112,32 +112,17 @@ def check_contents(
     check_each(samples, check)
 
 
-def names_and_genes(transcripts: Path, tx2gene: Path | None) -> tuple[list[str], list[str] | None]:
+def names_and_genes(transcripts: Path, tx2gene: Path | None) -> tuple[list[str], GeneMap | None]:
     """The transcripts' names, and their genes if the table or else most FASTA headers tell."""
-    genes = {name: gene_in_description(text) for name, text, _ in iter_fasta(transcripts)}
-    names = list(genes)
+    headers = {name: gene_in_description(text) or "" for name, text, _ in iter_fasta(transcripts)}
+    names = list(headers)
     if tx2gene:
-        table = read_tx2gene(tx2gene)
-        listed = [*table.values(), None]  # -1, no match, picks the last
-        genes = dict(
-            zip(names, (listed[at] for at in match_names(names, list(table))), strict=True)
-        )
-    missing = [name for name, gene in genes.items() if not gene]
-    if 2 * len(missing) > len(names):
-        if tx2gene:
-            raise DataError(
-                f"{tx2gene} lacks {len(missing):,} of the {len(names):,} transcripts in "
-                f"{transcripts}, such as {examples(missing)} (it has {examples(table)}); "
-                "give the table of the same annotation"
-            )
+        return names, read_gene_map(tx2gene, names, transcripts)
+    genes = list(headers.values())
+    if 2 * genes.count("") > len(names):
         log.info("the FASTA headers name no genes; give --tx2gene for results by gene")
         return names, None
-    if missing:
-        log.warning(
-            "%d transcripts, such as %s, have no gene in %s; each counts as a gene of its own",
-            *(len(missing), examples(missing), tx2gene or transcripts),
-        )
-    return names, [gene or name for name, gene in genes.items()]
+    return names, GeneMap(names, genes_or_own(names, genes, transcripts))
 
 
 def can_compare(

@@ -104,9 +104,7 @@ def run(
         plan = Plan(output, threads)
         if transcripts:
             reference = Dependency(transcripts)
-            gene_table = (
-                _table(plan, "tx2gene", {"transcript": names, "gene": genes}) if genes else None
-            )
+            gene_table = _table(plan, "tx2gene", genes.columns()) if genes else None
         else:
             kmers = plan.kmers(listed, k, memory) if route == "de novo" else None
             assembled = [replace(s, lanes=()) for s in listed] if genome else listed

@@ -19,6 +19,7 @@ from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.sequences.reads import read_fragments
 from bayestx.formats.tables.sheet import Sample, check_files, files_of
+from bayestx.formats.tables.tx2gene import read_gene_map
 from bayestx.quantification.inference.background import add_background
 from bayestx.quantification.inference.classes import Classes, collapse
 from bayestx.quantification.inference.posterior import infer
@@ -28,7 +29,7 @@ from bayestx.quantification.mapping import placements as p
 from bayestx.quantification.mapping.align import Aligner
 from bayestx.quantification.mapping.index import obtain_index
 from bayestx.quantification.mapping.targets import Targets, read_targets
-from bayestx.quantification.results import genes_of, write_results
+from bayestx.quantification.results import write_results
 
 log = logging.getLogger("bayestx")
 
@@ -229,7 +230,7 @@ def quantify(
         raise UsageError("--decoys and --index need reads, and these are aligned; leave them out")
 
     threads, targets = thread_count(threads), read_targets(transcripts)
-    genes = genes_of(targets, tx2gene) if tx2gene else None
+    genes = read_gene_map(tx2gene, targets.names, targets.path).genes if tx2gene else None
     aligner = Aligner(obtain_index(targets, index, decoys, threads)) if aligning else None
     job = _Job(
         targets, aligner, genes, genome, method, draws, prior, bias, fragment_length, seed, threads

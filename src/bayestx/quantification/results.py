@@ -8,39 +8,16 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Array
-from bayestx.core.errors import DataError
-from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.stored.quant_folder import (
     Quantification,
     write_counts_table,
     write_quantification,
 )
-from bayestx.formats.tables.delimited import read_tx2gene, write_table
-from bayestx.formats.tables.names import match_names
+from bayestx.formats.tables.delimited import write_table
 from bayestx.quantification.inference.posterior import Estimates
 from bayestx.quantification.mapping.targets import Targets
 
 log = logging.getLogger("bayestx")
-
-
-def genes_of(targets: Targets, tx2gene: Path) -> list[str]:
-    """Each row's gene. A transcript that the table lacks is a gene of its own."""
-    table = read_tx2gene(tx2gene)
-    found, genes = match_names(targets.names, list(table)), list(table.values())
-    missing = [name for name, at in zip(targets.names, found, strict=True) if at < 0]
-    if len(missing) == len(found):
-        raise DataError(
-            f"{tx2gene} names none of the transcripts in {targets.path}: it has {examples(table)}, "
-            f"and they are {examples(missing)}; give the table of the same annotation"
-        )
-    if missing:
-        log.warning(
-            "%s lacks %d transcripts, such as %s; each counts as a gene of its own",
-            tx2gene,
-            len(missing),
-            examples(missing),
-        )
-    return [genes[at] if at >= 0 else name for name, at in zip(targets.names, found, strict=True)]
 
 
 def _summaries(estimate: Array, draws: Array) -> dict[str, Array]:

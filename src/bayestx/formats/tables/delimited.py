@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.core.errors import DataError
 from bayestx.formats.streams import text_lines
 
@@ -58,7 +59,7 @@ class Table:
             )
         return [row[matches[0]] for row in self.rows]
 
-    def numbers(self, name: str) -> Array:
+    def numbers(self, name: str) -> Float64s:
         """A column as float64, with NaN for `NA`."""
         values = np.empty(len(self.rows))
         for at, cell in enumerate(self.column(name)):
@@ -168,7 +169,7 @@ def _cell(value: Any, number_format: str) -> str:
 
 def write_table(
     path: Path,
-    columns: Mapping[str, Sequence[Any] | Array],
+    columns: Mapping[str, Sequence[Any] | NDArray[Any]],
     formats: Mapping[str, str] | None = None,
     header: bool = True,
 ) -> None:
@@ -182,55 +183,3 @@ def write_table(
         if header:
             out.write("\t".join(_cell(name, "") for name in columns) + "\n")
         out.writelines("\t".join(row) + "\n" for row in zip(*texts, strict=True))
-
-
-TRANSCRIPT_HEADING = re.compile(
-    r"(ensembl)?(transcript|tx|target|isoform)(stable)?(id|name)?(version)?"
-)
-GENE_HEADING = re.compile(r"(ensembl|ens)?gene(stable)?(id|name|symbol)?(version)?")
-
-
-def _heading_at(pattern: re.Pattern[str], cells: Sequence[str]) -> int | None:
-    """The matching column, an identifier in preference to a display name."""
-    keys = {at: key for at, key in enumerate(map(column_key, cells)) if pattern.fullmatch(key)}
-    return min(keys, key=lambda at: keys[at].endswith(("name", "symbol")), default=None)
-
-
-def read_tx2gene(path: Path) -> dict[str, str]:
-    """Each transcript's gene, from a GTF, a GFF3 or a table.
-
-    A table's columns are found by their headings. With none, they are transcript and gene.
-    """
-    from bayestx.formats.tables.annotation import is_annotation, parse_annotation
-
-    lines = text_lines(path)
-    head = list(islice(lines, HEADER_SEARCH_LINES))
-    if is_annotation(head):
-        return {t.name: t.gene for t in parse_annotation(path, chain(head, lines))}
-    start, delimiter = guess_layout(head)
-    transcript_at, gene_at = 0, 1
-    genes: dict[str, str] = {}
-    for number, cells in split_rows(path, chain(head[start:], lines), delimiter, start):
-        if number <= HEADER_SEARCH_LINES:
-            found = _heading_at(TRANSCRIPT_HEADING, cells), _heading_at(GENE_HEADING, cells)
-            if found[0] is not None and found[1] is not None:
-                if len(genes) < 2:  # what came before was a title
-                    genes.clear()
-                transcript_at, gene_at = found[0], found[1]
-                continue
-        cells += [""] * (max(transcript_at, gene_at) + 1 - len(cells))
-        transcript, gene = cells[transcript_at], cells[gene_at]
-        if not (transcript and gene):
-            raise DataError(
-                f"{path}, line {number}: a transcript and its gene are needed, not "
-                f"{delimiter.join(cells)[:80]!r}; fill in the row or delete it"
-            )
-        if genes.setdefault(transcript, gene) != gene:
-            raise DataError(
-                f"{path}, line {number}: transcript {transcript!r} is in both "
-                f"{genes[transcript]!r} and {gene!r}; give each one gene, and put transcripts "
-                "first or head the columns 'transcript' and 'gene'"
-            )
-    if not genes:
-        raise DataError(f"{path} lists no transcripts; give a table of transcript and gene")
-    return genes

@@ -10,6 +10,11 @@ SUFFIX = re.compile(r"\.\d+(_\d+)?(?=(_PAR_Y)?$)")
 ACCESSION = re.compile(r"ENS[A-Z]*\d{11}|[NX][MR]_\d+|uc\d{3}[a-z]{3}")
 
 
+def name_stem(name: str) -> str:
+    """A name without what follows a bar, and without its version."""
+    return SUFFIX.sub("", name.partition("|")[0])
+
+
 def match_names(wanted: Sequence[str], known: Sequence[str]) -> list[int]:
     """For each wanted name, its index in `known`, or -1.
 
