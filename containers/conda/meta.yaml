@@ -21,8 +21,8 @@ requirements:
   run:
     - python >=3.11
     - biopython >=1.83
-    - deflate >=0.7
     - formulaic >=1.0
+    - h5py >=3.11
     - jinja2 >=3.1
     - matplotlib-base >=3.8
     - numba >=0.61

@@ -94,8 +94,8 @@ def test_columns_match_pysam(bam, expected, kind):
     assert rows_of(bam, threads=2, batch_bytes=5000, require_sorted=True) == expected
 
 
-def test_a_deflate_build_that_hides_its_functions_reads_the_same(bam, expected, monkeypatch):
-    monkeypatch.setattr(bgzf, "_libdeflate", lambda: None)
+def test_an_isal_build_that_hides_its_functions_reads_the_same(bam, expected, monkeypatch):
+    monkeypatch.setattr(bgzf, "_isal_functions", lambda: None)
     assert rows_of(bam, threads=2) == expected
 
 

@@ -6,20 +6,32 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import deflate
 import numpy as np
+from isal import ISAL_MAJOR_VERSION, isal_zlib
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes
 from bayestx.core.intrinsics import load_word
 from bayestx.core.jit import jit
+from bayestx.formats.streams import ISAL_ERROR
 
-Pending = Callable[[], Array]  # plain bytes, which the thread that needs them inflates
+Pending = Callable[[], Bytes]  # plain bytes, which the thread that needs them inflates
 
 GZIP_MAGIC, BC_FIELD = b"\x1f\x8b\x08\x04", b"\x06\x00BC\x02\x00"
 MAGIC_WORD, BC_WORD = (int.from_bytes(text, "little") for text in (GZIP_MAGIC, BC_FIELD))
 END_MARKER = GZIP_MAGIC + b"\0\0\0\0\0\xff" + BC_FIELD + b"\x1b\0\x03" + bytes(9)
 BC_AT, HEADER_BYTES = 10, 18  # the header ends with the block's size less one
 MIN_BLOCK_BYTES, MAX_BLOCK_BYTES = len(END_MARKER), 1 << 16
+TRAILER_BYTES = 8  # the checksum and the plain size
+# The head of `struct inflate_state` in igzip_lib.h of ISA-L 2. About 90 kB of tables follow.
+INFLATE_STATE = np.dtype(
+    {
+        "names": ["next_out", "avail_out", "total_out", "next_in", "read_in", "avail_in"],
+        "formats": [np.uintp, np.uint32, np.uint32, np.uintp, np.uint64, np.uint32],
+        "itemsize": 1 << 18,
+    },
+    align=True,
+)
 READ_BYTES = 1 << 18
 BAD_HEADER, BAD_SIZE = -1, -2
 FAULTS = {BAD_HEADER: "has no valid header", BAD_SIZE: "claims an impossible size"}
@@ -41,83 +53,106 @@ def file_pieces(path: Path, offset: int = 0) -> Iterator[bytes]:
 
 
 @jit(inline=True, allocates=False)
-def _block_end(data: Array, at: int) -> int:
+def _block_end(data: Bytes, at: int) -> int:
     return at + 1 + int(np.int64(load_word(data, at + BC_AT) >> np.uint64(48)))
 
 
 @jit(inline=True, allocates=False)
-def _plain_size(data: Array, end: int) -> int:
+def _plain_size(data: Bytes, end: int) -> int:
     return int(np.int64(load_word(data, end - 8) >> np.uint64(32)))
 
 
 @jit(allocates=False)
-def _pass_blocks(data: Array, at: int, plain: int, wanted: int) -> tuple[int, int]:
+def _pass_blocks(data: Bytes, at: int, plain: int, wanted: int) -> tuple[int, int]:
     """Move `at` over whole blocks until `plain` reaches `wanted`. A fault is given in its place."""
     while plain < wanted and at + HEADER_BYTES <= len(data):
         magic = load_word(data, at) & np.uint64(2**32 - 1)
-        field, end = load_word(data, at + BC_AT) & np.uint64(2**48 - 1), _block_end(data, at)
+        field = load_word(data, at + BC_AT) & np.uint64(2**48 - 1)
+        end = _block_end(data, at)
         if magic != MAGIC_WORD or field != BC_WORD or end - at < MIN_BLOCK_BYTES:
             return BAD_HEADER, plain
         if end > len(data):
             break
         if _plain_size(data, end) > MAX_BLOCK_BYTES:
             return BAD_SIZE, plain
-        at, plain = end, plain + _plain_size(data, end)
+        plain += _plain_size(data, end)
+        at = end
     return at, plain
 
 
 @cache
-def _libdeflate() -> tuple[Any, ...] | None:
-    """The C functions inside the deflate package, unless its build hides them.
+def _isal_functions() -> tuple[Any, ...] | None:
+    """ISA-L's C functions inside the isal package, unless its build hides them.
 
     Its own interface takes the GIL back after every block, which stalls the other threads.
     """
-    word = ctypes.c_size_t
+    if ISAL_MAJOR_VERSION != 2:  # another may lay out INFLATE_STATE differently
+        return None
+    address = ctypes.c_size_t
     prototypes = {
-        "libdeflate_alloc_decompressor": ctypes.CFUNCTYPE(word),
-        "libdeflate_gzip_decompress": ctypes.CFUNCTYPE(ctypes.c_int, *[word] * 6),
-        "libdeflate_free_decompressor": ctypes.CFUNCTYPE(None, word),
+        "isal_inflate_init": ctypes.CFUNCTYPE(None, address),
+        "isal_inflate_stateless": ctypes.CFUNCTYPE(ctypes.c_int, address),
+        "crc32_gzip_refl": ctypes.CFUNCTYPE(
+            ctypes.c_uint32, ctypes.c_uint32, address, ctypes.c_uint64
+        ),
     }
     try:
-        library = ctypes.CDLL(deflate._deflate.__file__)
+        library = ctypes.CDLL(isal_zlib.__file__)
         return tuple(kind((name, library)) for name, kind in prototypes.items())
     except (AttributeError, OSError):
         return None
 
 
 @jit(allocates=False)
-def _inflate_in_c(group: Array, plain: Array, allocate: Any, decompress: Any, free: Any) -> bool:
-    state, at, used = allocate(), 0, 0
-    while state and at < len(group):
+def _inflate_in_c(
+    group: Bytes, plain: Bytes, states: NDArray[np.void], reset: Any, inflate: Any, crc32: Any
+) -> bool:
+    """False at the first block that is not sound. `states` is INFLATE_STATE[1]."""
+    state = states[0]
+    at = used = 0
+    while at < len(group):
         end = _block_end(group, at)
         size = _plain_size(group, end)
-        if decompress(state, group[at:].ctypes.data, end - at, plain[used:].ctypes.data, size, 0):
-            break
-        at, used = end, used + size
-    free(state)
-    return at == len(group)
+        checksum = load_word(group, end - TRAILER_BYTES) & np.uint64(2**32 - 1)
+        reset(states.ctypes.data)
+        state.next_in = group[at + HEADER_BYTES :].ctypes.data
+        state.avail_in = end - TRAILER_BYTES - at - HEADER_BYTES
+        state.next_out = plain[used:].ctypes.data
+        state.avail_out = size
+        if inflate(states.ctypes.data) or state.avail_out:
+            return False
+        if crc32(0, plain[used:].ctypes.data, size) != checksum:
+            return False
+        at = end
+        used += size
+    return True
 
 
-def _inflate(group: Array, plain_bytes: int) -> Array:
-    plain, at, used = np.empty(plain_bytes, np.uint8), 0, 0
-    if (functions := _libdeflate()) and _inflate_in_c(group, plain, *functions):
+def _inflate(group: Bytes, plain_bytes: int) -> Bytes:
+    plain = np.empty(plain_bytes, np.uint8)
+    functions = _isal_functions()
+    if functions and _inflate_in_c(group, plain, np.zeros(1, INFLATE_STATE), *functions):
         return plain
+    at = used = 0
     while at < len(group):  # which also finds what is wrong
         end = _block_end(group, at)
-        checksum, size = group[end - 8 : end].view("<u4").tolist()
+        checksum, size = group[end - TRAILER_BYTES : end].view("<u4").tolist()
         try:
-            part = deflate.deflate_decompress(group[at + HEADER_BYTES : end - 8].data, max(size, 1))
-        except deflate.DeflateError:
+            part = isal_zlib.decompress(group[at + HEADER_BYTES : end].data, wbits=-15)
+        except ISAL_ERROR:
             raise BrokenStream("a compressed block cannot be inflated") from None
-        if len(part) != size or deflate.crc32(part) != checksum:
+        if len(part) != size or isal_zlib.crc32(part) != checksum:
             raise BrokenStream("a compressed block fails its checksum")
-        plain[used : used + size], at, used = np.frombuffer(part, np.uint8), end, used + size
+        plain[used : used + size] = np.frombuffer(part, np.uint8)
+        at = end
+        used += size
     return plain
 
 
 def pending(pieces: Iterable[bytes], group_bytes: int) -> Iterator[Pending]:
     """The plain bytes, about `group_bytes` at a time."""
-    data, at, plain = bytearray(), 0, 0
+    data = bytearray()
+    at = plain = 0
     for piece in pieces:
         data += piece
         while True:
@@ -127,7 +162,8 @@ def pending(pieces: Iterable[bytes], group_bytes: int) -> Iterator[Pending]:
             if plain < group_bytes:
                 break
             yield partial(_inflate, np.frombuffer(data, np.uint8, at), plain)
-            data, at, plain = data[at:], 0, 0
+            data = data[at:]
+            at = plain = 0
     if at < len(data):
         raise BrokenStream("it ends inside a compressed block")
     if at:
