@@ -3,10 +3,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 
-from bayestx.core import kernel_cache, threads
+from bayestx.core import dispatch, kernel_cache, threads
 from bayestx.core.jit import jit
 
 
@@ -103,6 +104,25 @@ def test_jobs_that_start_together_share_one_cache(cache, tmp_path):
 
     assert [text[:8] for text in run("1", "-1", "1")] == ["[2, 3.0]", "[3.0, 2]", "[2, 3.0]"]
     assert run("1") == ["[2, 3.0] 0\n"] and len(entries(cache)) == 2
+
+
+def test_a_numba_that_lacks_a_private_interface_still_compiles(cache, tmp_path):
+    script = tmp_path / "job.py"
+    script.write_text(
+        "import numba\ndel numba.core.compiler.CompileResult._rebuild\n"
+        "from bayestx.core.jit import jit\n"
+        "@jit(internal=True, allocates=False)\ndef double(x):\n    return 2 * x\n"
+        "@jit\ndef quadruple(x):\n    return double(double(x))\n"
+        "print(quadruple(3), len(quadruple.signatures))\n"
+    )
+    job = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert job.stdout == "12 1\n" and not entries(cache)
+    assert job.stderr.count("compiles afresh") == 1
+
+
+def test_the_numba_that_we_advise_is_the_locked_one():
+    lock = Path(__file__).parents[2] / "requirements.lock"
+    assert f"numba=={dispatch.NEWEST_TESTED}." in lock.read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,30 +1,38 @@
-"""numba's dispatcher for a kernel, fitted with our cache through numba's private interfaces."""
+"""numba's dispatcher for a kernel: with our cache, or plain if numba has changed too much."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
 
-from bayestx.core.kernel_cache import KernelCache
+PUBLIC_OPTIONS = ("nogil", "error_model", "fastmath", "inline")
+NEWEST_TESTED = "0.68"  # a test keeps it equal to the release in requirements.lock
+
+log = logging.getLogger("bayestx")
 
 
-class _InternalKernel(numba.core.registry.CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Otherwise each constant passed as an argument compiles a copy of its own.
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
-
-    def __call__(self, *args: Any) -> None:
-        # With no Python wrapper compiled, the call would crash the interpreter.
-        raise TypeError(f"{self.py_func.__name__} can be called only from another kernel")
+@cache
+def _private_fitter() -> Callable[[Any, bool], None] | None:
+    try:
+        from bayestx.core.numba_private import fit_out
+    except (ImportError, AttributeError) as error:
+        log.warning(
+            "numba %s lacks an interface that the kernel cache needs (%s), so every command "
+            "compiles afresh and may run slower; install numba %s, or a newer bayestx",
+            numba.__version__,
+            error,
+            NEWEST_TESTED,
+        )
+        return None
+    return fit_out
 
 
 def make_kernel(function: Callable[..., Any], **options: Any) -> Any:
     untyped: Any = numba  # its stubs leave out these options and its settings
+    if untyped.config.DISABLE_JIT or not (fit_out := _private_fitter()):
+        return untyped.njit(**{name: options[name] for name in PUBLIC_OPTIONS})(function)
     kernel = untyped.njit(**options)(function)
-    if untyped.config.DISABLE_JIT:
-        return kernel
-    if options["no_cpython_wrapper"]:
-        kernel.__class__ = _InternalKernel
-    else:
-        kernel._cache = KernelCache(function)
+    fit_out(kernel, options["no_cpython_wrapper"])
     return kernel

@@ -8,24 +8,17 @@ kernel is one file, written whole and named by a hash of all that went into it.
 import hashlib
 import logging
 import os
-import pickle
 import platform
 import re
 import stat
-import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding
-import numba
-from numba.core import caching, serialize
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
 PACKAGE = Path(__file__).resolve().parent.parent
 BAKED = PACKAGE / "compiled"  # filled by `bayestx compile --portable`
@@ -122,29 +115,25 @@ def announce() -> None:
         log.warning("compiling, with nowhere to keep the result; set BAYESTX_CACHE to a folder")
 
 
-def _cpu_tag(context: Any) -> str:
-    _, name, features = context.codegen().magic_tuple()
-    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}" if features else name
+def folders_to_read(cpu: str) -> Iterator[Path]:
+    if BAKED.is_dir():
+        yield from (BAKED / level for level in portable_cpus())
+    yield chosen_folder() / cpu
+    if (folder := cache_folder()) and folder != chosen_folder():
+        yield folder / cpu
 
 
-def _describe(kind: Any) -> str:
-    """A type's name, with the field names that it leaves out for a named tuple."""
-    members = [_describe(member) for member in getattr(kind, "types", ())]
-    return f"{kind}{getattr(kind, 'fields', '')}{members}"
-
-
-def _read_entry(path: Path) -> Any:
+def read_entry(path: Path) -> bytes | None:
     """None if it is absent or damaged."""
     try:
         content = path.read_bytes()
     except OSError:
         return None
     checksum, payload = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
-    return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
+    return payload if hashlib.sha256(payload).digest() == checksum else None
 
 
-def _write_entry(path: Path, entry: Any) -> None:
-    payload = serialize.dumps(entry)
+def write_entry(path: Path, payload: bytes) -> None:
     partial = path.with_name(f".{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -155,51 +144,3 @@ def _write_entry(path: Path, entry: Any) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
-
-
-class KernelCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self._stamp = source_stamp(Path(function.__code__.co_filename).resolve())
-
-    def _file_name(self, signature: Any) -> str:
-        function = self._function
-        config: Any = numba.config  # its settings are made at run time
-        ingredients = (
-            self._stamp,
-            function.__code__.co_firstlineno,
-            serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()]),
-            [_describe(kind) for kind in numba.core.sigutils.normalize_signature(signature)[0]],
-            (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag),
-            (sys.platform, platform.machine(), config.BOUNDSCHECK, int(config.OPT)),
-        )
-        digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:24]
-        return f"{function.__module__}.{function.__name__}-{digest}"
-
-    def _folders(self, context: Any) -> Iterator[Path]:
-        if BAKED.is_dir():
-            yield from (BAKED / cpu for cpu in portable_cpus())
-        yield chosen_folder() / _cpu_tag(context)
-        if (folder := cache_folder()) and folder != chosen_folder():
-            yield folder / _cpu_tag(context)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature)
-        for folder in self._folders(context):
-            if entry := _read_entry(folder / name):
-                # Compiled code needs only numba's runtime. Loading its compiler too, as numba's
-                # cache does, would be a third of a command's start.
-                rtsys.initialize(context)
-                return CompileResult._rebuild(context, *entry)
-        announce()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        folder = cache_folder()
-        # Code that holds addresses of this process is of no use to another.
-        if folder and not result.library.has_dynamic_globals:
-            path = folder / _cpu_tag(result.target_context) / self._file_name(signature)
-            *entry, environments = result._reduce()
-            # Those of numba's own functions serve only object mode, and would import their modules.
-            own = [each for each in environments if each.globals["__name__"].startswith("bayestx")]
-            _write_entry(path, (*entry, own))
