@@ -10,10 +10,9 @@ import sys
 import tarfile
 from pathlib import Path
 
-from bayestx.formats.sheet import read_sheet
-
 from bayestx.core.errors import BayestxError, DataError
-from bayestx.formats.tables import write_table
+from bayestx.formats.tables.delimited import write_table
+from bayestx.formats.tables.sheet import read_sheet
 
 QUANT_FILES = (
     "quant.sf",
