@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Floats, Int64s, Ints
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.threads import thread_count
 from bayestx.evaluation.matching import (
@@ -38,7 +38,7 @@ log = logging.getLogger("bayestx")
 
 def _true_counts(
     known: Assembly, path: Path, samples: Sequence[str] | None
-) -> tuple[Array, list[str]]:
+) -> tuple[Float64s, list[str]]:
     """Each known transcript's fragments and gene."""
     truth = read_truth(path)
     rows = match_names(known.names, truth.transcripts)
@@ -53,9 +53,10 @@ def _true_counts(
     return np.append(counts, 0)[rows], genes
 
 
-def _accuracy(correct: Array, found: Array) -> dict[str, float]:
+def _accuracy(correct: Bools, found: Bools) -> dict[str, float]:
     """From whether each prediction is right, and whether each findable transcript was found."""
-    precision, recall = (float(flags.mean()) if len(flags) else 0.0 for flags in (correct, found))
+    precision = float(correct.mean()) if len(correct) else 0.0
+    recall = float(found.mean()) if len(found) else 0.0
     return {
         "predicted": len(correct),
         "matched": int(correct.sum()),
@@ -67,16 +68,17 @@ def _accuracy(correct: Array, found: Array) -> dict[str, float]:
     }
 
 
-def _isoforms_in_gene(genes: Sequence[str], counted: Array) -> Array:
+def _isoforms_in_gene(genes: Sequence[str], counted: Bools) -> Int64s:
     sizes = Counter(gene for gene, counts in zip(genes, counted, strict=True) if counts)
     return np.array([sizes[gene] for gene in genes])
 
 
 def _write_breakdown(
-    stem: Path, measure: str, by: str, edges: Sequence[int], values: Array, right: Array
+    stem: Path, measure: str, by: str, edges: Sequence[int], values: Ints | Floats, right: Bools
 ) -> None:
     bins = np.searchsorted(edges[1:], values, "right")
-    totals, hits = (np.bincount(b, minlength=len(edges)) for b in (bins, bins[right]))
+    totals = np.bincount(bins, minlength=len(edges))
+    hits = np.bincount(bins[right], minlength=len(edges))
     shares = hits / np.where(totals, totals, np.nan)
     columns = {"from": edges, "below": [*edges[1:], np.nan], "transcripts": totals}
     write_table(stem.with_suffix(".tsv"), {**columns, "matched": hits, measure: shares})  # type: ignore[dict-item]
@@ -90,7 +92,7 @@ def _write_breakdown(
         axes.set_ylim(0, 1)
 
 
-def _write_curve(folder: Path, assembled: Assembly, ranked: Array, correct: Array) -> None:
+def _write_curve(folder: Path, assembled: Assembly, ranked: Int64s, correct: Bools) -> None:
     columns = {"predicted": np.arange(1, len(ranked) + 1), "matched": np.cumsum(correct[ranked])}
     if assembled.confidence is not None:
         columns["confidence"] = assembled.confidence[ranked]
@@ -102,11 +104,12 @@ def _write_curve(folder: Path, assembled: Assembly, ranked: Array, correct: Arra
         draw_diagonal(axes)
 
 
-def _write_reliability(folder: Path, confidence: Array, correct: Array) -> float:
+def _write_reliability(folder: Path, confidence: Float64s, correct: Bools) -> float:
     """Returns the calibration error: the bins' gaps between confidence and precision, by size."""
     bins = np.minimum((confidence * CONFIDENCE_BINS).astype(int), CONFIDENCE_BINS - 1)
     used, members, sizes = np.unique(bins, return_inverse=True, return_counts=True)
-    claimed, observed = (np.bincount(members, values) / sizes for values in (confidence, correct))
+    claimed = np.bincount(members, confidence) / sizes
+    observed = np.bincount(members, correct) / sizes
     error = float(np.average(np.abs(claimed - observed), weights=sizes))
     columns = {"from": used / CONFIDENCE_BINS, "transcripts": sizes, "confidence": claimed}
     write_table(folder / "reliability.tsv", {**columns, "precision": observed})
@@ -147,7 +150,8 @@ def evaluate_assembly(
     """
     if samples and not truth:
         raise UsageError("--sample names columns of the truth table; give --truth too")
-    assembled, known = read_assembly(assembly, min_length), read_assembly(reference)
+    assembled = read_assembly(assembly, min_length)
+    known = read_assembly(reference)
     if not known.names:
         raise DataError(f"{reference} has no transcripts; give a GTF, GFF3 or FASTA file with some")
     counts, genes = _true_counts(known, truth, samples) if truth else (None, known.genes)
@@ -157,7 +161,8 @@ def evaluate_assembly(
     found = np.isin(np.arange(len(genes)), matching.partners)
     expressed = matching.distinct & (wanted > 0)
     findable = expressed if counts is None else expressed & (counts >= min_fragments)
-    ours, theirs = is_spliced_or_sequence(assembled), is_spliced_or_sequence(known)
+    ours = is_spliced_or_sequence(assembled)
+    theirs = is_spliced_or_sequence(known)
     ranked = judged_by_rank(assembled)
 
     by_sequence = isinstance(known.members, Sequences)
@@ -169,7 +174,7 @@ def evaluate_assembly(
         metrics["single_exon"] = _accuracy(correct[~ours], found[findable & ~theirs])
         metrics["all"] = _accuracy(correct, found[findable])
     metrics["class_codes"] = {code: matching.codes.count(code) for code in CLASS_CODES}
-    our_isoforms = _isoforms_in_gene(assembled.genes, np.ones(len(correct)))
+    our_isoforms = _isoforms_in_gene(assembled.genes, np.ones(len(correct), bool))
     breakdowns = [
         ("recall", "isoforms", _isoforms_in_gene(genes, expressed), findable & theirs),
         ("recall", "fragments", counts, expressed & theirs),

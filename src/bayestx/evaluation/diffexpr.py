@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.errors import DataError
 from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.outputs import output_folder, write_summary
@@ -24,22 +24,22 @@ STRATA = ("low", "medium", "high")  # thirds of the findable transcripts, by tru
 class Ranking:
     """The truth's transcripts, surest first. An untested one has a `qvalue` of infinity."""
 
-    qvalue: Array
-    strength: Array  # |log2fc|, which breaks ties
-    right: Array  # changed, in the direction that was reported
-    changed: Array
-    fragments: Array
+    qvalue: Float64s
+    strength: Float64s  # |log2fc|, which breaks ties
+    right: Bools  # changed, in the direction that was reported
+    changed: Bools
+    fragments: Float64s
 
-    def select(self, rows: Array) -> Self:
+    def select(self, rows: Bools | Int64s) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
-    def curve(self) -> dict[str, Array]:
+    def curve(self) -> dict[str, Float64s]:
         """One point for each threshold. Tied rows enter together, so their order cannot matter."""
         tied = (self.qvalue[1:] == self.qvalue[:-1]) & (self.strength[1:] == self.strength[:-1])
         ends = np.flatnonzero(np.append(~tied, True)[: len(self.qvalue)] & (self.qvalue < 1))
         findable = self.fragments >= FINDABLE
 
-        def share(hits: Array, among: Array) -> Array:
+        def share(hits: Bools, among: Bools) -> Float64s:
             return np.cumsum(hits & among)[ends] / max(among.sum(), 1)
 
         return {
@@ -55,8 +55,10 @@ class Ranking:
         return {"calls": len(right), "true_calls": int(right.sum()), "observed_fdr": observed}
 
     def metrics(self) -> dict[str, float | None]:
-        curve, findable = self.curve(), self.changed[self.fragments >= FINDABLE]
-        recall, rate = (np.append(0, curve[key]) for key in ("recall", "false_positive_rate"))
+        curve = self.curve()
+        findable = self.changed[self.fragments >= FINDABLE]
+        recall = np.append(0, curve["recall"])
+        rate = np.append(0, curve["false_positive_rate"])
         # Unranked transcripts are never found, so the curve runs level from its last point.
         area = np.trapezoid(recall, rate) + recall[-1] * (1 - rate[-1])
         precision = curve["precision"] @ np.diff(recall)
@@ -95,7 +97,9 @@ def evaluate_diffexpr(result: Path, truth: Path, output: Path) -> dict[str, Any]
 
 def _rank(path: Path, truth: Truth) -> Ranking:
     table = read_table(path, ["transcript", "log2fc", "qvalue"])
-    names, qvalue, log2fc = table.column("transcript"), *map(table.numbers, ("qvalue", "log2fc"))
+    names = table.column("transcript")
+    qvalue = table.numbers("qvalue")
+    log2fc = table.numbers("log2fc")
     seen: set[str] = set()
     for name, q, line in zip(names, qvalue, table.lines, strict=True):
         if name in seen:
@@ -112,14 +116,18 @@ def _rank(path: Path, truth: Truth) -> Ranking:
             f"{names[places.argmin()]!r}; quantify against the simulation's transcripts"
         )
     tested = ~np.isnan(qvalue) & ~np.isnan(log2fc)
-    q, change = np.full(len(truth.transcripts), np.inf), np.zeros(len(truth.transcripts))
-    q[places[tested]], change[places[tested]] = qvalue[tested], log2fc[tested]
+    q = np.full(len(truth.transcripts), np.inf)
+    q[places[tested]] = qvalue[tested]
+    change = np.zeros(len(truth.transcripts))
+    change[places[tested]] = log2fc[tested]
     right = np.sign(change) * truth.log2fc > 0
     ranking = Ranking(q, np.abs(change), right, truth.log2fc != 0, truth.total())
     return ranking.select(np.lexsort((-ranking.strength, q)))
 
 
-def _plot(folder: Path, curves: dict[str, dict[str, Array]], rates: dict[str, list[float]]) -> None:
+def _plot(
+    folder: Path, curves: dict[str, dict[str, Float64s]], rates: dict[str, list[float]]
+) -> None:
     for name, title, x, y in (
         ("roc", "ROC, by expression", "false_positive_rate", "recall"),
         ("precision_recall", "Precision and recall, by expression", "recall", "precision"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Floats, Int64s, Ints
 from bayestx.core.errors import DataError
 from bayestx.evaluation.chain_matching import KnownTranscripts, identity_of
 from bayestx.formats.alignments.reference_names import check_shared_names
@@ -21,13 +21,16 @@ class Matching:
     """Arrays over the assembled transcripts, whose values number known ones or are -1."""
 
     codes: list[str]
-    relatives: Array  # the one that earned the class code
-    partners: Array  # the one it is credited with; none is credited twice
-    distinct: Array  # bool over the known: of any that cannot be told apart, the most wanted
+    relatives: Int64s  # the one that earned the class code
+    partners: Int64s  # the one it is credited with; none is credited twice
+    distinct: Bools  # over the known: of any that cannot be told apart, the most wanted
 
 
 def _match_chains(
-    assembled: Sequence[Transcript], ranking: Array, known: Sequence[Transcript], wanted: Array
+    assembled: Sequence[Transcript],
+    ranking: Int64s,
+    known: Sequence[Transcript],
+    wanted: Ints | Floats,
 ) -> Matching:
     best: dict[Hashable, int] = {}
     for number in np.argsort(-wanted, kind="stable").tolist():
@@ -46,28 +49,31 @@ def _match_chains(
         if closest:
             codes[number], relatives[number] = closest
             if closest[0] == "=" and free[closest[1]]:
-                partners[number], free[closest[1]] = closest[1], False
+                partners[number] = closest[1]
+                free[closest[1]] = False
     return Matching(codes, relatives, partners, distinct)
 
 
 def _match_sequences(
-    assembled: Sequences, known: Sequences, wanted: Array, threads: int
+    assembled: Sequences, known: Sequences, wanted: Ints | Floats, threads: int
 ) -> Matching:
     from bayestx.evaluation.sequence_matching import find_overlaps, pair_off
 
     overlaps = find_overlaps(assembled, known, threads)
     partners = pair_off(overlaps, len(assembled), wanted > 0)
-    codes, relatives = ["other"] * len(assembled), np.full(len(assembled), -1)
+    codes = ["other"] * len(assembled)
+    relatives = np.full(len(assembled), -1)
     for query, target, whole in zip(
         overlaps.queries, overlaps.targets, overlaps.whole, strict=True
     ):
         if codes[query] == "other" or (whole and codes[query] == "c"):
-            codes[query], relatives[query] = "=" if whole else "c", target
+            codes[query] = "=" if whole else "c"
+            relatives[query] = target
     relatives = np.where(partners >= 0, partners, relatives)
     return Matching(codes, relatives, partners, np.ones(len(known), bool))
 
 
-def match(assembled: Assembly, known: Assembly, wanted: Array, threads: int) -> Matching:
+def match(assembled: Assembly, known: Assembly, wanted: Ints | Floats, threads: int) -> Matching:
     """Only known transcripts with `wanted` above 0 earn credit."""
     ours, theirs = assembled.members, known.members
     if isinstance(ours, list) and isinstance(theirs, list):
@@ -86,13 +92,13 @@ def match(assembled: Assembly, known: Assembly, wanted: Array, threads: int) -> 
     )
 
 
-def judged_by_rank(assembly: Assembly) -> Array:
+def judged_by_rank(assembly: Assembly) -> Int64s:
     """The spliced transcripts, or all the sequences, best first."""
     ranking = assembly.ranking()
     return ranking[is_spliced_or_sequence(assembly)[ranking]]
 
 
-def is_spliced_or_sequence(assembly: Assembly) -> Array:
+def is_spliced_or_sequence(assembly: Assembly) -> Bools:
     if isinstance(assembly.members, Sequences):
         return np.ones(len(assembly.names), bool)
     return np.array([len(t.exons) > 1 for t in assembly.members], bool)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Floats, Int64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.alignments.reference_names import examples
@@ -25,7 +25,7 @@ LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 ROUNDING = 0.5  # true counts are whole and draws are not
 
 
-def _rows(names: Sequence[str], path: Path, wanted: Sequence[str], source: Path) -> Array:
+def _rows(names: Sequence[str], path: Path, wanted: Sequence[str], source: Path) -> Int64s:
     rows = np.array(match_names(wanted, names), int)
     if (rows < 0).any():
         raise DataError(
@@ -35,35 +35,35 @@ def _rows(names: Sequence[str], path: Path, wanted: Sequence[str], source: Path)
     return rows
 
 
-def _shares(counts: Array, genes: Array) -> tuple[Array, Array]:
+def _shares(counts: Float64s, genes: Int64s) -> tuple[Float64s, Float64s]:
     """Each transcript's share of its gene, and the gene's count."""
     totals = np.bincount(genes, counts)[genes]
     return counts / np.maximum(totals, 1e-9), totals
 
 
-def _mean(values: Array) -> float | None:
+def _mean(values: Float64s) -> float | None:
     return float(values.mean()) if len(values) else None
 
 
-def _correlation(one: Array, other: Array) -> float | None:
+def _correlation(one: Float64s, other: Float64s) -> float | None:
     return float(np.corrcoef(one, other)[0, 1]) if np.ptp(one) and np.ptp(other) else None
 
 
-def _ranks(values: Array) -> Array:
+def _ranks(values: Float64s) -> Float64s:
     _, level, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - (ties - 1) / 2)[level]
 
 
-def _interval(draws: Array, level: float) -> Array:
+def _interval(draws: Floats, level: float) -> Float64s:
     return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
 
-def _coverage(draws: Array, true: Array, level: float) -> float:
+def _coverage(draws: Floats, true: Float64s, level: float) -> float:
     low, high = _interval(draws, level)
     return float(((low - ROUNDING <= true) & (true <= high + ROUNDING)).mean())
 
 
-def _score(counts: Array, draws: Array, true: Array, genes: Array) -> dict[str, Any]:
+def _score(counts: Float64s, draws: Floats, true: Float64s, genes: Int64s) -> dict[str, Any]:
     logs, true_logs = np.log1p(counts), np.log1p(true)
     true_shares, totals = _shares(true, genes)
     errors = np.abs(_shares(counts, genes)[0] - true_shares)
@@ -77,7 +77,8 @@ def _score(counts: Array, draws: Array, true: Array, genes: Array) -> dict[str, 
         "wge_true": _mean(errors[totals > 0]),
         "within_gene_error": _mean(errors[(totals >= DEEP_GENE) & (np.bincount(genes)[genes] > 1)]),
     }
-    draws, true = draws[:, true >= FINDABLE], true[true >= FINDABLE]
+    draws = draws[:, true >= FINDABLE]
+    true = true[true >= FINDABLE]
     if draws.size:
         low, high = _interval(draws, 0.95)
         scores["coverage"] = {f"{level:g}": _coverage(draws, true, level) for level in LEVELS}
@@ -86,7 +87,7 @@ def _score(counts: Array, draws: Array, true: Array, genes: Array) -> dict[str, 
     return scores
 
 
-def _between_replicates(counts: list[Array], genes: Array) -> float | None:
+def _between_replicates(counts: list[Float64s], genes: Int64s) -> float | None:
     pairs = combinations([_shares(one, genes) for one in counts], 2)
     errors = [_mean(np.abs(a - b)[(m > 0) & (n > 0)]) for (a, m), (b, n) in pairs]
     return _mean(np.array([error for error in errors if error is not None]))
@@ -112,7 +113,7 @@ def _sample_names(
     return names
 
 
-def _plot_accuracy(folder: Path, table: dict[str, Array], scores: list[dict[str, Any]]) -> None:
+def _plot_accuracy(folder: Path, table: dict[str, Float64s], scores: list[dict[str, Any]]) -> None:
     dots: dict[str, Any] = {"s": 6, "alpha": 0.4, "linewidths": 0, "rasterized": True}
     with figure(folder / "counts.png", "Counts", "true + 1", "estimated + 1") as axes:
         axes.scatter(table["true"] + 1, table["estimate"] + 1, **dots)
@@ -129,7 +130,7 @@ def _plot_accuracy(folder: Path, table: dict[str, Array], scores: list[dict[str,
             draw_diagonal(axes)
 
 
-def _plot_replicates(folder: Path, names: list[str], counts: list[Array], genes: Array) -> None:
+def _plot_replicates(folder: Path, names: list[str], counts: list[Float64s], genes: Int64s) -> None:
     (one, first), (other, second) = (_shares(values, genes) for values in counts[:2])
     deep = np.minimum(first, second) >= DEEP_GENE
     with figure(folder / "replicates.png", "Shares within genes", *names[:2]) as axes:
@@ -137,7 +138,9 @@ def _plot_replicates(folder: Path, names: list[str], counts: list[Array], genes:
         draw_diagonal(axes)
 
 
-def _in_order(q: Quantification, path: Path, names: list[str], source: Path) -> tuple[Array, Array]:
+def _in_order(
+    q: Quantification, path: Path, names: list[str], source: Path
+) -> tuple[Float64s, Floats]:
     rows = _rows(q.names, path, names, source)
     _rows(names, source, q.names, path)
     return q.counts[rows], q.draws[:, rows]
@@ -163,7 +166,9 @@ def evaluate_quant(
         gene_names = read_gene_map(tx2gene, names, source).genes
     genes = np.unique(gene_names, return_inverse=True)[1]
 
-    all_counts, scores, parts = [], [], []
+    all_counts = []
+    scores = []
+    parts = []
     for result, sample in zip(results, sample_names, strict=True):
         counts, draws = _in_order(read_quantification(result, bool(known)), result, names, source)
         all_counts.append(counts)

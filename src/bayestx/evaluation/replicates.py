@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.core.errors import UsageError
 from bayestx.core.threads import thread_count
 from bayestx.evaluation.assembly import MIN_LENGTH
@@ -23,7 +23,7 @@ MOST_LABELLED_PAIRS = 6  # more would not fit a legend
 log = logging.getLogger("bayestx")
 
 
-def _spearman(first: Assembly, second: Assembly, ours: Array, theirs: Array) -> float | None:
+def _spearman(first: Assembly, second: Assembly, ours: Int64s, theirs: Int64s) -> float | None:
     from scipy.stats import spearmanr
 
     if first.abundance is None or second.abundance is None:
@@ -32,9 +32,10 @@ def _spearman(first: Assembly, second: Assembly, ours: Array, theirs: Array) -> 
     return float(spearmanr(x, y).statistic) if min(len(set(x)), len(set(y))) > 1 else None
 
 
-def _stability_curve(first: Assembly, second: Assembly, ours: Array, theirs: Array) -> Array:
+def _stability_curve(first: Assembly, second: Assembly, ours: Int64s, theirs: Int64s) -> Int64s:
     """Entry n - 1 counts the pairs of which both are among their assembly's n best."""
-    ranks, longest = [], 0
+    ranks = []
+    longest = 0
     for assembly, stable in ((first, ours), (second, theirs)):
         ranked = judged_by_rank(assembly)
         rank = np.zeros(len(assembly.names), np.int64)
@@ -44,7 +45,7 @@ def _stability_curve(first: Assembly, second: Assembly, ours: Array, theirs: Arr
     return np.cumsum(np.bincount(np.maximum(*ranks), minlength=longest))
 
 
-def _write_curves(folder: Path, curves: dict[tuple[int, int], Array]) -> None:
+def _write_curves(folder: Path, curves: dict[tuple[int, int], Int64s]) -> None:
     rows = [(*pair, n, s) for pair, curve in curves.items() for n, s in enumerate(curve, 1)]
     columns = np.array(rows, np.int64).reshape(-1, 4).T
     names = ("first", "second", "predicted", "stable")

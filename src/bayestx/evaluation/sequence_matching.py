@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Bytes, Int64s, offsets_of
 from bayestx.core.hashing import EMPTY, insert_all, look_up_all, new_table
 from bayestx.core.progress import progress
 from bayestx.core.sequence import reverse_complement
 from bayestx.core.threads import ordered_map
-from bayestx.evaluation.sequence_kernels import SEED_LENGTH, seeds_of, shared_bases
+from bayestx.evaluation.sequence_kernels import SEED_LENGTH, TARGET, seeds_of, shared_bases
 from bayestx.formats.sequences.fasta import Sequences
 
 QUERY_SHARE = 0.9
@@ -22,12 +22,12 @@ MOST_COPIES = 2000  # a seed with more is a repeat, and says nothing about which
 class Overlaps:
     """The pairs in which the target holds `QUERY_SHARE` of the query, most alike first."""
 
-    queries: Array
-    targets: Array
-    whole: Array  # the query also holds `TARGET_SHARE` of the target
+    queries: Int64s
+    targets: Int64s
+    whole: Bools  # the query also holds `TARGET_SHARE` of the target
 
 
-def _seeds(bases: Array, stride: int) -> Array:
+def _seeds(bases: Bytes, stride: int) -> Int64s:
     seeds = np.empty(max((len(bases) - SEED_LENGTH) // stride + 1, 0), np.int64)
     seeds_of(np.require(bases, requirements=["C", "W"]), stride, seeds)
     return seeds
@@ -48,28 +48,27 @@ class _Targets:
         self._table = new_table(len(kept))
         insert_all(self._table, keys[kept], kept)
 
-    def shared_with(self, query: Array) -> tuple[Array, Array]:
+    def shared_with(self, query: Bytes) -> tuple[Int64s, Int64s]:
         """The targets that share a seed with this strand of the query, and the bases shared."""
         found = _seeds(query, 1)
         look_up_all(self._table, found.copy(), found)
         at = np.flatnonzero(found != EMPTY)
-        firsts, copies = self._firsts[found[at]], self._copies[found[at]]
+        firsts = self._firsts[found[at]]
+        copies = self._copies[found[at]]
         rows = np.arange(copies.sum()) + np.repeat(firsts - offsets_of(copies)[:-1], copies)
         places = self._places[rows]
         targets = np.searchsorted(self._offsets, places, "right") - 1
         hits = np.column_stack([targets, np.repeat(at, copies), places])
         hits = np.ascontiguousarray(hits[np.argsort(targets, kind="stable")])
-        starts = np.flatnonzero(np.diff(hits[:, 0], prepend=-1))
-        shared = np.empty(len(starts), np.int64)
+        starts = np.flatnonzero(np.diff(hits[:, TARGET], prepend=-1))
         bounds = np.append(starts, len(hits))
-        shared_bases(query, self._bases, self._offsets, hits, bounds, shared)
-        return hits[starts, 0], shared
+        return hits[starts, TARGET], shared_bases(query, self._bases, self._offsets, hits, bounds)
 
 
 def find_overlaps(queries: Sequences, targets: Sequences, threads: int) -> Overlaps:
     index = _Targets(targets)
 
-    def search(number: int) -> Array:
+    def search(number: int) -> Int64s:
         query = queries[number].copy()
         rows = []
         for strand in (query, reverse_complement(query)):
@@ -87,12 +86,13 @@ def find_overlaps(queries: Sequences, targets: Sequences, threads: int) -> Overl
     return Overlaps(query[order], target[order], (shared >= TARGET_SHARE * lengths)[order])
 
 
-def pair_off(overlaps: Overlaps, queries: int, allowed: Array) -> Array:
+def pair_off(overlaps: Overlaps, queries: int, allowed: Bools) -> Int64s:
     """Each query's whole match among the `allowed` targets, or -1. No target is used twice."""
     partners = np.full(queries, -1)
     free = allowed.copy()
     whole = overlaps.whole
     for query, target in zip(overlaps.queries[whole], overlaps.targets[whole], strict=True):
         if partners[query] < 0 and free[target]:
-            partners[query], free[target] = target, False
+            partners[query] = target
+            free[target] = False
     return partners

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bytes, offsets_of
 from bayestx.core.sequence import encode, reverse_complement
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
@@ -15,6 +16,7 @@ Exons = tuple[tuple[int, int], ...]
 
 MIN_EXON = 24
 MIN_INTRON = 60
+MAX_RETAINED_INTRON = 1500
 GENES_PER_CHROMOSOME = 1000
 SINGLE_EXON_SHARE = 0.08
 PARALOGUE_SHARE = 0.04
@@ -40,20 +42,29 @@ class _Gene:
     """Coordinates and bases run in the direction of transcription, from 0."""
 
     isoforms: list[Exons]
-    bases: Array
+    bases: Bytes
+
+
+class _Event(NamedTuple):
+    """A change to an isoform: its kind, and the coordinates that say where it acts."""
+
+    kind: str
+    x: int
+    y: int = 0
 
 
 def _size(rng: np.random.Generator, median: float, spread: float, least: int) -> int:
     return max(least, int(median * math.exp(spread * rng.standard_normal())))
 
 
-def _random_bases(rng: np.random.Generator, length: int, gc: float) -> Array:
-    strong, weak = round(128 * gc), 128 - round(128 * gc)
+def _random_bases(rng: np.random.Generator, length: int, gc: float) -> Bytes:
+    strong = round(128 * gc)
+    weak = 128 - strong
     table = np.repeat(np.arange(4, dtype=np.uint8), [weak, strong, strong, weak])
     return table[np.frombuffer(rng.bytes(length), np.uint8)]
 
 
-def _mutated(rng: np.random.Generator, bases: Array, divergence: float) -> Array:
+def _mutated(rng: np.random.Generator, bases: Bytes, divergence: float) -> Bytes:
     copy = bases.copy()
     sites = rng.integers(len(bases), size=int(divergence * len(bases)))
     copy[sites] = (copy[sites] + rng.integers(1, 4, len(sites))) % 4
@@ -71,8 +82,7 @@ def _principal_isoform(rng: np.random.Generator) -> Exons:
     return tuple(exons)
 
 
-def _draw_event(rng: np.random.Generator, exons: Exons) -> tuple[str, int, int]:
-    """A kind of event and the two coordinates that say where it acts."""
+def _draw_event(rng: np.random.Generator, exons: Exons) -> _Event:
     kind = list(EVENT_SHARES)[rng.multinomial(1, list(EVENT_SHARES.values())).argmax()]
     place = rng.random()
     if kind in ("first exon", "start inside exon"):
@@ -83,22 +93,23 @@ def _draw_event(rng: np.random.Generator, exons: Exons) -> tuple[str, int, int]:
     (before, donor), (acceptor, after) = exons[index : index + 2]
     shift = _size(rng, 25, 1.0, 3) * (1 if rng.random() < 0.5 else -1)
     if kind == "skipped exon":
-        return kind, acceptor, after
+        return _Event(kind, acceptor, after)
     if kind in ("donor", "acceptor"):
         site = donor if kind == "donor" else acceptor
-        return kind, site, site + shift
+        return _Event(kind, site, site + shift)
     if kind == "retained intron":
-        return kind, donor, acceptor if acceptor - donor < 1500 else donor
+        return _Event(kind, donor, acceptor if acceptor - donor < MAX_RETAINED_INTRON else donor)
     if kind == "start inside exon":
-        return kind, int(rng.integers(acceptor, after)), 0
+        return _Event(kind, int(rng.integers(acceptor, after)))
     if kind == "end inside exon":
-        return kind, int(rng.integers(before, donor)) + 1, 0
+        return _Event(kind, int(rng.integers(before, donor)) + 1)
     start = int(rng.integers(donor, acceptor))
-    return kind, start, start + _size(rng, 450 if kind == "last exon" else 125, 0.45, 50)
+    return _Event(kind, start, start + _size(rng, 450 if kind == "last exon" else 125, 0.45, 50))
 
 
-def _apply_event(exons: Exons, kind: str, x: int, y: int) -> Exons:
+def _apply_event(exons: Exons, event: _Event) -> Exons:
     """An event that does not fit this isoform leaves it as it is, or makes it invalid."""
+    kind, x, y = event
     if kind == "skipped exon":
         return tuple(e for i, e in enumerate(exons) if e != (x, y) or i in (0, len(exons) - 1))
     if kind == "extra exon":
@@ -149,13 +160,14 @@ def _invent_isoforms(rng: np.random.Generator, mean_isoforms: float) -> list[Exo
     # Genes with more exons have more isoforms; 8.1 introns is the mean of a spliced gene.
     extra = (mean_isoforms - 1) / (1 - SINGLE_EXON_SHARE) * (len(isoforms[0]) - 1) / 8.1
     wanted = 1 + rng.poisson(extra * rng.gamma(4) / 4)
-    chains, motifs = {_introns(isoforms[0])}, dict(_motif_bases(isoforms[0]))
-    events: list[tuple[str, int, int]] = []
+    chains = {_introns(isoforms[0])}
+    motifs = dict(_motif_bases(isoforms[0]))
+    events: list[_Event] = []
     for _ in range(20 * (wanted - 1)):
         parent = isoforms[int(rng.random() ** 2 * len(isoforms))]
         reuse = events and rng.random() < 0.3
         event = events[rng.integers(len(events))] if reuse else _draw_event(rng, parent)
-        exons = _apply_event(parent, *event)
+        exons = _apply_event(parent, event)
         if not _is_plausible(exons) or _introns(exons) in chains:
             continue
         needed = _motif_bases(exons)
@@ -170,11 +182,12 @@ def _invent_isoforms(rng: np.random.Generator, mean_isoforms: float) -> list[Exo
 
 
 def _invent_gene(
-    rng: np.random.Generator, mean_isoforms: float, repeat: Array, earlier: list[_Gene]
+    rng: np.random.Generator, mean_isoforms: float, repeat: Bytes, earlier: list[_Gene]
 ) -> _Gene:
     if earlier and rng.random() < PARALOGUE_SHARE:
         parent = earlier[rng.integers(len(earlier))]
-        isoforms, bases = parent.isoforms, _mutated(rng, parent.bases, rng.uniform(0.04, 0.15))
+        isoforms = parent.isoforms
+        bases = _mutated(rng, parent.bases, rng.uniform(0.04, 0.15))
     else:
         isoforms = _invent_isoforms(rng, mean_isoforms)
         length = max(exons[-1][1] for exons in isoforms)
@@ -202,11 +215,13 @@ def invent_genome(
     invented: list[_Gene] = []
     transcripts: list[Transcript] = []
     names: list[str] = []
-    pieces, lengths = [], []
+    pieces = []
+    lengths = []
     count = min(genes, max(2, genes // GENES_PER_CHROMOSOME))
     for members in np.array_split(np.arange(1, genes + 1), count):
         names.append(f"chr{len(names) + 1}")
-        end, last_strand = 0, ""
+        end = 0
+        last_strand = ""
         for number in members:
             invented.append(_invent_gene(rng, mean_isoforms, repeat, invented))
             strand = "+" if rng.random() < 0.5 else "-"
@@ -218,7 +233,8 @@ def invent_genome(
                 gap = -int(rng.integers(min(free, 200)))
             pieces += [_random_bases(rng, max(gap, 0), 0.41), gene.bases[max(-gap, 0) :]]
             start = end + gap
-            end, last_strand = start + len(gene.bases), strand
+            end = start + len(gene.bases)
+            last_strand = strand
             for index, exons in enumerate(gene.isoforms, 1):
                 placed = tuple((start + a, start + b) for a, b in exons)
                 name = f"G{number}"

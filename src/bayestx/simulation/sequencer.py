@@ -8,11 +8,11 @@ import numpy as np
 import pysam
 from isal import igzip, isal_zlib
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map
 from bayestx.simulation import reads
-from bayestx.simulation.fragments import Library, choose_fragments
+from bayestx.simulation.fragments import SimulatedLibrary, choose_fragments
 
 BATCH = 1 << 15
 COMPRESSION_LEVEL = 1
@@ -24,14 +24,14 @@ QUALITY_BINS = np.array([2, 12, 23, 37], np.uint8)  # as a NovaSeq reports them
 QUALITY_PROFILES = 8192
 
 
-def _quality_profiles(rng: np.random.Generator, length: int) -> Array:
+def _quality_profiles(rng: np.random.Generator, length: int) -> Bytes:
     """Some reads are poor all along, and all decay toward their ends."""
     poorness = 0.02 * rng.lognormal(0, 0.9, (QUALITY_PROFILES, 1))
     draws = rng.random((QUALITY_PROFILES, length)) / poorness / np.linspace(0.7, 2.0, length)
     return QUALITY_BINS[np.searchsorted([0.002, 0.45, 1.0], draws)]
 
 
-def _scratch(library: Library) -> reads.Scratch:
+def _scratch(library: SimulatedLibrary) -> reads.Scratch:
     exons, blocks = np.empty((2, library.most_exons, 2), np.int64)
     bases, qualities = np.empty((2, library.read_length), np.uint8)
     return reads.Scratch(np.empty(4, np.uint64), exons, blocks, bases, qualities)
@@ -43,8 +43,8 @@ def _in_batches(work: Callable[[int, int], None], total: int, threads: int) -> N
 
 
 def draw_run(
-    rng: np.random.Generator, library: Library, counts: Array, mates: int, threads: int
-) -> reads.Run:
+    rng: np.random.Generator, library: SimulatedLibrary, counts: Int64s, mates: int, threads: int
+) -> reads.SequencingRun:
     """`counts[s]` fragments of each source, shuffled."""
     sources = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     keys = np.empty(len(sources), np.int64)
@@ -56,10 +56,14 @@ def draw_run(
     _in_batches(choose, len(sources), threads)
     order = rng.permutation(len(sources))
     qualities = _quality_profiles(rng, library.read_length)
-    return reads.Run(sources[order], keys[order], qualities, int(rng.integers(1 << 62)), mates)
+    return reads.SequencingRun(
+        sources[order], keys[order], qualities, int(rng.integers(1 << 62)), mates
+    )
 
 
-def write_fastq(path: Path, library: Library, run: reads.Run, mate: int, threads: int) -> None:
+def write_fastq(
+    path: Path, library: SimulatedLibrary, run: reads.SequencingRun, mate: int, threads: int
+) -> None:
     total = len(run.keys)
 
     def member(begin: int) -> bytes:
@@ -94,7 +98,11 @@ def _bam_header(names: Sequence[str], lengths: Sequence[int]) -> bytes:
 
 
 def write_bam(
-    path: Path, names: Sequence[str], library: Library, run: reads.Run, threads: int
+    path: Path,
+    names: Sequence[str],
+    library: SimulatedLibrary,
+    run: reads.SequencingRun,
+    threads: int,
 ) -> None:
     starts = np.empty((len(run.keys), run.mates), np.int64)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Float64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
 from bayestx.core.sequence import N, reverse_complement
@@ -54,12 +54,14 @@ def _read_reference(genome: Path, annotation: Path) -> tuple[Sequences, list[Tra
     return sequences, kept
 
 
-def _write_reference(folder: Path, genome: Sequences, transcripts: Sequence[Transcript]) -> Array:
+def _write_reference(
+    folder: Path, genome: Sequences, transcripts: Sequence[Transcript]
+) -> Float64s:
     """Returns the share of N in each transcript."""
     chromosomes = {name: genome[number] for number, name in enumerate(genome.names)}
     unknown = []
 
-    def record(transcript: Transcript) -> tuple[str, Array]:
+    def record(transcript: Transcript) -> tuple[str, Bytes]:
         bases = np.concatenate([chromosomes[transcript.chrom][a:b] for a, b in transcript.exons])
         unknown.append(np.count_nonzero(bases == N) / len(bases))
         return transcript.name, reverse_complement(bases) if transcript.strand == "-" else bases
@@ -122,7 +124,8 @@ def simulate(
         or min(noise, bias, clumping, fragment_sd) < 0
     ):
         raise UsageError("give at least 1 pair, 1 replicate and 30 bases, and no negative option")
-    threads, mates = thread_count(threads), 1 if single_end else 2
+    threads = thread_count(threads)
+    mates = 1 if single_end else 2
     with output_folder(Path(output), [genome, annotation]) as folder:
         if genome and annotation:
             sequences, transcripts = _read_reference(genome, annotation)
@@ -148,7 +151,8 @@ def simulate(
                 "no transcript is as long as a fragment and mostly free of N; "
                 "lower --fragment-length, or check the genome"
             )
-        names, gene_names = [t.name for t in transcripts], [t.gene for t in transcripts]
+        names = [t.name for t in transcripts]
+        gene_names = [t.gene for t in transcripts]
         gene_numbers = np.unique(gene_names, return_inverse=True)[1]
         expression = draw_expression(_generator(seed, "expression"), gene_numbers, usable, changed)
         log.info("%s transcripts on %s bases", f"{len(names):,}", f"{len(sequences.bases):,}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Float64s, Int64s, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.sequences.fasta import Sequences, gene_in_description, iter_fasta
 from bayestx.formats.streams import is_pipe, open_bytes
@@ -29,11 +29,11 @@ class Assembly:
     path: Path
     names: list[str]
     genes: list[str]
-    confidence: Array | None
-    abundance: Array | None
+    confidence: Float64s | None
+    abundance: Float64s | None
     members: list[Transcript] | Sequences
 
-    def ranking(self) -> Array:
+    def ranking(self) -> Int64s:
         """The transcripts' numbers, most confident first, then most abundant."""
         keys = [-values for values in (self.abundance, self.confidence) if values is not None]
         return np.lexsort([np.arange(len(self.names)), *keys])
@@ -41,7 +41,7 @@ class Assembly:
 
 def _numbers(
     path: Path, names: Sequence[str], attributes: Sequence[Mapping[str, str]], key: str
-) -> Array | None:
+) -> Float64s | None:
     if not all(key in each for each in attributes):
         return None
     values = np.empty(len(names))
@@ -76,15 +76,19 @@ def read_assembly(path: Path, min_length: int = 0) -> Assembly:
         is_fasta = source.head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b">")
     members = _read_sequences(path, min_length) if is_fasta else read_annotation(path)
     if isinstance(members, Sequences):
-        names, genes, attributes = members.names, [], []
+        names = members.names
+        genes = []
+        attributes = []
         for name, description in zip(names, members.descriptions, strict=True):
-            gene, coverage = GENE_IN_NAME.search(name), COVERAGE_IN_NAME.search(name)
+            gene = GENE_IN_NAME.search(name)
+            coverage = COVERAGE_IN_NAME.search(name)
             genes.append(gene_in_description(description) or (gene[1] if gene else name))
             attributes.append(dict(KEY_AND_VALUE.findall(description)))
             if coverage:
                 attributes[-1].setdefault("cov", coverage[1])
     else:
-        names, genes = [t.name for t in members], [t.gene for t in members]
+        names = [t.name for t in members]
+        genes = [t.gene for t in members]
         attributes = [t.attributes for t in members]
     abundances = (_numbers(path, names, attributes, key) for key in ABUNDANCE_KEYS)
     abundance = next((values for values in abundances if values is not None), None)

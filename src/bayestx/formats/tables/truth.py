@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s
 from bayestx.core.errors import DataError
 from bayestx.formats.tables.delimited import Table, column_key, read_table, write_table
 
@@ -18,11 +18,11 @@ FIXED_COLUMNS = ("transcript", "gene", "log2fc", "exclusive")
 class Truth:
     transcripts: list[str]
     genes: list[str]
-    log2fc: Array  # the second condition over the first
-    exclusive: Array  # bool: absent from the condition where it is lower
-    counts: dict[str, Array]
+    log2fc: Float64s  # the second condition over the first
+    exclusive: Bools  # absent from the condition where it is lower
+    counts: dict[str, Float64s]
 
-    def total(self, samples: Sequence[str] | None = None) -> Array:
+    def total(self, samples: Sequence[str] | None = None) -> Float64s:
         """Each transcript's fragments in these samples, or in all."""
         for name in samples or ():
             if name not in self.counts:
@@ -31,7 +31,7 @@ class Truth:
         return np.sum([self.counts[name] for name in dict.fromkeys(samples or self.counts)], axis=0)
 
 
-def _finite(table: Table, name: str, least: float) -> Array:
+def _finite(table: Table, name: str, least: float) -> Float64s:
     values = table.numbers(name)
     for at in np.flatnonzero(~(np.isfinite(values) & (values >= least))):
         raise DataError(
