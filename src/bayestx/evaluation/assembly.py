@@ -20,8 +20,8 @@ from bayestx.evaluation.matching import (
 )
 from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.outputs import output_folder, write_summary
+from bayestx.formats.sequences.assemblies import Assembly, read_assembly
 from bayestx.formats.sequences.fasta import Sequences
-from bayestx.formats.tables.assemblies import Assembly, read_assembly
 from bayestx.formats.tables.delimited import write_table
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.truth import read_truth

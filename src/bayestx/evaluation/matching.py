@@ -9,9 +9,9 @@ from bayestx.core.arrays import Bools, Floats, Int64s, Ints
 from bayestx.core.errors import DataError
 from bayestx.evaluation.chain_matching import KnownTranscripts, identity_of
 from bayestx.formats.alignments.reference_names import check_shared_names
+from bayestx.formats.sequences.assemblies import Assembly
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
-from bayestx.formats.tables.assemblies import Assembly
 
 CLASS_CODES = ("=", "c", "j", "other")  # closest first
 

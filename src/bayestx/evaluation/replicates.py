@@ -15,7 +15,7 @@ from bayestx.evaluation.assembly import MIN_LENGTH
 from bayestx.evaluation.matching import is_spliced_or_sequence, judged_by_rank, match
 from bayestx.evaluation.plots import GREY, draw_diagonal, figure
 from bayestx.formats.outputs import output_folder, write_summary
-from bayestx.formats.tables.assemblies import Assembly, read_assembly
+from bayestx.formats.sequences.assemblies import Assembly, read_assembly
 from bayestx.formats.tables.delimited import write_table
 
 MOST_LABELLED_PAIRS = 6  # more would not fit a legend
