@@ -20,6 +20,7 @@ UInt64s = NDArray[np.uint64]
 Float32s = NDArray[np.float32]
 Float64s = NDArray[np.float64]
 Strings = NDArray[np.str_]
+Records = NDArray[np.void]  # of a structured dtype
 # For what really serves several widths.
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]

@@ -1,1 +1,6 @@
-"""Transcript abundances and their posterior."""
+"""Transcript abundances and their posterior.
+
+In: transcript sequences, and each sample's reads or its alignments to them. Out: a folder in
+Salmon's layout, with draws from the posterior. `mapping` finds where each fragment fits, and
+`inference` shares the fragments out. Read quantify.py first, beside docs/methods/quantification.md.
+"""

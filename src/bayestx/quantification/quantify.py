@@ -21,10 +21,10 @@ from bayestx.formats.sequences.reads import read_fragments
 from bayestx.formats.tables.sheet import Sample, check_files, files_of
 from bayestx.formats.tables.tx2gene import read_gene_map
 from bayestx.quantification.inference.background import add_background
-from bayestx.quantification.inference.classes import Classes, collapse
+from bayestx.quantification.inference.classes import collapse
 from bayestx.quantification.inference.posterior import infer
-from bayestx.quantification.inference.problem import split
-from bayestx.quantification.inference.read_model import ReadModel, learn_read_model, training_sample
+from bayestx.quantification.inference.problem import Evidence, split
+from bayestx.quantification.inference.read_model import learn_read_model, training_sample
 from bayestx.quantification.mapping import placements as p
 from bayestx.quantification.mapping.align import Aligner
 from bayestx.quantification.mapping.index import obtain_index
@@ -95,10 +95,7 @@ def _check_assigned(job: _Job, sample: Sample, total: int, dropped: dict[str, fl
     log.warning("%s", message)
 
 
-def _read_sample(
-    job: _Job, sample: Sample, scratch: Path
-) -> tuple[ReadModel, Classes, int, dict[str, float]]:
-    """The read model, the classes, the number of fragments, and those dropped by reason."""
+def _short_read_evidence(job: _Job, sample: Sample, scratch: Path) -> Evidence:
     with tempfile.TemporaryFile(dir=scratch) as file:
         spool = p.PlacementSpool(file)
         batches = _placements(job, sample, scratch)
@@ -129,20 +126,22 @@ def _read_sample(
     dropped["wrong_strand"] = placed - usable
     if usable <= NEARLY_NONE * total:
         _check_assigned(job, sample, total, dropped)
-    return model, classes, total, dropped
+    classes, background = add_background(classes, model.places, int(dropped["unaligned"]), job.bias)
+    return Evidence(
+        classes, background, model.places, model.effective_lengths, total, dropped, model.facts
+    )
 
 
 def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
-    model, classes, total, dropped = _read_sample(job, sample, folder)
+    evidence = _short_read_evidence(job, sample, folder)
+    total = evidence.fragments
+    dropped = evidence.dropped
     usable = total - sum(dropped.values())
-    blocks = split(
-        *add_background(classes, model.places, int(dropped["unaligned"]), job.bias), model.places
-    )
-    del classes
+    blocks = split(evidence.classes, evidence.background, evidence.places)
     estimates = infer(
         sample.name,
         blocks,
-        len(model.places),
+        len(evidence.places),
         method=job.method,
         prior=job.prior,
         draws=job.draws,
@@ -158,7 +157,9 @@ def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
     options = {name: getattr(job, name) for name in ("method", "draws", "prior", "bias", "seed")}
     meta: dict[str, float] = {"num_processed": total, "num_mapped": round(assigned)}
     meta["percent_mapped"] = round(100 * assigned / total, 3)
-    write_results(folder, job.targets, model.effective_lengths, estimates, job.genes, options, meta)
+    write_results(
+        folder, job.targets, evidence.effective_lengths, estimates, job.genes, options, meta
+    )
     facts = {
         "sample": sample.name,
         "transcripts": len(job.targets.names),
@@ -168,7 +169,7 @@ def _quantify_sample(job: _Job, sample: Sample, folder: Path) -> dict[str, Any]:
         **options,
         "classes": sum(len(block.counts) for block in blocks),
         "convergence": estimates.convergence,
-        **model.facts,
+        **evidence.facts,
     }
     return write_summary(folder / SUMMARY_NAME, "quantify", facts)
 

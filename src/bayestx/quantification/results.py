@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Floats
 from bayestx.formats.stored.quant_folder import (
     Quantification,
     write_counts_table,
@@ -20,7 +20,7 @@ from bayestx.quantification.mapping.targets import Targets
 log = logging.getLogger("bayestx")
 
 
-def _summaries(estimate: Array, draws: Array) -> dict[str, Array]:
+def _summaries(estimate: Floats, draws: Floats) -> dict[str, Floats]:
     if not len(draws):
         return {"mean": estimate, **dict.fromkeys(("sd", "lower95", "upper95"), estimate * np.nan)}
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
@@ -31,20 +31,24 @@ def _summaries(estimate: Array, draws: Array) -> dict[str, Array]:
 def _write_genes(folder: Path, q: Quantification, genes: list[str]) -> None:
     numbers: dict[str, int] = {}
     gene_of = np.array([numbers.setdefault(gene, len(numbers)) for gene in genes])
-    counts, rates = np.bincount(gene_of, q.counts), q.counts / q.effective_lengths
+    counts = np.bincount(gene_of, q.counts).astype(float)
+    rates = q.counts / q.effective_lengths
     weights = np.where(np.bincount(gene_of, rates)[gene_of] > 0, rates, 1)
     lengths, effective_lengths = (
         np.bincount(gene_of, weights * values) / np.bincount(gene_of, weights)
         for values in (q.lengths, q.effective_lengths)
     )
-    draws = np.array([np.bincount(gene_of, draw) for draw in q.draws]).reshape(-1, len(counts))
-    by_gene = Quantification(list(numbers), lengths, effective_lengths, counts, draws)
+    draws = np.array([np.bincount(gene_of, draw) for draw in q.draws], float)
+    draws = draws.reshape(-1, len(counts))
+    by_gene = Quantification(
+        list(numbers), np.rint(lengths).astype(int), effective_lengths, counts, draws
+    )
     write_counts_table(folder / "quant.genes.sf", by_gene)
     write_table(
         folder / "posterior.genes.tsv", {"gene": by_gene.names, **_summaries(counts, draws)}
     )
 
-    def shares(values: Array) -> Array:
+    def shares(values: Floats) -> Float64s:
         totals = np.bincount(gene_of, values)[gene_of]
         return np.divide(values, totals, out=1 / np.bincount(gene_of)[gene_of], where=totals > 0)
 
@@ -58,7 +62,7 @@ def _write_genes(folder: Path, q: Quantification, genes: list[str]) -> None:
 def write_results(
     folder: Path,
     targets: Targets,
-    effective_lengths: Array,
+    effective_lengths: Float64s,
     estimates: Estimates,
     genes: list[str] | None,
     options: Mapping[str, Any],

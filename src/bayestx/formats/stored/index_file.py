@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bytes, Int64s, offsets_of
 from bayestx.formats.stored.records import Record, RecordReader, RecordWriter, pack_record
 
 KIND, VERSION = "index", 1
@@ -23,17 +23,17 @@ class IndexData:
     transcripts_digest: str
     decoys_digest: str | None
     transcripts: int
-    lengths: Array  # int64[sequences]
-    packed: Array  # uint8, four bases to a byte
-    entries: Array  # int64, ascending: a seed's hash, then position and strand under place_mask
+    lengths: Int64s  # int64[sequences]
+    packed: Bytes  # uint8, four bases to a byte
+    entries: Int64s  # int64, ascending: a seed's hash, then position and strand under place_mask
 
 
-def slot_offsets(lengths: Array) -> Array:
+def slot_offsets(lengths: Int64s) -> Int64s:
     """int64[n + 1]: where each sequence starts among the packed bases, and where they end."""
     return offsets_of(-(-lengths // SLOT) * SLOT)
 
 
-def place_mask(lengths: Array) -> int:
+def place_mask(lengths: Int64s) -> int:
     return (2 << int(slot_offsets(lengths)[-1]).bit_length()) - 1
 
 
@@ -73,10 +73,10 @@ def _read(reader: RecordReader, file_size: int) -> IndexData:
     filled = dict.fromkeys(ARRAYS, 0)
     for record in reader:
         for name, piece in record.arrays.items():
-            room = arrays[name][filled[name] : filled[name] + len(piece)]
-            if (room.shape, room.dtype) != (piece.shape, piece.dtype):
+            destination = arrays[name][filled[name] : filled[name] + len(piece)]
+            if (destination.shape, destination.dtype) != (piece.shape, piece.dtype):
                 raise ValueError(name)
-            room[:] = piece
+            destination[:] = piece
             filled[name] += len(piece)
     if (
         lengths.dtype != np.int64

@@ -13,7 +13,7 @@ import numpy as np
 from isal import igzip, igzip_lib
 
 from bayestx import __version__
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.errors import DataError
 
 TABLE = "quant.sf"
@@ -29,13 +29,13 @@ class Quantification:
     """One sample. `draws` is float64[draws, transcripts] of counts, with no rows if it has none."""
 
     names: list[str]
-    lengths: Array
-    effective_lengths: Array
-    counts: Array
-    draws: Array
+    lengths: Int64s
+    effective_lengths: Float64s
+    counts: Float64s
+    draws: Float64s
 
     @property
-    def tpm(self) -> Array:
+    def tpm(self) -> Float64s:
         rate = self.counts / self.effective_lengths
         return rate * (1e6 / rate.sum()) if rate.any() else rate
 
@@ -94,7 +94,7 @@ def read_quantification(folder: Path, draws: bool = True) -> Quantification:
     return Quantification(names, lengths.astype(np.int64), effective_lengths, counts, samples)
 
 
-def _read_counts_table(path: Path) -> tuple[list[str], Array]:
+def _read_counts_table(path: Path) -> tuple[list[str], Float64s]:
     try:
         text = path.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
@@ -125,7 +125,7 @@ def _read_counts_table(path: Path) -> tuple[list[str], Array]:
     return names, np.ascontiguousarray(numbers.T)
 
 
-def _read_draws(folder: Path, transcripts: int) -> Array:
+def _read_draws(folder: Path, transcripts: int) -> Float64s:
     if not (folder / META).is_file():
         return np.empty((0, transcripts))
     try:

@@ -6,7 +6,7 @@ isoforms that are not expressed. Its depth shows in the gene's fragments that al
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.quantification.inference.classes import Classes, rough_counts
 from bayestx.quantification.mapping.placements import DECOY, MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
 
@@ -21,7 +21,7 @@ MIN_SHARED = 0.1  # of a transcript's fragments; a repeat in a UTR does not make
 NOISE_FIT = np.exp(-2 * MISMATCH_PENALTY[40] / NAT)  # two more mismatches (Glaus et al. 2012)
 
 
-def find_loci(classes: Classes, depths: Array) -> Array:
+def find_loci(classes: Classes, depths: Float64s) -> Int64s:
     """A label for each target. Each follows the deeper one with which it shares most fragments."""
     n, members = len(depths), classes.members
     by_depth = np.argsort(depths, kind="stable")
@@ -44,7 +44,7 @@ def find_loci(classes: Classes, depths: Array) -> Array:
     return leaders
 
 
-def _unspliced_rates(classes: Classes, places: Array) -> Array:
+def _unspliced_rates(classes: Classes, places: Float64s) -> Float64s:
     counts = rough_counts(classes, places)
     loci = find_loci(classes, counts / places)
     imperfect = classes.take(np.flatnonzero(classes.kinds != WHOLE))
@@ -64,8 +64,8 @@ def _unspliced_rates(classes: Classes, places: Array) -> Array:
 
 
 def add_background(
-    classes: Classes, places: Array, unplaced: int, unspliced: bool
-) -> tuple[Classes, Array]:
+    classes: Classes, places: Float64s, unplaced: int, unspliced: bool
+) -> tuple[Classes, Float64s]:
     """The classes that are not the decoys', and their background. `unplaced` sizes the noise."""
     rates = np.full(len(classes.counts), (unplaced + 1) * NOISE_FIT / places.mean())
     if unspliced:

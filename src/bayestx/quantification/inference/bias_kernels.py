@@ -1,6 +1,6 @@
 """Kernels for the biases of a fragment: the bases at its ends, its GC content and its position."""
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Float64s, Int64s
 from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
 from bayestx.quantification.inference.class_kernels import POSITION_BINS
@@ -15,12 +15,12 @@ LEVELS = 128  # of one factor, at most
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _context(packed: Array, position: int) -> int:
+def _context(packed: Bytes, position: int) -> int:
     return bases_at(packed, max(position, 0), CONTEXT)
 
 
 @jit(allocates=False)
-def describe_fragments(packed: Array, fragments: Array, levels: Array) -> None:
+def describe_fragments(packed: Bytes, fragments: Int64s, levels: Bytes) -> None:
     """Fill levels[n, FACTORS] but for POSITION, from fragments[n, 2] of first base and span."""
     for row in range(len(fragments)):
         start, span = fragments[row, 0], fragments[row, 1]
@@ -37,7 +37,7 @@ def describe_fragments(packed: Array, fragments: Array, levels: Array) -> None:
 
 
 @jit(allocates=False)
-def expected_levels(levels: Array, factors: Array, group: int, expected: Array) -> None:
+def expected_levels(levels: Bytes, factors: Float64s, group: int, expected: Float64s) -> None:
     """How often each level is expected, if one of every `group` rows is drawn by its factors."""
     for first in range(0, len(levels), group):
         total = 0.0
@@ -55,7 +55,12 @@ def expected_levels(levels: Array, factors: Array, group: int, expected: Array) 
 
 @jit(fast=True, allocates=False)
 def mean_bias(
-    packed: Array, transcripts: Array, spans: Array, factors: Array, scratch: Array, out: Array
+    packed: Bytes,
+    transcripts: Int64s,
+    spans: Int64s,
+    factors: Float64s,
+    scratch: Float64s,
+    out: Float64s,
 ) -> None:
     """The mean factor over the fragments of transcripts[n, 3]: first base, length, length class.
 
@@ -76,12 +81,17 @@ def mean_bias(
             lefts[at], rights[at], strong[at + 1] = a, b, strong[at] + ((base ^ (base >> 1)) & 1)
         total, places = 0.0, 0
         for span in spans:
-            room, gc_scale = length - span + 1, GC_BINS / (span + 1)
-            for place in range(POSITION_BINS if room > 0 else 0):
+            starts = length - span + 1
+            if starts <= 0:
+                continue
+            gc_scale = GC_BINS / (span + 1)
+            for place in range(POSITION_BINS):
                 part = 0.0
-                for at in range(room * place // POSITION_BINS, room * (place + 1) // POSITION_BINS):
+                for at in range(
+                    starts * place // POSITION_BINS, starts * (place + 1) // POSITION_BINS
+                ):
                     gc = int((strong[at + span] - strong[at]) * gc_scale)
                     part += lefts[at] * rights[at + span - 1] * factors[GC, gc]
                 total += part * factors[POSITION, transcripts[row, 2] * POSITION_BINS + place]
-            places += max(room, 0)
+            places += starts
         out[row] = total / places if places else 1.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Float32s, Float64s, Floats, Int32s, Int64s, Records
 from bayestx.core.hashing import EMPTY, LOOKAHEAD, find_slot, home_slot, mix
 from bayestx.core.intrinsics import prefetch
 from bayestx.core.jit import jit
@@ -23,18 +23,18 @@ POSITION_BINS = 20
 class Weights(NamedTuple):
     """The read model, as logarithms to look up."""
 
-    lengths: Array  # int64[targets]
-    span: Array  # by fragment length
-    room: Array  # for a mate placed alone, by the bases left for the rest of its fragment
+    lengths: Int64s  # int64[targets]
+    span: Float64s  # by fragment length
+    reach: Float64s  # for a mate placed alone, by the bases left for the rest of its fragment
     usual_span: int
-    strand: Array  # by `sense`
+    strand: Float64s  # by `sense`
     wrong_sense: int  # 0, 1, or -1 if the library is unstranded
-    length_class: Array  # uint8[targets]
-    position: Array  # [length classes, POSITION_BINS]
+    length_class: Bytes  # uint8[targets]
+    position: Float64s  # [length classes, POSITION_BINS]
 
 
 @jit(allocates=False)
-def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> None:
+def score_rows(model: Weights, offsets: Int64s, rows: Records, scores: Float32s) -> None:
     """Each placement's log weight, or -inf.
 
     Zero is the weight of a molecule that has no ends and fits as well as the best placement.
@@ -55,8 +55,8 @@ def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> No
             if span > 0:
                 fit += model.span[span]
             else:
-                room = length - start if span == p.LEFT_MATE else start
-                ends = model.room[min(max(room, 0), p.MAX_FRAGMENT)]
+                ahead = length - start if span == p.LEFT_MATE else start
+                ends = model.reach[min(max(ahead, 0), p.MAX_FRAGMENT)]
                 fit += model.span[model.usual_span]
                 start -= model.usual_span if span == p.RIGHT_MATE else 0
                 span = model.usual_span
@@ -78,15 +78,15 @@ def score_rows(model: Weights, offsets: Array, rows: Array, scores: Array) -> No
 class Signed(NamedTuple):
     """Fragments as weights on distinct targets, ascending. Those with equal keys are one class."""
 
-    kinds: Array
-    keys: Array  # int64, EMPTY if the fragment has no weight
-    offsets: Array
-    members: Array  # int32
-    weights: Array  # float32
+    kinds: Bytes
+    keys: Int64s  # int64, EMPTY if the fragment has no weight
+    offsets: Int64s
+    members: Int32s  # int32
+    weights: Floats  # float32
 
 
 @jit(allocates=False)
-def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> None:
+def sign_fragments(offsets: Int64s, rows: Records, scores: Float32s, out: Signed) -> None:
     members, weights, used = out.members, out.weights, 0
     for fragment in range(len(offsets) - 1):
         first, best = used, -math.inf
@@ -117,8 +117,8 @@ def sign_fragments(offsets: Array, rows: Array, scores: Array, out: Signed) -> N
 
 
 @jit(allocates=False)
-def pool_fragments(new: Signed, table: Array, pool: Signed, counts: Array, classes: int) -> int:
-    """Add each fragment to its class in `pool`, which must have room. Returns the classes."""
+def pool_fragments(new: Signed, table: Int64s, pool: Signed, counts: Int64s, classes: int) -> int:
+    """Add each fragment to its class in `pool`, which must be large enough. Returns the classes."""
     for fragment in range(len(new.keys)):
         if fragment + LOOKAHEAD < len(new.keys):
             prefetch(table, home_slot(table, new.keys[fragment + LOOKAHEAD]))

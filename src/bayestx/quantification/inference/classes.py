@@ -1,11 +1,20 @@
 """Fragments collapsed into classes that keep their likelihoods."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import (
+    Bytes,
+    Float32s,
+    Float64s,
+    Floats,
+    Int32s,
+    Int64s,
+    offsets_of,
+)
 from bayestx.core.hashing import SLOTS_PER_KEY, insert_all, new_table
 from bayestx.core.threads import ordered_map
 from bayestx.quantification.inference.class_kernels import (
@@ -23,21 +32,21 @@ ROUGH_ITERATIONS = 20  # enough to tell a gene's main isoforms and its depth
 class Classes(NamedTuple):
     """Class c has counts[c] fragments; its members and mean weights are from offsets[c] on."""
 
-    kinds: Array
-    counts: Array  # int64
-    offsets: Array
-    members: Array  # int32
-    weights: Array  # float32
+    kinds: Bytes
+    counts: Int64s  # int64
+    offsets: Int64s
+    members: Int32s  # int32
+    weights: Floats  # float32
 
-    def spread(self, values: Array) -> Array:
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value for each class, repeated for each of its members."""
         return np.repeat(values, np.diff(self.offsets))
 
-    def reduce(self, how: np.ufunc, values: Array) -> Array:
+    def reduce(self, how: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """One value for each member, combined within each class."""
         return how.reduceat(values, self.offsets[:-1]) if len(values) else values
 
-    def take(self, chosen: Array) -> "Classes":
+    def take(self, chosen: Int64s) -> "Classes":
         sizes = self.offsets[chosen + 1] - self.offsets[chosen]
         offsets = offsets_of(sizes)
         at = np.repeat(self.offsets[chosen] - offsets[:-1], sizes)
@@ -47,7 +56,7 @@ class Classes(NamedTuple):
         )
 
 
-def placement_scores(model: Weights, batch: Placements) -> Array:
+def placement_scores(model: Weights, batch: Placements) -> Float32s:
     scores = np.empty(len(batch.rows), np.float32)
     score_rows(model, batch.offsets, batch.rows, scores)
     return scores
@@ -63,7 +72,7 @@ def _blank(fragments: int, entries: int, weight_type: type) -> Signed:
     )
 
 
-def _with_room(array: Array, size: int) -> Array:
+def _enlarged(array: NDArray[Any], size: int) -> NDArray[Any]:
     if len(array) >= size:
         return array
     larger = np.zeros(size + size // 2, array.dtype)
@@ -80,8 +89,8 @@ def collapse(model: Weights, batches: Iterable[Placements], threads: int) -> Cla
     pool, counts, table, n = _blank(0, 0, np.float64), np.zeros(0, np.int64), new_table(0), 0
     for new in ordered_map(sign, batches, threads):
         most, entries = n + len(new.keys) + 1, pool.offsets[n] + new.offsets[-1]
-        pool = Signed(*map(_with_room, pool, (most, most, most, entries, entries)))
-        counts = _with_room(counts, most)
+        pool = Signed(*map(_enlarged, cast(Any, pool), (most, most, most, entries, entries)))
+        counts = _enlarged(counts, most)
         if len(table) < 2 * SLOTS_PER_KEY * most:
             table = new_table(2 * most)
             insert_all(table, pool.keys[:n], np.arange(n))
@@ -95,7 +104,7 @@ def collapse(model: Weights, batches: Iterable[Placements], threads: int) -> Cla
     )
 
 
-def rough_counts(classes: Classes, lengths: Array) -> Array:
+def rough_counts(classes: Classes, lengths: Float64s) -> Float64s:
     """A few rounds of plain expectation maximisation. `lengths` are effective ones."""
     from scipy.sparse import csr_array
 

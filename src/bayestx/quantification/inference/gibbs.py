@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Float32s, Float64s, Floats, offsets_of
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
 from bayestx.quantification.inference.gibbs_kernels import Chain, run_chain
@@ -34,14 +34,14 @@ FOR_ESTIMATES = Effort(250, 400, 1.05, 27, 5e8, 8, True)
 class Posterior(NamedTuple):
     """Each has a last axis of transcripts."""
 
-    means: Array  # of the fragments allocated
-    draws: Array  # of the rates
-    rhat: Array
-    ess: Array
-    converged: Array
+    means: Float64s  # of the fragments allocated
+    draws: Floats  # of the rates
+    rhat: Float64s
+    ess: Float64s
+    converged: Bools
 
 
-def diagnose(chains: Array) -> tuple[Array, Array]:
+def diagnose(chains: Float32s) -> tuple[Float64s, Float64s]:
     """Split R-hat and the effective sample size of each column of chains[chains, draws, n]."""
     count, length, n = chains.shape
     # A Poisson count's root has variance 1/4. Adding that to each draw keeps a transcript that
@@ -60,7 +60,7 @@ def diagnose(chains: Array) -> tuple[Array, Array]:
 def sample_block(
     block: Block,
     prior: float,
-    start: Array,
+    start: Float64s,
     draws: int,
     effort: Effort,
     seed: int,
@@ -78,8 +78,20 @@ def sample_block(
         random, rates = random_stream(seed, "chain", int(block.targets[0]), number), start + prior
         if effort.dispersed:
             rates = (rates + 1) * np.random.default_rng(random).lognormal(0, 1, n)
-        scratch = np.empty(n), np.empty(len(block.members), np.int64), *np.zeros((3, classes))
-        chains.append(Chain(prior, effort.collapsed_steps, random, rates, *columns, *scratch))
+        chains.append(
+            Chain(
+                prior,
+                effort.collapsed_steps,
+                random,
+                rates,
+                *columns,
+                allocated=np.empty(n),
+                by_entry=np.empty(len(block.members), np.int64),
+                totals=np.zeros(classes),
+                pulls=np.zeros(classes),
+                changes=np.zeros(classes),
+            )
+        )
 
     length = max(effort.kept, -(-draws // CHAINS))
     kept, means = np.empty((CHAINS, length, n), np.float32), np.zeros((CHAINS, n))

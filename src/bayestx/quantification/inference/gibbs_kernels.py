@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float32s, Float64s, Floats, Int64s, UInt32s, UInt64s
 from bayestx.core.jit import jit
 from bayestx.core.random import below, binomial, gamma, uniform
 from bayestx.core.special import quick_log
@@ -26,26 +26,26 @@ LEAST_RATE = 1e-290  # a Gamma variate of tiny shape can underflow
 class Chain(NamedTuple):
     prior: float
     collapsed_steps: int  # at most, for each class in a sweep
-    random: Array
-    rates: Array  # float64[transcripts]
-    column_offsets: Array  # the block's entries again, by transcript
-    column_classes: Array
-    column_weights: Array
-    allocated: Array  # float64[transcripts]; it and the rest are scratch
-    by_entry: Array  # int64[entries]
-    totals: Array  # float64[classes]: their rates
-    pulls: Array  # float64[classes]: their counts over their rates
-    changes: Array  # float64[classes], zero between steps
+    random: UInt64s
+    rates: Float64s  # float64[transcripts]
+    column_offsets: Int64s  # the block's entries again, by transcript
+    column_classes: UInt32s
+    column_weights: Floats
+    allocated: Float64s  # float64[transcripts]; it and the rest are scratch
+    by_entry: Int64s  # int64[entries]
+    totals: Float64s  # float64[classes]: their rates
+    pulls: Float64s  # float64[classes]: their counts over their rates
+    changes: Float64s  # float64[classes], zero between steps
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _entries(offsets: Array, row: int) -> range:
+def _entries(offsets: Int64s, row: int) -> range:
     # Unsigned indices spare the test for a negative one.
     return range(np.uint64(offsets[np.uint64(row)]), np.uint64(offsets[np.uint64(row + 1)]))
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float) -> int:
+def _pick(b: Block, c: int, values: Floats, extra: float, skip: int, left: float) -> int:
     """The entry at which weights * (values + extra) add up to `left`, or -1 if they never do."""
     for i in _entries(b.offsets, c):
         if b.members[i] != skip:
@@ -56,7 +56,7 @@ def _pick(b: Block, c: int, values: Array, extra: float, skip: int, left: float)
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _sum(b: Block, c: int, values: Array, extra: float, skip: int) -> float:
+def _sum(b: Block, c: int, values: Floats, extra: float, skip: int) -> float:
     total = 0.0
     for i in _entries(b.offsets, c):
         if b.members[i] != skip:
@@ -188,7 +188,7 @@ def _exchange(b: Block, chain: Chain, one: int) -> None:
 
 @jit(allocates=False)
 def run_chain(
-    b: Block, chain: Chain, thinning: Array, burn_in: int, kept: Array, means: Array
+    b: Block, chain: Chain, thinning: Int64s, burn_in: int, kept: Float32s, means: Float64s
 ) -> None:
     """Fill kept[draws, transcripts] with rates, and `means` with mean allocations.
 
@@ -197,13 +197,14 @@ def run_chain(
     for component in range(len(thinning)):
         first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
         first_class, last_class = b.class_offsets[component], b.class_offsets[component + 1]
-        thin, rivalry = thinning[component], last - first > 1
+        thin = thinning[component]
         for sweep in range(-burn_in * thin, len(kept) * thin):
-            for c in range(first_class, last_class if rivalry else 0):
-                chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
-                chain.pulls[c] = b.counts[c] / chain.totals[c]
-            for step in range(EXCHANGES * (last - first) * rivalry):
-                _exchange(b, chain, first + step % (last - first))
+            if last - first > 1:
+                for c in range(first_class, last_class):
+                    chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+                    chain.pulls[c] = b.counts[c] / chain.totals[c]
+                for step in range(EXCHANGES * (last - first)):
+                    _exchange(b, chain, first + step % (last - first))
             for t in range(first, last):
                 chain.allocated[t] = 0.0
             for c in range(first_class, last_class):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Floats
 from bayestx.core.progress import progress
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
@@ -25,10 +25,10 @@ BLOCKS_AHEAD = 64  # for each thread; their results are small, and their times u
 class Estimates:
     """By target. R-hat and effective sample size are NaN where no chain ran."""
 
-    counts: Array
-    draws: Array  # float32[draws, targets], of the rates
-    rhat: Array
-    ess: Array
+    counts: Float64s
+    draws: Floats  # float32[draws, targets], of the rates
+    rhat: Float64s
+    ess: Float64s
     convergence: dict[str, Any]
 
 

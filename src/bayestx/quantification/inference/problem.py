@@ -4,30 +4,42 @@ Under a Dirichlet prior, the posterior is that of independent Gamma rates with P
 c then has rate background[c] + sum(weights * rates[members]), and components share nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Float64s, Floats, Int32s, Int64s, offsets_of
 from bayestx.quantification.inference.classes import Classes
 
 BLOCK_ENTRIES = 1 << 12  # small enough for the cache and for even threads
 
 
+class Evidence(NamedTuple):
+    """All that one sample's reads say, whatever kind of reads they are."""
+
+    classes: Classes
+    background: Float64s  # [classes]: their rates from no listed transcript
+    places: Float64s  # [targets]: weight / places is the chance of a fragment, given its target
+    effective_lengths: Float64s  # [targets], as they are reported
+    fragments: int
+    dropped: dict[str, float]  # the fragments in no class, by reason
+    facts: dict[str, Any]  # for the summary
+
+
 class Block(NamedTuple):
     """Some whole components, with their transcripts numbered from zero."""
 
-    targets: Array  # which target each transcript is
-    transcript_offsets: Array  # int64[components + 1]
-    class_offsets: Array  # int64[components + 1]
-    counts: Array  # int64[classes]
-    background: Array  # float64[classes]
-    offsets: Array  # int64[classes + 1]
-    members: Array  # int32[entries]
-    weights: Array  # float64[entries]: the chance that a transcript's fragment is of this class
+    targets: Int64s  # which target each transcript is
+    transcript_offsets: Int64s  # int64[components + 1]
+    class_offsets: Int64s  # int64[components + 1]
+    counts: Int64s  # int64[classes]
+    background: Float64s  # float64[classes]
+    offsets: Int64s  # int64[classes + 1]
+    members: Int32s  # int32[entries]
+    weights: Floats  # float64[entries]: the chance that a transcript's fragment is of this class
 
 
-def _components(classes: Classes, targets: int) -> Array:
+def _components(classes: Classes, targets: int) -> Int32s:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -36,7 +48,7 @@ def _components(classes: Classes, targets: int) -> Array:
     return connected_components(graph, directed=False)[1]
 
 
-def split(classes: Classes, background: Array, places: Array) -> list[Block]:
+def split(classes: Classes, background: Float64s, places: Float64s) -> list[Block]:
     """Blocks, the largest first. Targets that no fragment fits are in none."""
     labels = _components(classes, len(places))
     class_labels = labels[classes.members[classes.offsets[:-1]]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s, Records
 from bayestx.quantification.inference import bias, fragment_lengths
 from bayestx.quantification.inference.class_kernels import POSITION_BINS, Weights
 from bayestx.quantification.inference.classes import collapse, placement_scores, rough_counts
@@ -32,8 +32,8 @@ LEAK_RANGE = (0.002, 0.05)  # how often a stranded library gives the wrong stran
 @dataclass(frozen=True)
 class ReadModel:
     weights: Weights
-    places: Array  # each target's total weight, which turns a weight into a probability
-    effective_lengths: Array  # as they are reported
+    places: Float64s  # each target's total weight, which turns a weight into a probability
+    effective_lengths: Float64s  # as they are reported
     facts: dict[str, Any]
 
 
@@ -44,13 +44,13 @@ def training_sample(spool: PlacementSpool) -> Placements:
     return join([batch.take(np.flatnonzero(batch.kinds <= worst)[::stride]) for batch in spool])
 
 
-def _unanimous(sample: Placements, column: str) -> Array:
+def _unanimous(sample: Placements, column: str) -> Int64s:
     """The first row of each fragment whose placements all agree in this column."""
     values, first = sample.rows[column], sample.offsets[:-1]
     return first[np.minimum.reduceat(values, first) == np.maximum.reduceat(values, first)]
 
 
-def _strandedness(name: str, senses: Array, stated: str) -> tuple[str, float]:
+def _strandedness(name: str, senses: Float64s, stated: str) -> tuple[str, float]:
     share = float(senses.mean()) if len(senses) else 0.5
     seen = "fr" if share >= STRANDED_SHARE else "rf" if 1 - share >= STRANDED_SHARE else "none"
     evidence = f"read 1 is sense in {share:.1%} of {len(senses):,} fragments"
@@ -74,11 +74,11 @@ def _strandedness(name: str, senses: Array, stated: str) -> tuple[str, float]:
 
 def _weights(
     targets: Targets,
-    density: Array,
+    density: Float64s,
     paired: bool,
     strandedness: str,
     sense_share: float,
-    factors: Array | None = None,
+    factors: Float64s | None = None,
 ) -> Weights:
     wrong_sense = {"fr": 0, "rf": 1, "none": -1}[strandedness]
     strand = np.zeros(2)
@@ -89,8 +89,8 @@ def _weights(
     return Weights(
         lengths=targets.lengths,
         span=np.log(density),
-        # A pair's mate may be missing because the transcript is incomplete, so room says nothing.
-        room=np.zeros(len(density)) if paired else np.log(_reach(density)),
+        # A pair's mate may be missing because the transcript is incomplete, so reach says nothing.
+        reach=np.zeros(len(density)) if paired else np.log(_reach(density)),
         usual_span=round(fragment_lengths.moments(density)[0]),
         strand=strand,
         wrong_sense=wrong_sense,
@@ -99,14 +99,14 @@ def _weights(
     )
 
 
-def _reach(density: Array) -> Array:
+def _reach(density: Float64s) -> Float64s:
     """The weight of all fragments from a place with so many bases ahead, overhanging ones too."""
     return np.diff(fragment_lengths.weighted_places(density, np.arange(MAX_FRAGMENT + 2)))
 
 
 def _draw_rows(
-    sample: Placements, weights: Weights, places: Array, random: np.random.Generator
-) -> tuple[Array, Array]:
+    sample: Placements, weights: Weights, places: Float64s, random: np.random.Generator
+) -> tuple[Records, Float64s]:
     """One placement of each fragment, drawn under rough counts; and those counts."""
     counts = rough_counts(collapse(weights, [sample], 1), places)
     scores = placement_scores(weights, sample)
@@ -117,17 +117,17 @@ def _draw_rows(
 
 
 def _whole_fragments(
-    rows: Array, targets: Targets, density: Array, random: np.random.Generator
-) -> tuple[Array, Array, Array]:
+    rows: Records, targets: Targets, density: Float64s, random: np.random.Generator
+) -> tuple[Int64s, Int64s, Int64s]:
     """Targets, starts and spans of the fragments inside their targets. Unseen spans are drawn."""
     owners, starts, spans = (
         rows[name].astype(np.int64) for name in ("transcript", "start", "span")
     )
     alone = np.flatnonzero(spans <= 0)
     lengths, is_right = targets.lengths[owners], spans[alone] == RIGHT_MATE
-    room = np.where(is_right, starts[alone], lengths[alone] - starts[alone]).clip(0, MAX_FRAGMENT)
+    ahead = np.where(is_right, starts[alone], lengths[alone] - starts[alone]).clip(0, MAX_FRAGMENT)
     cumulative = np.cumsum(density)
-    spans[alone] = np.searchsorted(cumulative, random.random(len(alone)) * cumulative[room])
+    spans[alone] = np.searchsorted(cumulative, random.random(len(alone)) * cumulative[ahead])
     starts[alone] -= is_right * spans[alone]
     inside = (starts >= 0) & (starts + spans <= lengths) & (spans > 0)
     return owners[inside], starts[inside], spans[inside]

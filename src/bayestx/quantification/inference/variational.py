@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.quantification.inference.problem import Block
 
@@ -22,10 +22,10 @@ LOG_RATE, RATE, COUNT, GRADIENT, DIRECTION, TRIED, COLUMNS = range(7)
 
 
 class Fit(NamedTuple):
-    counts: Array  # expected fragments of each transcript
-    bounds: Array  # by component, up to a constant
-    iterations: Array
-    converged: Array
+    counts: Float64s  # expected fragments of each transcript
+    bounds: Float64s  # by component, up to a constant
+    iterations: Int64s
+    converged: Bools
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -40,7 +40,7 @@ def _digamma(x: float) -> float:
 
 
 @jit(internal=True, allocates=False)
-def _bound(b: Block, component: int, prior: float, state: Array) -> float:
+def _bound(b: Block, component: int, prior: float, state: Float64s) -> float:
     """The bound at state[TRIED]. Fills RATE and COUNT."""
     first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
     for t in range(first, last):
@@ -61,7 +61,7 @@ def _bound(b: Block, component: int, prior: float, state: Array) -> float:
 
 
 @jit(internal=True, allocates=False)
-def _gradient(b: Block, component: int, prior: float, state: Array) -> tuple[float, float]:
+def _gradient(b: Block, component: int, prior: float, state: Float64s) -> tuple[float, float]:
     """Accept the point tried and fill GRADIENT. Return its squared length, and the residual.
 
     The length is in Fisher's metric, which also vanishes wherever a step has overshot so far that
@@ -86,7 +86,7 @@ def _gradient(b: Block, component: int, prior: float, state: Array) -> tuple[flo
 
 @jit(allocates=False)
 def _optimise(
-    b: Block, prior: float, conjugate: bool, limits: Array, state: Array, fit: Fit
+    b: Block, prior: float, conjugate: bool, limits: Int64s, state: Float64s, fit: Fit
 ) -> None:
     for component in range(len(limits)):
         first, last = b.transcript_offsets[component], b.transcript_offsets[component + 1]
@@ -112,7 +112,7 @@ def _optimise(
 
 
 def optimise(
-    block: Block, prior: float, start: Array, conjugate: bool = True, limit: int = MAX_ITERATIONS
+    block: Block, prior: float, start: Float64s, conjugate: bool = True, limit: int = MAX_ITERATIONS
 ) -> Fit:
     """Raise the bound from the rates in `start`. Without `conjugate`, this is VBEM."""
     entries = np.diff(block.offsets[block.class_offsets])

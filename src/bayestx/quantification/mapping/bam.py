@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Int64s, Records, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments import bam_kernels as flags
 from bayestx.formats.alignments.reader import AlignmentFile, Alignments
@@ -35,7 +35,7 @@ RECORD = np.dtype(
 )
 
 
-def _targets_of_references(file: AlignmentFile, targets: Targets) -> Array:
+def _targets_of_references(file: AlignmentFile, targets: Targets) -> Int64s:
     lengths = dict(zip(file.references, file.lengths, strict=True))
     check_aligned_to_transcripts(file.path, lengths, targets.path, targets.names)
     rows = match_names(file.references, targets.names)
@@ -60,7 +60,7 @@ def _targets_of_references(file: AlignmentFile, targets: Targets) -> Array:
     return found
 
 
-def _records(batch: Alignments, target_of: Array, targets: Targets) -> Array:
+def _records(batch: Alignments, target_of: Int64s, targets: Targets) -> Records:
     target = target_of[batch.reference]
     origin, length = targets.starts[target], targets.lengths[target]
     unusable = batch.flag & (flags.UNMAPPED | flags.QC_FAILED | flags.SUPPLEMENTARY) > 0
@@ -90,9 +90,9 @@ def _records(batch: Alignments, target_of: Array, targets: Targets) -> Array:
     return records
 
 
-def _binned(batches: Iterable[Array], file: BinaryIO) -> Iterator[Array]:
-    runs: list[Array] = []
-    waiting: list[Array] = []
+def _binned(batches: Iterable[Records], file: BinaryIO) -> Iterator[Records]:
+    runs: list[Int64s] = []
+    waiting: list[Records] = []
 
     def flush() -> None:
         records = np.concatenate([part.view(np.uint8) for part in waiting]).view(RECORD)
@@ -118,7 +118,7 @@ def _binned(batches: Iterable[Array], file: BinaryIO) -> Iterator[Array]:
             data = bytearray()
 
 
-def _mated(records: Array) -> tuple[Array, Array, Array]:
+def _mated(records: Records) -> tuple[Records, Int64s, Int64s]:
     """The records sorted so that mates are neighbours; the forward and the reverse one of each."""
     second = records["flag"] & flags.SECOND_MATE > 0
     own, other = records["start"], records["mate_start"]
@@ -137,7 +137,7 @@ def _mated(records: Array) -> tuple[Array, Array, Array]:
     return records, forward[facing], backward[facing]
 
 
-def _placements(records: Array) -> p.Placements:
+def _placements(records: Records) -> p.Placements:
     names = np.unique(records["name"])
     records, forward, backward = _mated(records[records["reference"] >= 0])
     fragment = np.searchsorted(names, records["name"])

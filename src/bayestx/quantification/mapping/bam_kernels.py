@@ -1,6 +1,6 @@
 """Scores an outside aligner's records as our own aligner would."""
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s, UInt32s
 from bayestx.core.jit import jit
 from bayestx.core.sequence import N
 from bayestx.formats.alignments.bam_kernels import ON_READ, ON_REFERENCE, SKIP
@@ -13,14 +13,14 @@ UNKNOWN = -1
 
 @jit(allocates=False)
 def score_records(
-    packed: Array,
-    spans: Array,
-    cigar_offsets: Array,
-    cigar: Array,
-    base_offsets: Array,
-    bases: Array,
-    costs: Array,
-    penalties: Array,
+    packed: Bytes,
+    spans: Int64s,
+    cigar_offsets: Int64s,
+    cigar: UInt32s,
+    base_offsets: Int64s,
+    bases: Bytes,
+    costs: Bytes,
+    penalties: Int64s,
 ) -> None:
     """Penalties for mismatches and gaps, or UNKNOWN for a record that lacks its sequence.
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.errors import DataError
 from bayestx.core.threads import ordered_map
 from bayestx.formats.outputs import output_file
@@ -31,7 +31,7 @@ MAX_DECOY_PLACES = 32
 HASH_ONLY = 1  # a place mask that keeps just the strand
 
 
-def _tasks(starts: Array, lengths: Array) -> Iterator[Array]:
+def _tasks(starts: Int64s, lengths: Int64s) -> Iterator[Int64s]:
     """Groups of spans with about TASK_BASES in each. A cut sequence keeps all its k-mers."""
     spans, size = [], 0
     for start, end in zip(starts.tolist(), (starts + lengths).tolist(), strict=True):
@@ -45,14 +45,14 @@ def _tasks(starts: Array, lengths: Array) -> Iterator[Array]:
         yield np.array(spans)
 
 
-def _seeds(packed: Array, spans: Array, mask: int) -> Array:
+def _seeds(packed: Bytes, spans: Int64s, mask: int) -> Int64s:
     entries = np.empty((spans[:, 1] - spans[:, 0]).sum() + 1, np.int64)
     return entries[: list_seeds(packed, spans, mask, entries)].copy()
 
 
 def _sorted_seeds(
-    find: Callable[[Array], Array], starts: Array, lengths: Array, threads: int
-) -> Array:
+    find: Callable[[Int64s], Int64s], starts: Int64s, lengths: Int64s, threads: int
+) -> Int64s:
     entries = np.concatenate(
         [np.empty(0, np.int64), *ordered_map(find, _tasks(starts, lengths), threads)]
     )
@@ -60,7 +60,7 @@ def _sorted_seeds(
     return entries
 
 
-def _decoy_seeds(targets: Targets, packed: Array, lengths: Array, threads: int) -> Array:
+def _decoy_seeds(targets: Targets, packed: Bytes, lengths: Int64s, threads: int) -> Int64s:
     """Only seeds that a transcript has too: a read without one can mislead no estimate."""
     count, mask = len(targets.lengths), place_mask(lengths)
     wanted = _sorted_seeds(
@@ -72,7 +72,7 @@ def _decoy_seeds(targets: Targets, packed: Array, lengths: Array, threads: int) 
     if not len(wanted):
         return wanted
 
-    def shared(spans: Array) -> Array:
+    def shared(spans: Int64s) -> Int64s:
         hashes = _seeds(packed, spans, HASH_ONLY) >> 1
         order = np.argsort(hashes)  # sorted look-ups stay in the processor's cache
         found = wanted.take(np.searchsorted(wanted, hashes[order]), mode="clip") == hashes[order]

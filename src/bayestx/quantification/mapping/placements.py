@@ -1,11 +1,11 @@
 """Where each fragment fits the transcripts: what the aligner and the BAM reader both produce."""
 
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bytes, Int64s, Records, offsets_of
 
 # What became of a fragment. A PARTIAL one has a clipped end or an unaligned mate, as those from
 # unspliced RNA do. A DECOY one fits the genome better; its placements tell which gene it touches.
@@ -40,11 +40,11 @@ PLACEMENT = np.dtype(
 class Placements(NamedTuple):
     """n fragments, of which number i owns rows[offsets[i]:offsets[i + 1]]."""
 
-    kinds: Array  # uint8[n]
-    offsets: Array  # int64[n + 1]
-    rows: Array  # PLACEMENT
+    kinds: Bytes  # uint8[n]
+    offsets: Int64s  # int64[n + 1]
+    rows: Records  # PLACEMENT
 
-    def take(self, chosen: Array) -> "Placements":
+    def take(self, chosen: Int64s) -> "Placements":
         sizes = self.offsets[chosen + 1] - self.offsets[chosen]
         offsets = offsets_of(sizes)
         rows = np.repeat(self.offsets[chosen] - offsets[:-1], sizes) + np.arange(offsets[-1])
@@ -75,7 +75,7 @@ class PlacementSpool:
         for array in batch:
             self._file.write(array.view(np.uint8).data)
 
-    def _read(self, count: int, kind: np.dtype) -> Array:
+    def _read(self, count: int, kind: np.dtype) -> Any:
         data = np.empty(count * kind.itemsize, np.uint8)
         self._file.readinto(data)  # type: ignore[attr-defined]
         return data.view(kind)

@@ -7,7 +7,7 @@ The stored index depends on all of this: a change here needs a new format versio
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.hashing import mix, reverse_kmer
 from bayestx.core.intrinsics import load_word
 from bayestx.core.jit import jit
@@ -19,7 +19,7 @@ NOT_A_SEED = -1
 OWNER_SHIFT = 6  # sequences start at multiples of 64, so a small table tells whose a position is
 
 
-def pack(codes: Array) -> Array:
+def pack(codes: Bytes) -> Bytes:
     """The first base goes in the lowest bits, and N becomes A. Needs a multiple of four codes."""
     quads = codes.view("<u4") & np.uint32(0x03030303)
     quads *= np.uint32(0x01041040)
@@ -28,14 +28,14 @@ def pack(codes: Array) -> Array:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def bases_at(packed: Array, position: int, count: int) -> int:
+def bases_at(packed: Bytes, position: int, count: int) -> int:
     """Up to WINDOW bases as an integer. `packed` must go on for eight more bytes."""
-    word = np.int64(load_word(packed, position >> 2))
-    return int((word >> 2 * (position & 3)) & ((1 << 2 * count) - 1))
+    loaded = np.int64(load_word(packed, position >> 2))
+    return int((loaded >> 2 * (position & 3)) & ((1 << 2 * count) - 1))
 
 
 @jit(inline=True, internal=True, allocates=False)
-def seed_at(packed: Array, position: int) -> int:
+def seed_at(packed: Bytes, position: int) -> int:
     """NOT_A_SEED, or a hash shared by both strands whose lowest bit tells them apart."""
     forward = bases_at(packed, position, K)
     reverse = reverse_kmer(forward, K)
@@ -46,7 +46,7 @@ def seed_at(packed: Array, position: int) -> int:
 
 
 @jit(allocates=False)
-def list_seeds(packed: Array, spans: Array, place_mask: int, entries: Array) -> int:
+def list_seeds(packed: Bytes, spans: Int64s, place_mask: int, entries: Int64s) -> int:
     """Write the hash, position and strand of each seed inside spans[n, 2], and count them."""
     count = 0
     for row in range(len(spans)):

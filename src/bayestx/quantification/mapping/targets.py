@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments.reference_names import LONGEST_TRANSCRIPT
 from bayestx.formats.sequences.fasta import iter_fasta
@@ -24,18 +24,18 @@ class Targets:
 
     path: Path
     names: list[str]
-    target_of_row: Array
-    lengths: Array  # int64[targets]
-    starts: Array  # int64[targets], in `packed`
-    packed: Array
+    target_of_row: Int64s
+    lengths: Int64s  # int64[targets]
+    starts: Int64s  # int64[targets], in `packed`
+    packed: Bytes
     digest: str
 
 
-def packed_slots(bases: Array) -> bytes:
+def packed_slots(bases: Bytes) -> bytes:
     return pack(np.concatenate([bases, np.zeros(-len(bases) % SLOT, np.uint8)])).tobytes()
 
 
-def join_slots(pieces: Iterable[bytes]) -> Array:
+def join_slots(pieces: Iterable[bytes]) -> Bytes:
     return np.frombuffer(bytearray().join([*pieces, bytes(SLOT // 4)]), np.uint8)
 
 
