@@ -1,1 +1,6 @@
-"""Splicing graphs, built de novo or from genome alignments."""
+"""Splicing graphs: reads or genome alignments in, a .graphs file out.
+
+`guided/` and `denovo/` each find segments, edges and where the fragments lie on them. Both end in
+`finish.py`, which cuts segments where transcripts may end (`steps.py`) and collapses the fragments
+into equivalence classes (`routes.py`, `classes.py`). Read `build.py` first.
+"""

@@ -44,7 +44,8 @@ def build_graphs(
     if kmers and shard:
         raise UsageError("de novo graphs need all the reads at once; leave out --shard")
     check_shard(shard)
-    output, threads = Path(output), thread_count(threads)
+    output = Path(output)
+    threads = thread_count(threads)
     tally: dict[str, Any] = {}
     bundles: Iterator[Bundle]
     if kmers:

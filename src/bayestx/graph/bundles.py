@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
 from bayestx.formats.stored.records import pack_record
 
 
 class Bundle(NamedTuple):
     frames: list[bytes]
-    length_counts: Array  # [samples, 2, MAX_FRAGMENT_LENGTH + 1]
-    fragments: Array  # [samples]
+    length_counts: Int64s  # [samples, 2, MAX_FRAGMENT_LENGTH + 1]
+    fragments: Float64s  # [samples]
 
 
 def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
-    frames, fragments = [], np.zeros(samples)
+    frames = []
+    fragments = np.zeros(samples)
     length_counts = np.zeros((samples, 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
     for graph in graphs:
         assert graph.length_counts is not None

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Int8s, Int32s, Int64s, Ints
 from bayestx.core.jit import jit
 from bayestx.core.sorting import largest_first
 
+LEFT, RIGHT = range(2)  # a segment's sides: edges come in at the left, and go out at the right
+
 
 @jit(inline=True, internal=True, allocates=False)
-def find_edge(first_edge: Array, edges: Array, source: int, target: int) -> int:
+def find_edge(first_edge: Int64s, edges: Int32s, source: int, target: int) -> int:
     for edge in range(first_edge[source], first_edge[source + 1]):
         if edges[edge, 1] == target:
             return edge
@@ -16,54 +18,66 @@ def find_edge(first_edge: Array, edges: Array, source: int, target: int) -> int:
 
 
 @jit
-def describe_edges(edges: Array, starts: Array, lengths: Array, guided: bool) -> tuple[Array, ...]:
-    """Each segment's first edge, its edges in and out [segments, 2], and which are junctions.
+def describe_edges(
+    edges: Int32s, starts: Int64s, lengths: Int64s, guided: bool
+) -> tuple[Int64s, Int64s, Bools]:
+    """Each segment's first edge, its degree [segments, 2] in and out, and which are junctions.
 
     Those are the introns, or in a de novo graph the edges that are a choice among others.
     """
-    first_edge, ways = np.zeros(len(starts) + 1, np.int64), np.zeros((len(starts), 2), np.int64)
+    degree = np.zeros((len(starts), 2), np.int64)
     for edge in range(len(edges)):
-        ways[edges[edge, 1], 0] += 1
-        ways[edges[edge, 0], 1] += 1
+        degree[edges[edge, 1], LEFT] += 1
+        degree[edges[edge, 0], RIGHT] += 1
+    first_edge = np.zeros(len(starts) + 1, np.int64)
     for segment in range(len(starts)):
-        first_edge[segment + 1] = first_edge[segment] + ways[segment, 1]
+        first_edge[segment + 1] = first_edge[segment] + degree[segment, RIGHT]
     is_junction = np.zeros(len(edges), np.bool_)
     for edge in range(len(edges)):
         source, target = edges[edge, 0], edges[edge, 1]
         if guided:
             is_junction[edge] = starts[source] + lengths[source] != starts[target]
         else:
-            is_junction[edge] = ways[source, 1] > 1 or ways[target, 0] > 1
-    return first_edge, ways, is_junction
+            is_junction[edge] = degree[source, RIGHT] > 1 or degree[target, LEFT] > 1
+    return first_edge, degree, is_junction
 
 
 @jit
-def edges_between_pieces(edges: Array, strands: Array, first_piece: Array) -> tuple[Array, Array]:
+def edges_between_pieces(
+    edges: Int64s, strands: Int8s, first_piece: Int64s
+) -> tuple[Int32s, Int8s]:
     """The edges and their strands once each segment is cut into the pieces from `first_piece` on.
 
     `edges` may be in any order. Of equal ones, the first gives the strand.
     """
-    pieces, size = first_piece[-1], len(edges)
-    keys = np.zeros(len(edges) + pieces - (len(first_piece) - 1))  # negated, to sort ascending
+    pieces = first_piece[-1]
+    segments = len(first_piece) - 1
+    keys = np.zeros(len(edges) + pieces - segments)  # negated, to sort ascending
     for edge in range(len(edges)):
-        keys[edge] -= (first_piece[edges[edge, 0] + 1] - 1) * pieces + first_piece[edges[edge, 1]]
-    for segment in range(len(first_piece) - 1):
+        source = first_piece[edges[edge, 0] + 1] - 1
+        keys[edge] -= source * pieces + first_piece[edges[edge, 1]]
+    size = len(edges)
+    for segment in range(segments):
         for piece in range(first_piece[segment], first_piece[segment + 1] - 1):
             keys[size] -= piece * pieces + piece + 1
             size += 1
-    joined, signs, before = np.zeros((size, 2), np.int32), np.zeros(size, np.int8), -1
+    new_edges = np.zeros((size, 2), np.int32)
+    new_strands = np.zeros(size, np.int8)
+    previous = -1
     size = 0
     for edge in largest_first(keys, -np.inf):
         key = int(-keys[edge])
-        if key != before:
-            joined[size, 0], joined[size, 1] = key // pieces, key % pieces
-            signs[size] = strands[edge] if edge < len(strands) else 0
-            size, before = size + 1, key
-    return joined[:size], signs[:size]
+        if key != previous:
+            new_edges[size, 0] = key // pieces
+            new_edges[size, 1] = key % pieces
+            new_strands[size] = strands[edge] if edge < len(strands) else 0
+            size += 1
+            previous = key
+    return new_edges[:size], new_strands[:size]
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _root(parent: Array, item: int) -> int:
+def _root(parent: Int64s, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
         item = parent[item]
@@ -71,7 +85,7 @@ def _root(parent: Array, item: int) -> int:
 
 
 @jit
-def components(size: int, left: Array, right: Array) -> Array:
+def components(size: int, left: Ints, right: Ints) -> Int64s:
     """For each of `size` items, the lowest item that the links join it to."""
     parent = np.arange(size)
     for link in range(len(left)):

@@ -4,31 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Float32s, Int8s, Int64s, Ints
 from bayestx.core.jit import jit
-from bayestx.core.ragged import Paths, paths_from
-from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph
-from bayestx.graph.classes import NONE, classify, tally_classes
+from bayestx.core.ragged import paths_from
+from bayestx.formats.stored.graphs import Graph
+from bayestx.graph.classes import collapse_fragments
 from bayestx.graph.edges import edges_between_pieces
 from bayestx.graph.placements import Placements
+from bayestx.graph.routes import skeleton_of
 from bayestx.graph.steps import cut_at_steps, segment_at
 
-FIRST_TABLE_SIZE = 2048  # rows; enough for most genes, and it grows for the rest
-NO_SEQUENCE, NO_STRANDS = np.empty(0, np.uint8), np.empty(0, np.int8)
+NO_SEQUENCE = np.empty(0, np.uint8)
+NO_STRANDS = np.empty(0, np.int8)
+C, G = 1, 2  # the bases' codes
 
 
 def finish_graph(
     name: str,
-    segments: Array,
-    edges: Array,
+    segments: Ints,
+    edges: Ints,
     placements: Placements,
     *,
     samples: int,
     strand: str = ".",
-    sequence: Array = NO_SEQUENCE,
+    sequence: Bytes = NO_SEQUENCE,
     chrom: str = "",
-    edge_strands: Array = NO_STRANDS,
-    known: Sequence[tuple[str, Array]] = (),
+    edge_strands: Int8s = NO_STRANDS,
+    known: Sequence[tuple[str, Int64s]] = (),
 ) -> Graph:
     """Cut segments where coverage steps, and collapse the fragments into classes.
 
@@ -39,15 +41,11 @@ def finish_graph(
     starts, lengths, steps, first_piece = cut_at_steps(
         np.ascontiguousarray(segments, np.int64), placements, extents.reshape(-1, 2)
     )
-    edges, edge_strands = edges_between_pieces(
+    new_edges, edge_strands = edges_between_pieces(
         np.ascontiguousarray(edges, np.int64).reshape(-1, 2), edge_strands, first_piece
     )
-    size, used = FIRST_TABLE_SIZE, NONE
-    while used == NONE:
-        table, size = np.empty((size, 4), np.int64), 4 * size
-        length_counts = np.zeros((samples, 2, MAX_FRAGMENT_LENGTH + 1), np.int32)
-        rows, used = classify(starts, lengths, edges, bool(chrom), placements, table, length_counts)
-    offsets, visited, classes, counts = tally_classes(table[:used], rows, placements, samples)
+    skeleton = skeleton_of(starts, lengths, new_edges, guided=bool(chrom))
+    collapsed = collapse_fragments(skeleton, placements, samples)
     return Graph(
         name,
         chrom,
@@ -55,45 +53,52 @@ def finish_graph(
         starts=starts,
         lengths=lengths,
         sequence=sequence,
-        edges=edges,
+        edges=new_edges,
         edge_strands=edge_strands,
         steps=steps,
         gc=_gc_by_segment(starts, placements, sequence),
-        reads=Paths(offsets, visited),
-        classes=classes,
-        counts=counts.astype(np.float32),
+        reads=collapsed.reads,
+        classes=collapsed.classes,
+        counts=collapsed.counts.astype(np.float32),
         strays=np.zeros(samples, np.float32),
         known=paths_from([_segments_in(starts, exons) for _, exons in known]),
         known_names=[transcript for transcript, _ in known],
-        length_counts=length_counts,
+        length_counts=collapsed.length_counts,
     )
 
 
 @jit
-def _gc_by_segment(starts: Array, placements: Placements, sequence: Array) -> Array:
+def _gc_by_segment(starts: Int64s, placements: Placements, sequence: Bytes) -> Float32s:
     """float32[segments]: the mean GC share of the fragments that start in each, or -1."""
-    offsets, blocks, percent = placements.offsets, placements.blocks, placements.gc
-    strong = np.zeros(1 if len(percent) else len(sequence) + 1, np.int64)
-    for at in range(len(strong) - 1):
-        strong[at + 1] = strong[at] + (sequence[at] == 1 or sequence[at] == 2)
-    sums = np.zeros((len(starts), 2))
-    for fragment in range(len(offsets) // 2 if len(percent) or len(sequence) else 0):
-        first, past, count, bases = offsets[2 * fragment], offsets[2 * fragment + 2], 0, 0
-        if len(percent):
-            count, bases = percent[fragment], 100
+    offsets, blocks = placements.offsets, placements.blocks
+    from_reads = len(placements.gc) > 0
+    means = np.full(len(starts), -1, np.float32)
+    if not from_reads and len(sequence) == 0:
+        return means
+    gc_before = np.zeros(1 if from_reads else len(sequence) + 1, np.int64)
+    for at in range(len(gc_before) - 1):
+        gc_before[at + 1] = gc_before[at] + (sequence[at] == C or sequence[at] == G)
+    sums = np.zeros(len(starts))
+    fragments = np.zeros(len(starts))
+    for fragment in range(len(offsets) // 2):
+        first, past = offsets[2 * fragment], offsets[2 * fragment + 2]
+        gc_bases = bases = 0
+        if from_reads:
+            gc_bases = placements.gc[fragment]
+            bases = 100
         else:
             for block in range(first, past):
-                count += strong[blocks[block, 1]] - strong[blocks[block, 0]]
+                gc_bases += gc_before[blocks[block, 1]] - gc_before[blocks[block, 0]]
                 bases += blocks[block, 1] - blocks[block, 0]
-        if first < past and count >= 0:
+        if first < past and gc_bases >= 0:
             head = segment_at(starts, blocks[first, 0])
-            sums[head, 0] += count / max(bases, 1)
-            sums[head, 1] += 1
-    means = np.zeros(len(starts), np.float32)
+            sums[head] += gc_bases / max(bases, 1)
+            fragments[head] += 1
     for segment in range(len(starts)):
-        means[segment] = sums[segment, 0] / sums[segment, 1] if sums[segment, 1] else -1
+        if fragments[segment]:
+            means[segment] = sums[segment] / fragments[segment]
     return means
 
 
-def _segments_in(starts: Array, exons: Array) -> Array:
+def _segments_in(starts: Int64s, exons: Int64s) -> Int64s:
     return np.concatenate([np.arange(*pair) for pair in np.searchsorted(starts, exons)])

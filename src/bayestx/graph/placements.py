@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
 
 
 class Placements(NamedTuple):
@@ -14,8 +14,8 @@ class Placements(NamedTuple):
     has no blocks when the fragment has one usable read.
     """
 
-    offsets: Array  # int64[2 * fragments + 1]
-    blocks: Array  # int64[blocks, 2]
-    sample: Array  # int32[fragments]
-    weight: Array  # float32[fragments]
-    gc: Array = np.empty(0, np.int8)  # percent, negative if unknown; if empty, taken from the graph
+    offsets: Int64s  # [2 * fragments + 1]
+    blocks: Int64s  # [blocks, 2]
+    sample: Int32s  # [fragments]
+    weight: Float32s  # [fragments]
+    gc: Int8s = np.empty(0, np.int8)  # percent, negative if unknown; if empty, taken from the graph

@@ -5,11 +5,13 @@ very base where a transcript starts, as that of right ends falls where one ends.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
+from bayestx.graph.edges import LEFT, RIGHT
 from bayestx.graph.placements import Placements
 
 # Look both near, for strong steps close together, and far, for faint ones.
@@ -21,9 +23,56 @@ MIN_EVIDENCE = 4.0  # nats; lenient, because a cut only offers an end to the mod
 SATURATION = 150.0
 
 
+class Pieces(NamedTuple):
+    """Segments after cutting."""
+
+    starts: Int64s  # [pieces]
+    lengths: Int64s  # [pieces]
+    steps: Float32s  # [pieces, 2]: the evidence that a transcript ends at the left, the right
+    first_piece: Int64s  # [segments + 1]
+
+
+@jit(inline=True, internal=True, allocates=False)
+def segment_at(starts: Int64s, position: int) -> int:
+    """The last segment that starts at or before `position`, or the first."""
+    low = 0
+    size = len(starts)
+    while size > 1:
+        half = size >> 1
+        low += half if starts[low + half] <= position else 0
+        size -= half
+    return low
+
+
+@jit
+def segments_at(starts: Int64s, positions: Int64s) -> Int64s:
+    """`segment_at` of each position. Quick where neighbours often lie in the same segment."""
+    found = np.empty(len(positions), np.int64)
+    last = len(starts) - 1
+    segment = 0
+    for i in range(len(positions)):
+        if not starts[segment] <= positions[i] < starts[min(segment + 1, last)]:
+            segment = segment_at(starts, positions[i])
+        found[i] = segment
+    return found
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _rise_evidence(before: float, left: int, after: float, right: int) -> float:
+    """The log likelihood ratio of two Poisson rates against one, for `before` fragment ends in
+    `left` bases and `after` in the next `right`."""
+    total = before + after
+    density = total / (left + right)
+    evidence = after * math.log(after / (right * density))
+    if before > 1e-6:
+        evidence += before * math.log(before / (left * density))
+    return evidence / (1.0 + total / SATURATION)
+
+
 @jit(internal=True, allocates=False)
-def _strongest_rise(cumulative: Array, low: int, high: int) -> tuple[int, float]:
-    best, best_evidence = -1, MIN_EVIDENCE
+def _strongest_rise(cumulative: Float64s, low: int, high: int) -> tuple[int, float]:
+    best = -1
+    best_evidence = MIN_EVIDENCE
     for at in range(low + MIN_PIECE, high - MIN_PIECE + 1):
         if cumulative[at + 1] == cumulative[at]:
             continue
@@ -32,24 +81,21 @@ def _strongest_rise(cumulative: Array, low: int, high: int) -> tuple[int, float]
             before = cumulative[at] - cumulative[at - left]
             after = cumulative[at + right] - cumulative[at]
             if after * left > MIN_RATIO * before * right:
-                total = before + after
-                density = total / (left + right)
-                evidence = after * math.log(after / (right * density))
-                if before > 1e-6:
-                    evidence += before * math.log(before / (left * density))
-                evidence /= 1.0 + total / SATURATION
+                evidence = _rise_evidence(before, left, after, right)
                 if evidence > best_evidence:
-                    best, best_evidence = at, evidence
+                    best = at
+                    best_evidence = evidence
             if left < window and right < window:
                 break
     return best, best_evidence
 
 
 @jit(internal=True)
-def _find_rises(cumulative: Array, borders: Array) -> Array:
+def _find_rises(cumulative: Float64s, borders: Int64s) -> Float32s:
     """float32[bases + 1]: the evidence for a rise in density at each base; mostly zero.
 
     `cumulative` [bases + 1] sums fragment ends, and no window crosses one of the `borders`.
+    This is binary segmentation: each rise that is found splits its stretch in two.
     """
     evidence = np.zeros(len(cumulative), np.float32)
     for segment in range(len(borders) - 1):
@@ -61,87 +107,86 @@ def _find_rises(cumulative: Array, borders: Array) -> Array:
                 evidence[at] = strength
                 high = at
             else:
-                low, high = high, min(high + 1, end)
+                low = high
+                high = min(high + 1, end)
                 while high < end and evidence[high] == 0:
                     high += 1
     return evidence
 
 
 @jit(internal=True)
-def _count_ends(
-    starts: Array, borders: Array, offsets: Array, blocks: Array, weight: Array
-) -> Array:
+def _count_ends(starts: Int64s, borders: Int64s, placements: Placements) -> Float64s:
     """float64[2, bases + 1]: running sums of left ends from the left, right ends from the right."""
+    offsets, blocks = placements.offsets, placements.blocks
     total = borders[-1]
     sums = np.zeros((2, total + 1))
-    for fragment in range(len(weight)):
+    for fragment in range(len(placements.weight)):
         first, past = offsets[2 * fragment], offsets[2 * fragment + 2]
-        for side in range(2 if past > first else 0):
-            position = blocks[past - 1, 1] - 1 if side else blocks[first, 0]
+        if first == past:
+            continue
+        for side in range(2):
+            position = blocks[first, 0] if side == LEFT else blocks[past - 1, 1] - 1
             segment = segment_at(starts, position)
             at = borders[segment] + position - starts[segment]
             if borders[segment] <= at < borders[segment + 1]:
-                sums[side, total - at if side else at + 1] += weight[fragment]
+                sums[side, at + 1 if side == LEFT else total - at] += placements.weight[fragment]
     for at in range(total):
-        sums[0, at + 1] += sums[0, at]
-        sums[1, at + 1] += sums[1, at]
+        sums[LEFT, at + 1] += sums[LEFT, at]
+        sums[RIGHT, at + 1] += sums[RIGHT, at]
     return sums
 
 
-@jit
-def cut_at_steps(segments: Array, placements: Placements, forced: Array) -> tuple[Array, ...]:
-    """The pieces' starts, lengths and step evidence, and each old segment's first piece.
+@jit(internal=True)
+def _cut(
+    starts: Int64s, borders: Int64s, is_cut: Bools, rises: Float32s, falls: Float32s
+) -> Pieces:
+    """`is_cut` and `rises` are [bases + 1] from the left, and `falls` is from the right."""
+    total = borders[-1]
+    count = 0
+    for at in range(total):
+        is_cut[at] |= rises[at] + falls[total - at] > 0
+        count += is_cut[at]
+    pieces = Pieces(
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros((count, 2), np.float32),
+        np.zeros(len(starts) + 1, np.int64),
+    )
+    piece = 0
+    for segment in range(len(starts)):
+        low = borders[segment]
+        for at in range(low + 1, borders[segment + 1] + 1):
+            if is_cut[at]:
+                pieces.starts[piece] = starts[segment] + low - borders[segment]
+                pieces.lengths[piece] = at - low
+                pieces.steps[piece, LEFT] = rises[low]
+                pieces.steps[piece, RIGHT] = falls[total - at]
+                piece += 1
+                low = at
+        pieces.first_piece[segment + 1] = piece
+    return pieces
 
-    Segments are also cut at both ends of the `forced` [n, 2] intervals.
-    """
+
+@jit
+def cut_at_steps(segments: Int64s, placements: Placements, forced: Int64s) -> Pieces:
+    """Cut `segments` [n, 2] at steps, and at both ends of the `forced` [k, 2] intervals."""
     n = len(segments)
-    starts, borders, mirrored = np.zeros(n, np.int64), np.zeros(n + 1, np.int64), np.arange(n + 1)
+    starts = np.zeros(n, np.int64)
+    borders = np.zeros(n + 1, np.int64)  # of the segments laid end to end
     for segment in range(n):
         starts[segment] = segments[segment, 0]
         borders[segment + 1] = borders[segment] + segments[segment, 1] - segments[segment, 0]
-    total, is_cut = borders[n], np.zeros(borders[n] + 1, np.bool_)
+    total = borders[n]
+    is_cut = np.zeros(total + 1, np.bool_)
+    mirrored = np.zeros(n + 1, np.int64)
     for segment in range(n + 1):
-        mirrored[n - segment], is_cut[borders[segment]] = total - borders[segment], True
+        is_cut[borders[segment]] = True
+        mirrored[n - segment] = total - borders[segment]
     for row in range(len(forced)):
         for side in range(2):
             holder = segment_at(starts, forced[row, side] - side)
             is_cut[borders[holder] + forced[row, side] - starts[holder]] = True
-    sums = _count_ends(starts, borders, placements.offsets, placements.blocks, placements.weight)
-    rises, falls, pieces = _find_rises(sums[0], borders), _find_rises(sums[1], mirrored), 0
-    for at in range(total):
-        is_cut[at] |= rises[at] + falls[total - at] > 0
-        pieces += is_cut[at]
-    piece_starts, lengths = np.zeros(pieces, np.int64), np.zeros(pieces, np.int64)
-    steps, first_piece, piece = np.zeros((pieces, 2), np.float32), np.zeros(n + 1, np.int64), 0
-    for segment in range(n):
-        low = borders[segment]
-        for at in range(low + 1, borders[segment + 1] + 1):
-            if is_cut[at]:
-                piece_starts[piece] = starts[segment] + low - borders[segment]
-                lengths[piece] = at - low
-                steps[piece, 0], steps[piece, 1] = rises[low], falls[total - at]
-                piece, low = piece + 1, at
-        first_piece[segment + 1] = piece
-    return piece_starts, lengths, steps, first_piece
-
-
-@jit(inline=True, internal=True, allocates=False)
-def segment_at(starts: Array, position: int) -> int:
-    """The last segment that starts at or before `position`, or the first."""
-    low, size = 0, len(starts)
-    while size > 1:
-        half = size >> 1
-        low += half if starts[low + half] <= position else 0
-        size -= half
-    return low
-
-
-@jit
-def segments_at(starts: Array, positions: Array) -> Array:
-    """`segment_at` of each position. Quick where neighbours often lie in the same segment."""
-    found, segment, last = np.empty(len(positions), np.int64), 0, len(starts) - 1
-    for i in range(len(positions)):
-        if not starts[segment] <= positions[i] < starts[min(segment + 1, last)]:
-            segment = segment_at(starts, positions[i])
-        found[i] = segment
-    return found
+    sums = _count_ends(starts, borders, placements)
+    rises = _find_rises(sums[LEFT], borders)
+    falls = _find_rises(sums[RIGHT], mirrored)
+    return _cut(starts, borders, is_cut, rises, falls)

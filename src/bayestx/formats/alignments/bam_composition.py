@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes
 from bayestx.core.intrinsics import load_word, popcount
 from bayestx.core.jit import jit
 
@@ -16,27 +16,29 @@ RUN_DROP = 5
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _run(data: Array, bases_at: int, first: int, step: int, size: int, nibble: int) -> int:
+def _run(data: Bytes, bases_at: int, first: int, step: int, size: int, nibble: int) -> int:
     score = best = length = 0
     for count in range(min(size, 30_000)):
         index = first + step * count
         base = data[bases_at + (index >> 1)] >> (0 if index & 1 else 4) & 15
         score += 1 if base == nibble else -RUN_MISMATCH
         if score > best:
-            best, length = score, count + 1
+            best = score
+            length = count + 1
         elif score < best - RUN_DROP:
             break
     return length
 
 
 @jit(inline=True, internal=True, allocates=False)
-def composition(data: Array, bases_at: int, size: int, spliced: bool) -> tuple[int, int, int]:
+def composition(data: Bytes, bases_at: int, size: int, spliced: bool) -> tuple[int, int, int]:
     """GC_PERCENT, which is -1 with too few bases, and for a spliced read the two runs."""
-    strong = leading = trailing = 0
-    for word in range(size // 16):
-        bits = load_word(data, bases_at + 8 * word) & np.uint64(C_AND_G_BITS)
-        strong += popcount((bits >> np.uint64(1) ^ bits >> np.uint64(2)) & np.uint64(LOW_BITS))
+    gc_bases = leading = trailing = 0
+    for sixteen in range(size // 16):
+        bits = load_word(data, bases_at + 8 * sixteen) & np.uint64(C_AND_G_BITS)
+        gc_bases += popcount((bits >> np.uint64(1) ^ bits >> np.uint64(2)) & np.uint64(LOW_BITS))
     if spliced:
         leading = _run(data, bases_at, 0, 1, size, NIBBLE_T)
         trailing = _run(data, bases_at, size - 1, -1, size, NIBBLE_A)
-    return int(100 * strong / (size - size % 16) + 0.5) if size >= 16 else -1, leading, trailing
+    percent = int(100 * gc_bases / (size - size % 16) + 0.5) if size >= 16 else -1
+    return percent, leading, trailing

@@ -4,10 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Bytes, Int32s, Int64s
 from bayestx.core.intrinsics import prefetch
 from bayestx.core.jit import jit
-from bayestx.formats.alignments.bam_composition import composition
+from bayestx.formats.alignments.bam_composition import (
+    GC_PERCENT,
+    LEADING_T,
+    TRAILING_A,
+    composition,
+)
 
 PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE = 1, 2, 4, 8, 16, 32
 FIRST_MATE, SECOND_MATE, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = (
@@ -35,28 +40,28 @@ CODE_OF_NIBBLE = np.array([4, 0, 1, 4, 2, 4, 4, 4, 3, 4, 4, 4, 4, 4, 4, 4], np.u
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _u8(data: Array, at: int) -> int:
+def _u8(data: Bytes, at: int) -> int:
     # An unsigned index spares the test for a negative one, so that neighbouring loads merge.
     return int(np.int64(data[np.uint64(at)]))
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _u16(data: Array, at: int) -> int:
+def _u16(data: Bytes, at: int) -> int:
     return _u8(data, at) | _u8(data, at + 1) << 8
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _u32(data: Array, at: int) -> int:
+def _u32(data: Bytes, at: int) -> int:
     return _u16(data, at) | _u16(data, at + 2) << 16
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _i32(data: Array, at: int) -> int:
+def _i32(data: Bytes, at: int) -> int:
     return (_u32(data, at) ^ 0x80000000) - 0x80000000
 
 
 @jit(allocates=False)
-def locate_records(data: Array, starts: Array) -> tuple[int, int]:
+def locate_records(data: Bytes, starts: Int64s) -> tuple[int, int]:
     """Fill `starts` for the whole records; return their number and their end (-1 if damaged)."""
     count = at = 0
     while at + 4 <= len(data):
@@ -74,7 +79,7 @@ def locate_records(data: Array, starts: Array) -> tuple[int, int]:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _name_hash(data: Array, at: int, size: int, flag: int) -> np.uint64:
+def _name_hash(data: Bytes, at: int, size: int, flag: int) -> np.uint64:
     """FNV-1a with a final mix. Mates named x/1 and x/2, or SRR1.7.1 and SRR1.7.2, hash alike."""
     if size > 2 and flag & PAIRED and _u8(data, at + size - 1) == ZERO + (flag >> 6 & 3):
         separator = _u8(data, at + size - 2)
@@ -93,7 +98,7 @@ def _name_hash(data: Array, at: int, size: int, flag: int) -> np.uint64:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _read_tags(data: Array, at: int, end: int, flag: int, out: Any, table: Array, row: int) -> bool:
+def _read_tags(data: Bytes, at: int, end: int, out: Any, table: Int64s, row: int) -> bool:
     hits = hit_index = strand = 0
     mismatches = -1
     while at + 3 < end:
@@ -115,7 +120,7 @@ def _read_tags(data: Array, at: int, end: int, flag: int, out: Any, table: Array
             if tag == XS:
                 strand = sign
             elif tag == TS and strand == 0:  # relative to the read, where XS is to the genome
-                strand = -sign if flag & REVERSE else sign
+                strand = -sign if out.flag[row] & REVERSE else sign
         elif VALUE_BYTES[kind] and kind != FLOAT and kind != DOUBLE:
             value = _u8(data, at) if size == 1 else _u16(data, at) if size == 2 else _u32(data, at)
             negative = kind >= LOWER_CASE and value >> (8 * size - 1) != 0
@@ -128,75 +133,109 @@ def _read_tags(data: Array, at: int, end: int, flag: int, out: Any, table: Array
                 mismatches = value
         at += size
     out.hits[row], out.hit_index[row] = hits, hit_index
-    out.mismatches[row], out.strand[row] = mismatches, strand
+    out.mismatches[row] = mismatches
+    out.strand[row] = strand
     return at == end
 
 
+@jit(inline=True, internal=True, allocates=False)
+def _read_cigar(data: Bytes, cigar_at: int, operations: int, out: Any, row: int) -> int:
+    """Fill in the end, clips and blocks of a record that has its start.
+
+    Returns the read's length, or -1 if an operation is unknown.
+    """
+    blocks = out.blocks
+    used = out.block_offsets[row]
+    start = position = block_start = out.start[row]
+    left_clip = right_clip = read_length = 0
+    for i in range(operations):
+        packed = _u32(data, cigar_at + 4 * i)
+        operation, length = packed & 15, packed >> 4
+        if operation > LAST_OPERATION:
+            return -1
+        if operation == SOFT_CLIP:
+            if read_length == left_clip and position == start:
+                left_clip += length
+            else:
+                right_clip += length
+        elif operation == SKIP and length:
+            if position > block_start:
+                blocks[used, 0], blocks[used, 1] = block_start, position
+                used += 1
+            block_start = position + length
+        read_length += length * (ON_READ >> operation & 1)
+        position += length * (ON_REFERENCE >> operation & 1)
+    blocks[used, 0], blocks[used, 1] = block_start, position
+    out.block_offsets[row + 1] = used + 1
+    out.end[row] = position
+    out.clips[row, 0], out.clips[row, 1] = left_clip, right_clip
+    return read_length
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _is_placed(out: Any, row: int, lengths: Int64s) -> bool:
+    """Whether the record is mapped, inside its reference, with aligned bases at both ends."""
+    reference, start = out.reference[row], out.start[row]
+    if out.flag[row] & UNMAPPED or reference < 0 or start < 0:
+        return False
+    first, last = out.block_offsets[row], out.block_offsets[row + 1] - 1
+    return bool(
+        out.blocks[first, 0] == start and out.blocks[last, 0] < out.end[row] <= lengths[reference]
+    )
+
+
 @jit(allocates=False)
-def decode_records(data: Array, starts: Array, lengths: Array, out: Any, table: Array) -> int:
-    """Fill `out`, an `Alignments`, and table[3, n]; return the first damaged record, or -1."""
-    blocks, used, out.block_offsets[0] = out.blocks, 0, 0
+def decode_records(data: Bytes, starts: Int64s, lengths: Int64s, out: Any, table: Int64s) -> int:
+    """Fill `out`, an `Alignments`, and table[3, n]; return the first damaged record, or -1.
+
+    The byte offsets are those of the SAM specification, section 4.2.
+    """
+    out.block_offsets[0] = 0
     for row in range(len(starts)):
         at = starts[row]
         end = at + 4 + _u32(data, at)
-        reference, start = _i32(data, at + 4), _i32(data, at + 8)
-        name_size, operations = _u8(data, at + 12), _u16(data, at + 16)
-        flag, bases, mate_reference = _u16(data, at + 18), _u32(data, at + 20), _i32(data, at + 24)
+        reference = _i32(data, at + 4)
+        start = _i32(data, at + 8)
+        name_size = _u8(data, at + 12)
+        operations = _u16(data, at + 16)
+        flag = _u16(data, at + 18)
+        bases = _u32(data, at + 20)
+        mate_reference = _i32(data, at + 24)
         cigar_at = at + NAME_AT + name_size
-        tags_at = cigar_at + 4 * operations + (bases + 1) // 2 + bases
+        bases_at = cigar_at + 4 * operations
+        tags_at = bases_at + (bases + 1) // 2 + bases
         if tags_at > end or name_size == 0 or min(reference, mate_reference, start) < -1:
             return row
-        table[CIGAR_AT, row], table[OPERATIONS, row], table[BASES, row] = (
-            cigar_at,
-            operations,
-            bases,
-        )
         if max(reference, mate_reference) >= len(lengths):
             return row
-        if not _read_tags(data, tags_at, end, flag, out, table, row):
+        out.reference[row] = reference
+        out.start[row] = start
+        out.mapq[row] = _u8(data, at + 13)
+        out.flag[row] = flag
+        out.mate_reference[row] = mate_reference
+        out.mate_start[row] = _i32(data, at + 28)
+        out.template_length[row] = _i32(data, at + 32)
+        out.name_hash[row] = _name_hash(data, at + NAME_AT, name_size - 1, flag)
+        table[CIGAR_AT, row] = cigar_at
+        table[OPERATIONS, row] = operations
+        table[BASES, row] = bases
+        if not _read_tags(data, tags_at, end, out, table, row):
             return row
-
-        first_block, position, opened = used, start, start
-        left = right = read_length = 0
-        for i in range(table[OPERATIONS, row]):
-            packed = _u32(data, table[CIGAR_AT, row] + 4 * i)
-            operation, length = packed & 15, packed >> 4
-            if operation > LAST_OPERATION:
-                return row
-            if operation == SOFT_CLIP:
-                if read_length == left and position == start:
-                    left += length
-                else:
-                    right += length
-            elif operation == SKIP and length:
-                if position > opened:
-                    blocks[used, 0], blocks[used, 1] = opened, position
-                    used += 1
-                opened = position + length
-            read_length += length * (ON_READ >> operation & 1)
-            position += length * (ON_REFERENCE >> operation & 1)
-        blocks[used, 0], blocks[used, 1] = opened, position
-        used += 1
-        if (
-            flag & UNMAPPED
-            or min(reference, start) < 0
-            or position > lengths[reference]
-            or position == opened
-            or blocks[first_block, 0] != start
-        ):
-            flag, used, position, left, right = flag | UNMAPPED, first_block, start, 0, 0
+        read_length = _read_cigar(data, table[CIGAR_AT, row], table[OPERATIONS, row], out, row)
+        if read_length < 0:
+            return row
+        if not _is_placed(out, row, lengths):
+            out.flag[row] = flag | UNMAPPED
+            out.block_offsets[row + 1] = out.block_offsets[row]
+            out.end[row] = start
+            out.clips[row, 0] = out.clips[row, 1] = 0
         elif bases and bases != read_length:
             return row
-
-        out.name_hash[row] = _name_hash(data, at + NAME_AT, name_size - 1, flag)
-        out.flag[row], out.mapq[row] = flag, _u8(data, at + 13)
-        out.reference[row], out.start[row], out.end[row] = reference, start, position
-        out.mate_reference[row], out.mate_start[row] = mate_reference, _i32(data, at + 28)
-        out.template_length[row], out.block_offsets[row + 1] = _i32(data, at + 32), used
-        out.clips[row, 0], out.clips[row, 1] = left, right
-        out.composition[row, 0], out.composition[row, 1], out.composition[row, 2] = composition(
-            data, cigar_at + 4 * operations, bases, used - first_block > 1
-        )
+        spliced = out.block_offsets[row + 1] - out.block_offsets[row] > 1
+        gc_percent, leading_t, trailing_a = composition(data, bases_at, bases, spliced)
+        out.composition[row, GC_PERCENT] = gc_percent
+        out.composition[row, LEADING_T] = leading_t
+        out.composition[row, TRAILING_A] = trailing_a
     return -1
 
 
@@ -207,7 +246,7 @@ def sort_key(reference: int, start: int) -> int:
 
 
 @jit(allocates=False)
-def first_out_of_order(references: Array, starts: Array, before: int) -> tuple[int, int]:
+def first_out_of_order(references: Int32s, starts: Int64s, before: int) -> tuple[int, int]:
     """The first record whose key is below the last, or else their number; and that last key."""
     for row in range(len(starts)):
         key = sort_key(references[row], starts[row])
@@ -218,16 +257,16 @@ def first_out_of_order(references: Array, starts: Array, before: int) -> tuple[i
 
 
 @jit(allocates=False)
-def decode_sequences(
-    data: Array, starts: Array, table: Array, cigar: Array, bases: Array, qualities: Array
-) -> None:
-    """For records that decode_records has passed."""
+def decode_sequences(data: Bytes, starts: Int64s, table: Int64s, out: Any) -> None:
+    """Fill the CIGARs, bases and qualities of an `Alignments` that `decode_records` has passed."""
+    cigar, bases, qualities = out.cigar, out.bases, out.qualities
     operations = used = 0
     for row in range(len(starts)):
         for i in range(table[OPERATIONS, row]):
             cigar[operations] = _u32(data, table[CIGAR_AT, row] + 4 * i)
             operations += 1
-        at, size = starts[row], table[BASES, row]
+        at = starts[row]
+        size = table[BASES, row]
         bases_at = at + NAME_AT + _u8(data, at + 12) + 4 * _u16(data, at + 16)
         qualities_at = bases_at + (size + 1) // 2
         for i in range(size // 2):
@@ -244,17 +283,19 @@ def decode_sequences(
 
 @jit(allocates=False)
 def copy_reads(
-    bases: Array,
-    qualities: Array,
-    starts: Array,
-    flipped: Array,
-    new_offsets: Array,
-    new_bases: Array,
-    new_qualities: Array,
+    bases: Bytes,
+    qualities: Bytes,
+    starts: Int64s,
+    flipped: Bools,
+    new_offsets: Int64s,
+    new_bases: Bytes,
+    new_qualities: Bytes,
 ) -> None:
     """Copy read i from `starts[i]` to `new_offsets[i]`, reverse-complemented where `flipped`."""
     for row in range(len(starts)):
-        at, to, size = starts[row], new_offsets[row], new_offsets[row + 1] - new_offsets[row]
+        at = starts[row]
+        to = new_offsets[row]
+        size = new_offsets[row + 1] - to
         if flipped[row]:
             for i in range(size):
                 code = _u8(bases, at + size - 1 - i)

@@ -42,7 +42,8 @@ def local_reference(genome: Path, scratch: Path) -> tuple[Path, dict[str, int]]:
     # htslib looks along REF_PATH, which may name a server, for any sequence that it lacks.
     os.environ["REF_PATH"] = os.environ["REF_CACHE"] = os.path.join(os.devnull, "%s")
     pysam.set_verbosity(0)
-    reference, index = scratch / "genome.fa", Path(f"{genome}.fai")
+    reference = scratch / "genome.fa"
+    index = Path(f"{genome}.fai")
     with open(genome, "rb") as file:
         compressed = file.read(2) == b"\x1f\x8b"
     try:
@@ -75,7 +76,8 @@ def as_bam(file: pysam.AlignmentFile, records: Iterable[pysam.AlignedSegment]) -
             return piece
 
         with pysam.AlignmentFile(spool, "wbu", template=file) as writer:
-            remaining, count = iter(records), 0
+            remaining = iter(records)
+            count = 0
             while True:
                 before = count
                 try:

@@ -15,13 +15,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools
 from bayestx.core.errors import DataError
 from bayestx.core.threads import map_with_turns
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments import bgzf
+from bayestx.formats.alignments.batches import Alignments, RawRecords, Splitter, decode_batch
 from bayestx.formats.alignments.bgzf import BrokenStream, Pending
 from bayestx.formats.alignments.reference_names import check_same_genome, examples
+
+__all__ = ["AlignmentFile", "Alignments"]
 
 BATCH_BYTES = 1 << 21  # inflated; about 8,000 short reads, which stay in the processor's cache
 BATCHES_AHEAD = 6  # for each thread of a shared pool, so that it has work while the caller is busy
@@ -32,52 +35,6 @@ CRAM_END_BYTES = 38
 Region = tuple[str, int, int]
 
 
-class Alignments(NamedTuple):
-    """n records in file order. Coordinates are 0-based and half-open.
-
-    A record without the UNMAPPED flag has at least one block, its blocks run from `start` to `end`,
-    and they lie inside its reference. A record that cannot meet this is given the flag.
-    """
-
-    flag: Array  # uint16
-    reference: Array  # int32, -1 if none
-    start: Array  # int64
-    end: Array  # int64
-    mapq: Array  # uint8
-    mate_reference: Array  # int32
-    mate_start: Array  # int64
-    template_length: Array  # int64
-    name_hash: Array  # uint64, equal for mates
-    hits: Array  # int32: NH, 0 if absent
-    hit_index: Array  # int32: HI, 0 if absent
-    mismatches: Array  # int32: NM, or else nM; -1 if absent
-    strand: Array  # int8: the transcript's strand on the reference (XS:A, ts:A), 0 if unknown
-    clips: Array  # int32[n, 2]: soft clips, left and right
-    # int16[n, 3]: GC percent (-1 if unknown); if spliced, the runs of T and of A at its two ends
-    composition: Array
-    block_offsets: Array  # int64[n + 1]
-    blocks: Array  # int64[b, 2]: reference intervals, split only at N
-    # The rest are empty unless sequences were asked for.
-    cigar_offsets: Array = offsets_of([])  # int64[n + 1]
-    cigar: Array = np.empty(0, np.uint32)  # length << 4 | index in MIDNSHP=X
-    base_offsets: Array = offsets_of([])  # int64[n + 1]; a record may store no bases
-    bases: Array = np.empty(0, np.uint8)  # codes, on the reference's strand, soft clips included
-    qualities: Array = np.empty(0, np.uint8)  # Phred, at most 93; 30 where the record stores none
-
-
-class _Records(NamedTuple):
-    """Whole, undecoded records, and how many came before them."""
-
-    data: Array
-    starts: Array
-    before: int
-
-    def label(self, row: int) -> str:
-        at = self.starts[row] + bam.NAME_AT
-        name = self.data[at : at + 255].tobytes().partition(b"\0")[0].decode(errors="replace")
-        return f"record {self.before + row + 1:,} ({name!r})"
-
-
 class _Header(NamedTuple):
     text: str
     references: tuple[str, ...]
@@ -86,7 +43,9 @@ class _Header(NamedTuple):
 
 def _split_header(pieces: Iterable[bytes], size: int = 1) -> tuple[_Header, Iterator[Pending]]:
     """From compressed pieces: the header, and what follows it about `size` bytes at a time."""
-    chunks, data, at = bgzf.pending(pieces, size), bytearray(), 0
+    chunks = bgzf.pending(pieces, size)
+    data = bytearray()
+    at = 0
 
     def take(size: int) -> bytearray:
         nonlocal at
@@ -115,67 +74,6 @@ def _split_header(pieces: Iterable[bytes], size: int = 1) -> tuple[_Header, Iter
     return header, chain([partial(np.frombuffer, data[at:], np.uint8)], chunks)
 
 
-class _Splitter:
-    """Finds the whole records in consecutive pieces of a file."""
-
-    def __init__(self) -> None:
-        self._rest, self._before = np.empty(0, np.uint8), 0
-
-    def split(self, chunk: Array) -> _Records:
-        data = np.concatenate((self._rest, chunk)) if len(self._rest) else chunk
-        before = self._before
-        starts = np.empty(len(data) // bam.NAME_AT, np.int64)
-        count, end = bam.locate_records(data, starts)
-        if end < 0:
-            raise BrokenStream(f"record {before + count + 1:,} has an impossible size")
-        self._rest, self._before = data[end:].copy(), before + count
-        return _Records(data, starts[:count], before)
-
-    def finish(self) -> None:
-        if len(self._rest):
-            raise BrokenStream(f"it is cut short in record {self._before + 1:,}")
-
-
-def _decode(records: _Records, lengths: Array, sequences: bool) -> Alignments:
-    data, starts, _ = records
-    size, table = len(starts), np.empty((3, len(starts)), np.int64)
-    batch = Alignments(
-        flag=np.empty(size, np.uint16),
-        reference=np.empty(size, np.int32),
-        start=np.empty(size, np.int64),
-        end=np.empty(size, np.int64),
-        mapq=np.empty(size, np.uint8),
-        mate_reference=np.empty(size, np.int32),
-        mate_start=np.empty(size, np.int64),
-        template_length=np.empty(size, np.int64),
-        name_hash=np.empty(size, np.uint64),
-        hits=np.empty(size, np.int32),
-        hit_index=np.empty(size, np.int32),
-        mismatches=np.empty(size, np.int32),
-        strand=np.empty(size, np.int8),
-        clips=np.empty((size, 2), np.int32),
-        composition=np.empty((size, 3), np.int16),
-        block_offsets=np.empty(size + 1, np.int64),
-        blocks=np.empty((len(data) // 8 + 1, 2), np.int64),  # a further block takes two operations
-    )
-    if (damaged := bam.decode_records(data, starts, lengths, batch, table)) >= 0:
-        raise BrokenStream(f"{records.label(damaged)} contradicts itself")
-    batch = batch._replace(blocks=batch.blocks[: batch.block_offsets[-1]].copy())
-    if not sequences:
-        return batch
-    cigar_offsets, base_offsets = offsets_of(table[bam.OPERATIONS]), offsets_of(table[bam.BASES])
-    cigar = np.empty(cigar_offsets[-1], np.uint32)
-    bases, qualities = np.empty(base_offsets[-1], np.uint8), np.empty(base_offsets[-1], np.uint8)
-    bam.decode_sequences(data, starts, table, cigar, bases, qualities)
-    return batch._replace(
-        cigar_offsets=cigar_offsets,
-        cigar=cigar,
-        base_offsets=base_offsets,
-        bases=bases,
-        qualities=qualities,
-    )
-
-
 class AlignmentFile:
     """An open SAM, BAM or CRAM file. CRAM needs `genome`. A pipe is copied to a temporary file.
 
@@ -186,7 +84,8 @@ class AlignmentFile:
         self, path: Path, genome: Path | None = None, threads: int = 1, pool: Executor | None = None
     ) -> None:
         self.path = self._source = Path(path)
-        self._threads, self._pool = threads, pool
+        self._threads = threads
+        self._pool = pool
         self._reference: Path | None = None
         self._cleanup = ExitStack()
         try:
@@ -228,7 +127,8 @@ class AlignmentFile:
                 plain = zlib.decompressobj(31).decompress(head, 1024)
             except zlib.error:
                 raise BrokenStream("its first block cannot be inflated") from None
-        is_bam, is_cram = plain.startswith(b"BAM\1"), head.startswith(b"CRAM") and head[4:5] < b"\t"
+        is_bam = plain.startswith(b"BAM\1")
+        is_cram = head.startswith(b"CRAM") and head[4:5] < b"\t"
         if (bgzf.is_bgzf(head) and tail[-28:] != bgzf.END_MARKER) or (
             is_cram and CRAM_END not in tail
         ):
@@ -311,11 +211,13 @@ class AlignmentFile:
         first record out of coordinate order is an error. `references` keeps all the records placed
         on those sequences; the number after the last sequence stands for the unplaced.
         """
-        lengths, unplaced = np.array(self.lengths, np.int64), len(self.lengths)
+        lengths = np.array(self.lengths, np.int64)
+        unplaced = len(self.lengths)
         regions: list[Region | None] = []
         if region:
             index = self._reference_index(region[0])
-            regions, past_key = [region], (index << 32) + min(region[2], self.lengths[index])
+            regions = [region]
+            past_key = (index << 32) + min(region[2], self.lengths[index])
         elif references is not None:
             if not references:
                 return
@@ -324,13 +226,13 @@ class AlignmentFile:
 
         def decode(
             chunk: Pending, turn: AbstractContextManager[None]
-        ) -> tuple[_Records, Alignments]:
+        ) -> tuple[RawRecords, Alignments]:
             plain = chunk()
             with turn:
                 records = splitter.split(plain)
-            return records, _decode(records, lengths, sequences)
+            return records, decode_batch(records, lengths, sequences)
 
-        def wanted(batch: Alignments) -> Array:
+        def wanted(batch: Alignments) -> Bools:
             if region:
                 mapped = (batch.reference == index) & (batch.flag & bam.UNMAPPED == 0)
                 return mapped & (batch.start < region[2]) & (batch.end > region[1])
@@ -340,7 +242,9 @@ class AlignmentFile:
 
         with self._reporting():
             indexed = self._indexed_chunks(regions, batch_bytes) if regions else None
-            chunks, splitter, last_key = indexed or self._chunks(batch_bytes), _Splitter(), -1
+            chunks = indexed or self._chunks(batch_bytes)
+            splitter = Splitter()
+            last_key = -1
             ahead = BATCHES_AHEAD if self._pool else 2
             for records, batch in map_with_turns(decode, chunks, self._threads, ahead, self._pool):
                 if not len(records.starts):
@@ -350,7 +254,7 @@ class AlignmentFile:
                 if not regions or (inside := wanted(batch)).all():
                     yield batch
                 elif inside.any():
-                    yield _decode(
+                    yield decode_batch(
                         records._replace(starts=records.starts[inside]), lengths, sequences
                     )
                 if indexed and last_key >= past_key:
@@ -365,7 +269,7 @@ class AlignmentFile:
             )
         return self.references.index(name)
 
-    def _check_order(self, records: _Records, batch: Alignments, last_key: int) -> int:
+    def _check_order(self, records: RawRecords, batch: Alignments, last_key: int) -> int:
         row, before = bam.first_out_of_order(batch.reference, batch.start, last_key)
         if row < len(batch.start):
             key = bam.sort_key(batch.reference[row], batch.start[row])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Float32s, Floats, Int8s, Int32s, Int64s, Ints
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.records import Record, RecordReader
@@ -45,28 +45,28 @@ class Graph:
     name: str
     chrom: str  # empty for a de novo graph
     strand: str  # "+" or "-" if every transcript runs with or against the segment order, else "."
-    starts: Array  # [segments] on the chromosome, or on the segments laid end to end
-    lengths: Array  # [segments]
-    sequence: Array  # the segments' bases end to end, or empty
-    edges: Array  # [edges, 2], sorted
-    edge_strands: Array  # [edges] +1, -1, or 0 when either strand may use the edge
-    steps: Array  # [segments, 2] evidence (nats) that a transcript ends at the left, right edge
-    gc: Array  # [segments] mean GC share of the fragments that start there, or -1 if unknown
+    starts: Int64s  # [segments] on the chromosome, or on the segments laid end to end
+    lengths: Int64s  # [segments]
+    sequence: Bytes  # the segments' bases end to end, or empty
+    edges: Int32s  # [edges, 2], sorted
+    edge_strands: Int8s  # [edges] +1, -1, or 0 when either strand may use the edge
+    steps: Float32s  # [segments, 2] evidence (nats) that a transcript ends at the left, right edge
+    gc: Float32s  # [segments] mean GC share of the fragments that start there, or -1 if unknown
     reads: Paths
-    classes: Array  # [classes, 3]
-    counts: Array  # [classes, samples]
-    strays: Array  # [samples] fragments in the graph's introns that fall on no segment
+    classes: Int32s  # [classes, 3]
+    counts: Float32s  # [classes, samples]
+    strays: Float32s  # [samples] fragments in the graph's introns that fall on no segment
     known: Paths  # the guide's transcripts
     known_names: list[str] = field(default_factory=list)
     # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
-    length_counts: Array | None = None
+    length_counts: Int32s | None = None
 
     @property
     def guided(self) -> bool:
         return bool(self.chrom)
 
 
-def paths_to_arrays(name: str, paths: Paths) -> dict[str, Array]:
+def paths_to_arrays(name: str, paths: Paths) -> dict[str, Ints]:
     return {f"{name}_offsets": paths.offsets, f"{name}_segments": paths.segments}
 
 
@@ -82,17 +82,18 @@ def require(condition: Any, what: str) -> None:
         raise ValueError(what)
 
 
-def within(values: Array, low: float, high: float) -> bool:
+def within(values: Ints | Floats, low: float, high: float) -> bool:
     return values.size == 0 or bool(values.min() >= low and values.max() < high)
 
 
 @jit(allocates=False)
-def _are_paths(offsets: Array, steps: Array, segments: int, empty: int) -> bool:
+def _are_paths(offsets: Int64s, steps: Int32s, segments: int, empty: int) -> bool:
     """Whether all the steps are in paths that ascend, of which just the first `empty` have none."""
     if len(offsets) <= empty or offsets[0] != 0 or offsets[-1] != len(steps):
         return False
     for path in range(len(offsets) - 1):
-        first, past, before = offsets[path], offsets[path + 1], -1
+        first, past = offsets[path], offsets[path + 1]
+        before = -1
         if not first <= past <= len(steps) or (first == past) != (path < empty):
             return False
         for at in range(first, past):
@@ -103,7 +104,7 @@ def _are_paths(offsets: Array, steps: Array, segments: int, empty: int) -> bool:
 
 
 @jit(allocates=False)
-def _are_segments(starts: Array, lengths: Array, steps: Array, gc: Array) -> bool:
+def _are_segments(starts: Int64s, lengths: Int64s, steps: Float32s, gc: Float32s) -> bool:
     end = 0
     for at in range(len(starts)):
         if not (end <= starts[at] < 2**40 and 0 < lengths[at] < 2**31 and -1 <= gc[at] < 1.01):
@@ -115,7 +116,7 @@ def _are_segments(starts: Array, lengths: Array, steps: Array, gc: Array) -> boo
 
 
 @jit(allocates=False)
-def _are_edges(edges: Array, strands: Array, segments: int) -> bool:
+def _are_edges(edges: Int32s, strands: Int8s, segments: int) -> bool:
     before = -1
     for at in range(len(edges)):
         source, target = edges[at, 0], edges[at, 1]
@@ -127,7 +128,7 @@ def _are_edges(edges: Array, strands: Array, segments: int) -> bool:
 
 
 @jit(allocates=False)
-def _are_classes(classes: Array, reads: int) -> bool:
+def _are_classes(classes: Int32s, reads: int) -> bool:
     for at in range(len(classes)):
         if not (0 <= classes[at, 0] < reads and NO_PATH <= classes[at, 1] < reads):
             return False
@@ -135,7 +136,7 @@ def _are_classes(classes: Array, reads: int) -> bool:
 
 
 @jit(allocates=False)
-def _are_counts(values: Array) -> bool:
+def _are_counts(values: Float32s) -> bool:
     sound = True
     for value in values:
         sound &= 0 <= value < np.inf
@@ -155,7 +156,8 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
     for key, (kind, dimensions) in ARRAY_TYPES.items():
         require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
-    n, facts = len(arrays["lengths"]), record.facts
+    n = len(arrays["lengths"])
+    facts = record.facts
     graph = Graph(
         str(facts["name"]),
         str(facts["chrom"]),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Floats
 from bayestx.core.errors import DataError
 from bayestx.core.threads import Prefetch, ordered_map, thread_pool
 from bayestx.formats.alignments.reader import AlignmentFile
@@ -71,7 +71,8 @@ def guided_graphs(
         few = count <= FEW_FILES
         pool = stack.enter_context(thread_pool(threads, helped=few))  # then mates are paired here
         files = _open_files(samples, genome, threads if few else 1, pool, stack)
-        first, lengths = files[0][0], merge_references([file for own in files for file in own])
+        first = files[0][0]
+        lengths = merge_references([file for own in files for file in own])
         reference = Reference(list(lengths), Genome(genome) if genome else None)
         if reference.genome and genome:
             check_same_genome(first.path, lengths, genome, reference.genome.lengths)
@@ -95,9 +96,10 @@ def guided_graphs(
             for file in own
         ]
         spans = guide_extents(known)
-        placed, severed = np.zeros(len(samples)), 0
+        placed = np.zeros(len(samples))
+        severed = 0
 
-        def build(chunk: Chunk) -> tuple[Bundle, Array, int]:
+        def build(chunk: Chunk) -> tuple[Bundle, Floats, int]:
             inside = known[slice(*spans[:, 0].searchsorted((chunk.start, chunk.end)))]
             fragments, lost = chunk.contents()
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
@@ -109,7 +111,8 @@ def guided_graphs(
             steps = stack.enter_context(closing(Prefetch(read_in_step(streams, spread))))
         ahead = CHUNKS_AHEAD if few else 1
         for bundle, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
-            placed, severed = placed + weights, severed + lost
+            placed += weights
+            severed += lost
             yield bundle
 
     tally["samples"] = []

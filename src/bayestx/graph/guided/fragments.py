@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s, offsets_of
 from bayestx.core.sorting import ascending
-from bayestx.formats.alignments.reader import Alignments
+from bayestx.formats.alignments.batches import Alignments
 from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 
@@ -18,19 +18,19 @@ LOCUS_GAP = 400  # more than any gap that the graph builder fills, so cuts chang
 
 
 class Fragments(NamedTuple):
-    """`Placements` on the genome's line, with `pairing.emit_fragments`'s evidence."""
+    """`Placements` on the genome's line, with evidence in the columns that `pairing` names."""
 
-    offsets: Array
-    blocks: Array
-    sample: Array
-    weight: Array
-    evidence: Array
+    offsets: Int64s
+    blocks: Int64s
+    sample: Int32s
+    weight: Float32s
+    evidence: Int8s  # [fragments, EVIDENCE_COLUMNS]
 
     @property
     def size(self) -> int:
         return len(self.weight)
 
-    def take(self, chosen: Array) -> "Fragments":
+    def take(self, chosen: Int64s) -> "Fragments":
         offsets, blocks = pairing.take_fragments(self.offsets, self.blocks, chosen)
         rest = (column.take(chosen, axis=0) for column in self[2:])
         return Fragments(offsets, blocks, *rest)
@@ -43,6 +43,11 @@ def join_fragments(parts: Sequence[Fragments]) -> Fragments:
     return Fragments(np.concatenate([*offsets, shifts[-1:]]), *columns)
 
 
+def _empty_records(records: int, blocks: int) -> pairing.Records:
+    table = np.empty((records, pairing.COLUMNS), np.int64)
+    return pairing.Records(table, np.empty((blocks, 2), np.int64))
+
+
 class FragmentStream:
     """One file's fragments. All that start before `complete` have been handed out."""
 
@@ -50,9 +55,9 @@ class FragmentStream:
         self.complete = 0
         self.fates = np.zeros(len(pairing.FATES), np.int64)
         self.sample = sample
-        self._batches, self._cap = iter(batches), cap
-        self._table = np.empty((0, pairing.COLUMNS), np.int64)
-        self._blocks = np.empty((0, 2), np.int64)
+        self._batches = iter(batches)
+        self._cap = cap
+        self._held = _empty_records(0, 0)
         self._census = pile_ups.new_census()
 
     @property
@@ -61,34 +66,38 @@ class FragmentStream:
 
     @property
     def thinned(self) -> int:
-        return int(self._census.totals[1])
+        return int(self._census.totals[pile_ups.DROPPED])
 
     def _read_more(self) -> bool:
         """At least double the records held, so that waiting for a far mate stays linear."""
-        batches, fresh, held, used = [], 0, len(self._table), len(self._blocks)
+        held, used = len(self._held.table), len(self._held.blocks)
+        batches = []
+        fresh = 0
         while fresh <= held and (batch := next(self._batches, None)) is not None:
             batches.append(batch)
             fresh += len(batch.flag)
-        table = np.empty((held + fresh, pairing.COLUMNS), np.int64)
-        blocks = np.empty((used + sum(len(batch.blocks) for batch in batches), 2), np.int64)
-        table[:held], blocks[:used], size = self._table, self._blocks, held
+        records = _empty_records(held + fresh, used + sum(len(batch.blocks) for batch in batches))
+        records.table[:held], records.blocks[:used] = self._held
+        size = held
         for batch in batches:
-            size, used = pairing.add_records(batch, table, size, blocks, used, self.fates)
-        self._table = table[: pile_ups.thin(table[:size], held, self._census, self._cap)]
-        self._blocks = blocks[:used]
+            size, used = pairing.add_records(batch, records, size, used, self.fates)
+        size = pile_ups.thin(records.table[:size], held, self._census, self._cap)
+        self._held = pairing.Records(records.table[:size], records.blocks[:used])
         return fresh > held
 
     def advance(self) -> Fragments:
         more = self._read_more()
-        mates, complete = np.empty(0, np.int32), self.complete
-        if len(self._table):
-            mates, complete = pairing.find_mates(self._table, not more)
+        held = self._held
+        mates = np.empty(0, np.int32)
+        complete = self.complete
+        if len(held.table):
+            mates, complete = pairing.find_mates(held.table, not more)
         offsets, blocks, weight, evidence, spent = pairing.emit_fragments(
-            self._table, self._blocks, mates, complete, self._cap
+            held, mates, complete, self._cap
         )
         self.complete = complete if more else END_OF_GENOME
-        size, used = pairing.drop_spent(self._table, self._blocks, spent)
-        self._table, self._blocks = self._table[:size].copy(), self._blocks[:used].copy()
+        size, used = pairing.drop_spent(held, spent)
+        self._held = pairing.Records(held.table[:size].copy(), held.blocks[:used].copy())
         return Fragments(
             offsets, blocks, np.full(len(weight), self.sample, np.int32), weight, evidence
         )
@@ -98,10 +107,10 @@ class Part(NamedTuple):
     """Fragments that wait for a cut, with where each starts and ends."""
 
     fragments: Fragments
-    starts: Array
-    ends: Array
+    starts: Int64s
+    ends: Int64s
 
-    def where(self, wanted: Array) -> list["Part"]:
+    def where(self, wanted: Bools) -> list["Part"]:
         """The wanted ones as a part, if there are any."""
         chosen = np.flatnonzero(wanted)
         if 0 < len(chosen) < len(wanted):
@@ -142,7 +151,7 @@ def read_in_step(
         yield parts, min(stream.complete for stream in streams)
 
 
-def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
+def _find_cut(starts: Int64s, ends: Int64s, complete: int, force: bool) -> int:
     """The last start that nothing crosses; with `force`, failing that the least crossed. Or 0."""
     starts, ends = ascending(starts[starts < complete]), ascending(ends)
     free = np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
@@ -152,13 +161,15 @@ def _find_cut(starts: Array, ends: Array, complete: int, force: bool) -> int:
     return int(starts[free[-1]]) if len(free) else 0
 
 
-def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Array) -> Iterator[Chunk]:
+def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Int64s) -> Iterator[Chunk]:
     """Cut up what `read_in_step` gives, never inside the `unbroken` [n, 2] sorted intervals."""
     parts: list[Part] = []
-    start, held, target = 0, 0, CHUNK_FRAGMENTS
+    start = held = 0
+    target = CHUNK_FRAGMENTS
     for fresh, complete in steps:
         parts += fresh
-        held, cut = held + sum(part.fragments.size for part in fresh), complete
+        held += sum(part.fragments.size for part in fresh)
+        cut = complete
         if complete < END_OF_GENOME:
             if held < target:
                 continue
@@ -173,6 +184,7 @@ def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Array) -> Iterator
             before = [side for part in parts for side in part.where(part.starts < cut)]
             if before:
                 yield Chunk(start, cut, before)
-            parts, start = [side for part in parts for side in part.where(part.starts >= cut)], cut
+            parts = [side for part in parts for side in part.where(part.starts >= cut)]
+            start = cut
         held = sum(part.fragments.size for part in parts)
         target = held + max(CHUNK_FRAGMENTS, held // 2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments.reference_names import check_shared_names
 from bayestx.formats.stored.graphs import STRAND_SIGNS
@@ -20,7 +20,7 @@ log = logging.getLogger("bayestx")
 class Known(NamedTuple):
     name: str
     strand: int
-    exons: Array  # int64[exons, 2]
+    exons: Int64s  # [exons, 2]
 
     @property
     def introns(self) -> list[tuple[int, int]]:
@@ -46,5 +46,5 @@ def place_guide(path: Path, bam: Path, lengths: Mapping[str, int]) -> list[Known
     return sorted(placed, key=lambda known: known.exons[0, 0])
 
 
-def guide_extents(guide: Sequence[Known]) -> Array:
+def guide_extents(guide: Sequence[Known]) -> Int64s:
     return np.array([(k.exons[0, 0], k.exons[-1, 1]) for k in guide], np.int64).reshape(-1, 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.core.sorting import ascending
 from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.steps import segments_at
@@ -15,23 +15,23 @@ SPANNED_GAP = 300
 class Coverage:
     """Counts the blocks over any interval, from their sorted starts and ends."""
 
-    def __init__(self, blocks: Array) -> None:
+    def __init__(self, blocks: Int64s) -> None:
         self.starts, self.ends = ascending(blocks[:, 0]), ascending(blocks[:, 1])
 
-    def overlapping(self, starts: Array, ends: Array) -> Array:
+    def overlapping(self, starts: Int64s, ends: Int64s) -> Int64s:
         return self.starts.searchsorted(ends) - self.ends.searchsorted(starts, "right")
 
-    def islands(self) -> Array:
+    def islands(self) -> Int64s:
         breaks = np.flatnonzero(self.starts[1:] > self.ends[:-1])
         return np.column_stack((self.starts[np.r_[0, breaks + 1]], self.ends[np.r_[breaks, -1]]))
 
 
-def island_at(islands: Array, positions: Array) -> Array:
+def island_at(islands: Int64s, positions: Int64s) -> Int64s:
     """The last island that starts at or before each position. None may lie before the first."""
     return segments_at(islands[:, 0].copy(), np.ascontiguousarray(positions))
 
 
-def mate_gaps(fragments: Fragments) -> tuple[Array, Array, Array]:
+def mate_gaps(fragments: Fragments) -> tuple[Int64s, Int64s, Int64s]:
     """For pairs whose mates do not touch: their indices, and the bases on each side of the gap."""
     middle = fragments.offsets[1::2]
     paired = np.flatnonzero(middle < fragments.offsets[2::2])
@@ -40,7 +40,7 @@ def mate_gaps(fragments: Fragments) -> tuple[Array, Array, Array]:
     return paired[apart], before[apart], after[apart]
 
 
-def fill_gaps(islands: Array, junctions: Array, before: Array, after: Array) -> Array:
+def fill_gaps(islands: Int64s, junctions: Int64s, before: Int64s, after: Int64s) -> Int64s:
     """Join neighbouring islands, unless a junction says that the gap between them is an intron."""
     left, right = island_at(islands, before), island_at(islands, after)
     apart = left < right

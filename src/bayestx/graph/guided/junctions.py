@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Bytes, Int8s, Int64s
 from bayestx.core.sequence import decode
 from bayestx.formats.sequences.fasta import Genome
 from bayestx.graph.guided import locus_kernels as kernels
@@ -30,7 +30,7 @@ class Reference:
     genome: Genome | None = None
     introns: dict[tuple[int, int], int] = field(default_factory=dict)
 
-    def fetch(self, start: int, end: int) -> Array:
+    def fetch(self, start: int, end: int) -> Bytes:
         assert self.genome is not None
         chrom, position = self.names[start >> POSITION_BITS], start & POSITION_MASK
         return self.genome.fetch(chrom, position, position + end - start)
@@ -42,7 +42,7 @@ class Reference:
         return MOTIF_STRANDS.get(motif, 0)
 
 
-def strands_without_library(table: Array, reference: Reference) -> Array:
+def strands_without_library(table: Int64s, reference: Reference) -> Int8s:
     """int8[junctions]: by the guide, else the aligner's tags, else the splice motif, else 0."""
     strands = np.sign(table[:, kernels.TAG_VOTES]).astype(np.int8)
     if reference.introns or reference.genome:
@@ -53,13 +53,13 @@ def strands_without_library(table: Array, reference: Reference) -> Array:
     return strands
 
 
-def strands_with_library(table: Array, stated: Array) -> Array:
+def strands_with_library(table: Int64s, stated: Int8s) -> Int8s:
     votes = table[:, kernels.SENSE_VOTES]
     by_library = (np.abs(votes) >= SURE_VOTES) | (stated == 0)
     return np.where(by_library, np.where(votes < 0, -1, 1), stated).astype(np.int8)
 
 
-def credible(table: Array, stated: Array, depth: Array, motifs_known: bool) -> Array:
+def credible(table: Int64s, stated: Int8s, depth: Int64s, motifs_known: bool) -> Bools:
     """bool[junctions]. `depth` counts the reads over the base beside the busier end."""
     reads, anchor = table[:, kernels.READS], table[:, kernels.ANCHOR]
     doubtful = table[:, kernels.ACCEPTOR] - table[:, kernels.DONOR] > LONG_INTRON

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int8s, Int64s
 from bayestx.formats.alignments.reader import BATCH_BYTES, AlignmentFile
 from bayestx.formats.alignments.reference_names import check_aligned_to_genome
 from bayestx.graph.guided import locus_kernels as kernels
@@ -23,12 +23,12 @@ FEWEST_VOTES = 20  # a fair coin gives a lopsided result too often in fewer thro
 STRANDED_SHARE = 0.85  # stranded kits reach 0.95 or more; unstranded libraries stay near 0.5
 
 
-class Library(NamedTuple):
+class Protocol(NamedTuple):
     strandedness: str  # rf, fr or none
     motifs_known: bool  # whether a junction without a strand has a non-canonical motif
 
 
-def infer_strandedness(file: AlignmentFile, reference: Reference, stated: str) -> Library:
+def infer_strandedness(file: AlignmentFile, reference: Reference, stated: str) -> Protocol:
     """What was `stated`, or for auto what the file's first spliced reads show."""
     parts: list[Fragments] = []
     spliced = 0
@@ -46,10 +46,10 @@ def infer_strandedness(file: AlignmentFile, reference: Reference, stated: str) -
     table, _ = kernels.tally_junctions(fragments.offsets, fragments.blocks, fragments.evidence)
     strands = strands_without_library(table, reference)
     motifs_known = bool(reference.genome or table[:, kernels.TAG_VOTES].any())
-    return Library(_decide(file, table, strands, stated), motifs_known)
+    return Protocol(_decide(file, table, strands, stated), motifs_known)
 
 
-def _decide(file: AlignmentFile, table: Array, strands: Array, stated: str) -> str:
+def _decide(file: AlignmentFile, table: Int64s, strands: Int8s, stated: str) -> str:
     reads = table[:, kernels.READS]
     votes = np.minimum(reads, READS_PER_JUNCTION) * (strands != 0)
     if votes.sum() < FEWEST_VOTES:

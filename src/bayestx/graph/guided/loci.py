@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Floats, Int8s, Int64s
 from bayestx.core.sorting import stable_order
 from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import components
@@ -17,6 +17,7 @@ from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.guided.guide import Known, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
+from bayestx.graph.guided.pairing import GC_SHARE, READ_STRAND, UNIQUE
 from bayestx.graph.guided.valleys import cut_islands, find_valleys
 from bayestx.graph.placements import Placements
 
@@ -34,7 +35,7 @@ MIN_KNOWN_INTRONS_SEEN = 0.5  # with fewer, the reads belong to another isoform
 @dataclass
 class Setting:
     reference: judge.Reference
-    polarity: Array  # int8[samples]: +1 if read 1 is sense, -1 if antisense, 0 if unstranded
+    polarity: Int8s  # [samples]: +1 if read 1 is sense, -1 if antisense, 0 if unstranded
     motifs_known: bool
 
     @property
@@ -42,16 +43,16 @@ class Setting:
         return bool(self.polarity.all())
 
 
-class Layout(NamedTuple):
-    islands: Array  # [islands, 2]
-    junctions: Array  # [junctions, 2], sorted
-    strands: Array  # [junctions]
+class Outline(NamedTuple):
+    islands: Int64s  # [islands, 2]
+    junctions: Int64s  # [junctions, 2], sorted
+    strands: Int8s  # [junctions]
     known: list[Known]
     coverage: Coverage
 
 
 def _supported_guide(
-    guide: Sequence[Known], junctions: Array, coverage: Coverage, stranded: bool
+    guide: Sequence[Known], junctions: Int64s, coverage: Coverage, stranded: bool
 ) -> list[Known]:
     seen = set(map(tuple, junctions.tolist())) if guide else set()
     supported = []
@@ -67,10 +68,10 @@ def _supported_guide(
     return supported
 
 
-def _lay_out(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> Layout:
+def _outline_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> Outline:
     """Moves the fragments of a stranded library onto their strands' lines, in place."""
     offsets, blocks, evidence = fragments.offsets, fragments.blocks, fragments.evidence
-    evidence[:, 0] *= setting.polarity[fragments.sample]
+    evidence[:, READ_STRAND] *= setting.polarity[fragments.sample]
     table, following = kernels.tally_junctions(offsets, blocks, evidence)
     strands = stated = judge.strands_without_library(table, setting.reference)
     junctions = table[:, :2].copy()
@@ -95,24 +96,24 @@ def _lay_out(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> 
         islands = Coverage(np.concatenate([islands, *(k.exons for k in known)])).islands()
     rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
     rows = rows[np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1)]
-    return Layout(islands, rows[:, :2], rows[:, 2].astype(np.int8), known, coverage)
+    return Outline(islands, rows[:, :2], rows[:, 2].astype(np.int8), known, coverage)
 
 
-def _components(islands: Array, junctions: Array, before: Array, after: Array) -> Array:
+def _components(islands: Int64s, junctions: Int64s, before: Int64s, after: Int64s) -> Int64s:
     left = np.concatenate((junctions[:, 0] - 1, before))
     right = np.concatenate((junctions[:, 1], after))
     return components(len(islands), island_at(islands, left), island_at(islands, right))
 
 
-def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:
+def _link_islands(outline: Outline, fragments: Fragments) -> tuple[Int64s, Int64s]:
     """The islands with their gaps filled and their valleys cut, and the component of each."""
-    junctions, (pairs, before, after) = layout.junctions, mate_gaps(fragments)
-    islands = fill_gaps(layout.islands, junctions, before, after)
-    linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, 2] > 0)
+    junctions, (pairs, before, after) = outline.junctions, mate_gaps(fragments)
+    islands = fill_gaps(outline.islands, junctions, before, after)
+    linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, UNIQUE] > 0)
     before, after = before[linking], after[linking]
     component = _components(islands, junctions, before, after)
     valleys = find_valleys(
-        islands, component, junctions, guide_extents(layout.known), layout.coverage
+        islands, component, junctions, guide_extents(outline.known), outline.coverage
     )
     if not len(valleys):
         return islands, component
@@ -122,8 +123,8 @@ def _link_islands(layout: Layout, fragments: Fragments) -> tuple[Array, Array]:
 
 
 def _choose_components(
-    layout: Layout, islands: Array, component: Array, counts: Array
-) -> tuple[Array, Array]:
+    outline: Outline, islands: Int64s, component: Int64s, counts: Floats
+) -> tuple[Bools, Int64s]:
     """Which components become graphs, and the spliced one in whose intron each other lies, or -1.
 
     A component is named by its first island, and `counts` has its fragments.
@@ -133,7 +134,7 @@ def _choose_components(
     last = np.zeros(n, np.int64)
     last[component] = np.arange(n)
     spliced = np.zeros(n, bool)
-    spliced[component[island_at(islands, layout.junctions[:, 1])]] = True
+    spliced[component[island_at(islands, outline.junctions[:, 1])]] = True
     spliced &= counts >= MIN_SPLICED_FRAGMENTS
     host = np.full(n, -1)
     for first in sorted(np.flatnonzero(spliced), key=counts.__getitem__):
@@ -144,8 +145,8 @@ def _choose_components(
     # Capped, so that a real gene in an intron does not count as that intron's background.
     strays = np.bincount(host[hosted], np.minimum(counts[hosted], MIN_UNSPLICED_FRAGMENTS), n)
     background = np.where(hosted, (strays / intron_length)[host], 0)
-    opposite = layout.coverage.overlapping(islands[:, 0] ^ MINUS, islands[:, 1] ^ MINUS)
-    same = layout.coverage.overlapping(*islands.T)
+    opposite = outline.coverage.overlapping(islands[:, 0] ^ MINUS, islands[:, 1] ^ MINUS)
+    same = outline.coverage.overlapping(*islands.T)
     stands_out = (counts >= MIN_UNSPLICED_FRAGMENTS) & (length >= MIN_UNSPLICED_LENGTH)
     stands_out &= counts >= MIN_FOLD_OVER_INTRONS * background * length
     stands_out &= np.bincount(component, same - MAX_STRAND_LEAK * opposite, n) > 0
@@ -153,8 +154,8 @@ def _choose_components(
 
 
 def _segments_and_edges(
-    islands: Array, junctions: Array, strands: Array
-) -> tuple[Array, Array, Array]:
+    islands: Int64s, junctions: Int64s, strands: Int8s
+) -> tuple[Int64s, Int64s, Int8s]:
     starts = np.union1d(islands[:, 0], junctions[:, 1])
     ends = np.union1d(islands[:, 1], junctions[:, 0])
     inner = np.setdiff1d(junctions, islands)
@@ -166,7 +167,7 @@ def _segments_and_edges(
     return np.column_stack((starts, ends)), np.column_stack((sources, targets)), strands
 
 
-def _grouped(labels: Array, wanted: Array) -> tuple[Array, list[slice]]:
+def _grouped(labels: Int64s, wanted: Int64s) -> tuple[Int64s, list[slice]]:
     """An order that groups the labels, and where in it each wanted label lies."""
     order = stable_order(labels)
     ordered = labels[order]
@@ -175,9 +176,9 @@ def _grouped(labels: Array, wanted: Array) -> tuple[Array, list[slice]]:
 
 
 def _finish(
-    segments: Array,
-    edges: Array,
-    strands: Array,
+    segments: Int64s,
+    edges: Int64s,
+    strands: Int8s,
     placements: Placements,
     known: list[Known],
     setting: Setting,
@@ -209,11 +210,11 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     """The chunk's graphs in order of position. Changes `fragments`."""
     if not fragments.size:
         return []
-    layout = _lay_out(fragments, guide, setting)
-    islands, component = _link_islands(layout, fragments)
+    outline = _outline_of(fragments, guide, setting)
+    islands, component = _link_islands(outline, fragments)
     home = component[island_at(islands, fragments.blocks[fragments.offsets[:-1:2], 0])]
     counts = np.bincount(home, fragments.weight, len(islands))
-    chosen, host = _choose_components(layout, islands, component, counts)
+    chosen, host = _choose_components(outline, islands, component, counts)
     wanted = np.flatnonzero(chosen)
     wanted = wanted[np.argsort(islands[wanted, 0] & ~MINUS, kind="stable")]
 
@@ -222,7 +223,7 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     strays = np.zeros((len(islands), samples), np.float32)
     np.add.at(strays, (host[home[stray]], fragments.sample[stray]), fragments.weight[stray])
 
-    segments, edges, strands = _segments_and_edges(islands, layout.junctions, layout.strands)
+    segments, edges, strands = _segments_and_edges(islands, outline.junctions, outline.strands)
     segment_home = component[island_at(islands, segments[:, 0])]
     segment_order, segment_groups = _grouped(segment_home, wanted)
     edge_order, edge_groups = _grouped(segment_home[edges[:, 0]], wanted)
@@ -230,11 +231,13 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     order, groups = _grouped(home, wanted)
     fragments, segments = fragments.take(order), segments[segment_order]
     known_in: dict[int, list[Known]] = {}
-    known_starts = np.array([known.exons[0, 0] for known in layout.known], np.int64)
-    for known, first in zip(layout.known, component[island_at(islands, known_starts)], strict=True):
+    known_starts = np.array([known.exons[0, 0] for known in outline.known], np.int64)
+    for known, first in zip(
+        outline.known, component[island_at(islands, known_starts)], strict=True
+    ):
         known_in.setdefault(first, []).append(known)
 
-    graphs, gc = [], fragments.evidence[:, 3].copy()
+    graphs, gc = [], fragments.evidence[:, GC_SHARE].copy()
     for first, part, links, own in zip(wanted, segment_groups, edge_groups, groups, strict=True):
         offsets = fragments.offsets[2 * own.start : 2 * own.stop + 1]
         sample, weight = fragments.sample[own], fragments.weight[own]

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.graph.guided.line import MINUS
+from bayestx.graph.guided.pairing import READ_STRAND, TAG_STRAND, UNIQUE
 
 DONOR, ACCEPTOR, READS, UNIQUE_READS, ANCHOR, TAG_VOTES, SENSE_VOTES = range(7)
 COLUMNS = 7
 
 
 @jit
-def tally_junctions(offsets: Array, blocks: Array, evidence: Array) -> tuple[Array, Array]:
+def tally_junctions(offsets: Int64s, blocks: Int64s, evidence: Int8s) -> tuple[Int64s, Int32s]:
     """int64[junctions, COLUMNS], and the junction that follows each block (or -1).
 
     DONOR and ACCEPTOR are the intron's left and right ends, whatever the strand. ANCHOR is the
@@ -49,20 +50,20 @@ def tally_junctions(offsets: Array, blocks: Array, evidence: Array) -> tuple[Arr
             row = table[slots[slot]]
             row[READS] += 1
             row[ANCHOR] = max(row[ANCHOR], min(before, total - before))
-            row[SENSE_VOTES] += evidence[mate // 2, 0]
-            row[TAG_VOTES] += evidence[mate // 2, 1]
-            row[UNIQUE_READS] += evidence[mate // 2, 2]
+            row[SENSE_VOTES] += evidence[mate // 2, READ_STRAND]
+            row[TAG_VOTES] += evidence[mate // 2, TAG_STRAND]
+            row[UNIQUE_READS] += evidence[mate // 2, UNIQUE]
     return table[:size], following
 
 
 @jit
 def separate_strands(
-    offsets: Array, blocks: Array, evidence: Array, following: Array, junction_strands: Array
+    offsets: Int64s, blocks: Int64s, evidence: Int8s, following: Int32s, junction_strands: Int8s
 ) -> None:
     """Move minus-strand fragments to their own line. A junction overrules the library."""
     for fragment in range(len(evidence)):
         first, past = offsets[2 * fragment], offsets[2 * fragment + 2]
-        strand = evidence[fragment, 0]
+        strand = evidence[fragment, READ_STRAND]
         for block in range(first, past):
             if following[block] >= 0 and junction_strands[following[block]]:
                 strand = junction_strands[following[block]]

@@ -1,12 +1,14 @@
 """Kernels that turn coordinate-sorted records into fragments."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
-from bayestx.formats.alignments.reader import Alignments
+from bayestx.formats.alignments.batches import Alignments
 from bayestx.graph.guided.line import POSITION_BITS
 
 MAX_HITS = 10  # a read that fits more places than this says nothing about any of them
@@ -16,77 +18,119 @@ MAX_MATE_LAG = 250_000
 WINDOW = 32  # the bases whose fragments are thinned together; see `pile_ups`
 MIN_TAIL = 8  # bases of poly(A) that mark a tail, and of other sequence that make an anchor real
 
-(
-    START, MATE_START, KEY, LEADS, ORDINAL, CROWD, HITS, PARTS, SENSE, TAG, GC,
-    FIRST_BLOCK, PAST_BLOCK, COLUMNS,
-) = range(14)  # fmt: skip
+# The columns of `Records.table`.
+START = 0
+MATE_START = 1  # -1 where no mate is to be found
+KEY = 2  # a hash that mates share
+LEADS = 3  # true of one record of each fragment
+ORDINAL = 4  # the record's place among those kept; from `pile_ups.thin`
+CROWD = 5  # the fragments that start in its window; from `pile_ups.thin`
+HITS = 6  # the read's alignments
+PARTS = 7  # 2 for half of a pair that is placed apart, else 1
+SENSE = 8  # the strand that read 1 lies on
+TAG = 9  # the transcript's strand, by the aligner
+GC = 10
+FIRST_BLOCK = 11
+PAST_BLOCK = 12
+COLUMNS = 13
+
+# The columns of a fragment's `evidence`.
+READ_STRAND = 0  # of read 1
+TAG_STRAND = 1  # of the transcript, by the aligner, or 0
+UNIQUE = 2  # whether this is its only alignment
+GC_SHARE = 3  # percent, or -1
+EVIDENCE_COLUMNS = 4
+
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
 
 
+class Records(NamedTuple):
+    """Alignment records on the genome's line, waiting to be paired."""
+
+    table: Int64s  # [records, COLUMNS]
+    blocks: Int64s  # [blocks, 2]
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _fate(flag: int, hits: int) -> int:
+    if flag & bam.UNMAPPED:
+        return UNMAPPED
+    if flag & bam.QC_FAILED:
+        return FAILED
+    return REPEAT if hits > MAX_HITS else USED
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _is_spliced_tail(block_length: int, aligned_run: int) -> bool:
+    """Aligners splice a poly(A) tail onto whatever run of A the genome has nearby."""
+    return aligned_run >= MIN_TAIL and block_length - aligned_run < MIN_TAIL
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _describe_mate(batch: Alignments, record: int, row: Int64s) -> None:
+    """Fill in MATE_START, KEY, LEADS, PARTS and SENSE, in a `row` that has its START."""
+    flag = np.int64(batch.flag[record])
+    start = row[START]
+    mate = (np.int64(batch.reference[record]) << POSITION_BITS) + batch.mate_start[record]
+    has_mate = flag & bam.PAIRED != 0 and flag & bam.MATE_UNMAPPED == 0
+    near = batch.mate_reference[record] == batch.reference[record]
+    near &= abs(mate - start) < MAX_MATE_DISTANCE
+    reverse = flag & bam.REVERSE != 0
+    opposed = reverse != (flag & bam.MATE_REVERSE != 0)
+    second = flag & bam.PAIRED != 0 and flag & bam.SECOND_MATE != 0
+    row[MATE_START] = mate if has_mate and near and opposed else -1
+    row[KEY] = np.int64(batch.name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
+    row[LEADS] = row[MATE_START] < 0 or mate > start or (mate == start and not second)
+    row[PARTS] = 2 if has_mate and row[MATE_START] < 0 else 1
+    row[SENSE] = 1 if reverse == second else -1
+
+
 @jit(allocates=False)
 def add_records(
-    batch: Alignments, table: Array, size: int, blocks: Array, used: int, fates: Array
+    batch: Alignments, records: Records, size: int, used: int, fates: Int64s
 ) -> tuple[int, int]:
-    """Append the usable records to int64[size, COLUMNS], and their blocks, moved onto the line, to
-    the `used` ones. Returns both new counts, and tallies each read in `fates`.
+    """Append the batch's usable records after the first `size` rows and `used` blocks.
 
-    SENSE is the strand that read 1 lies on, and MATE_START is -1 where no mate is to be found.
-    One record of each fragment LEADS it. ORDINAL and CROWD are left to `pile_ups.thin`.
+    Returns both new counts, and tallies each read in `fates`.
     """
-    flag, hits, reference, offsets = batch.flag, batch.hits, batch.reference, batch.block_offsets
-    clips, composition = batch.clips, batch.composition
-    for record in range(len(flag)):
-        bits = np.int64(flag[record])
-        fate = USED
-        if bits & bam.UNMAPPED:
-            fate = UNMAPPED
-        elif bits & bam.QC_FAILED:
-            fate = FAILED
-        elif hits[record] > MAX_HITS:
-            fate = REPEAT
-        if not bits & (bam.SECONDARY | bam.SUPPLEMENTARY):
+    table, blocks = records
+    for record in range(len(batch.flag)):
+        flag = np.int64(batch.flag[record])
+        hits = batch.hits[record]
+        fate = _fate(flag, hits)
+        if not flag & (bam.SECONDARY | bam.SUPPLEMENTARY):
             fates[fate] += 1
         # Without NH a secondary alignment cannot be given its share, so the primary has it all.
-        if fate != USED or bits & bam.SUPPLEMENTARY or (bits & bam.SECONDARY and hits[record] < 2):
+        if fate != USED or flag & bam.SUPPLEMENTARY or (flag & bam.SECONDARY and hits < 2):
             continue
-        base, first = np.int64(reference[record]) << POSITION_BITS, used
-        for block in range(offsets[record], offsets[record + 1]):
-            blocks[used, 0] = batch.blocks[block, 0] + base
-            blocks[used, 1] = batch.blocks[block, 1] + base
+        origin = np.int64(batch.reference[record]) << POSITION_BITS
+        first = used
+        for block in range(batch.block_offsets[record], batch.block_offsets[record + 1]):
+            blocks[used, 0] = batch.blocks[block, 0] + origin
+            blocks[used, 1] = batch.blocks[block, 1] + origin
             used += 1
-        start, mate, last = blocks[first, 0], base + batch.mate_start[record], used - 1
-        has_mate = bits & bam.PAIRED and not bits & bam.MATE_UNMAPPED
-        near = batch.mate_reference[record] == reference[record]
-        near &= abs(mate - start) < MAX_MATE_DISTANCE
-        opposed = (bits & bam.REVERSE != 0) != (bits & bam.MATE_REVERSE != 0)
-        second = bits & bam.PAIRED != 0 and bits & bam.SECOND_MATE != 0
+        last = used - 1
         row = table[size]
-        row[START], row[MATE_START] = start, mate if has_mate and near and opposed else -1
-        row[KEY] = np.int64(batch.name_hash[record]) + (start + mate) * 0x2545F4914F6CDD1D
-        row[LEADS] = row[MATE_START] < 0 or mate > start or (mate == start and not second)
-        # Each half of a pair that is placed apart counts for half a fragment.
-        row[HITS], row[PARTS] = max(hits[record], 1), 2 if has_mate and row[MATE_START] < 0 else 1
-        row[SENSE] = 1 if (bits & bam.REVERSE != 0) == second else -1
-        row[TAG], row[GC] = batch.strand[record], composition[record, GC_PERCENT]
-        # Aligners splice a poly(A) tail onto whatever run of A the genome has nearby.
-        tail = composition[record, LEADING_T] - clips[record, 0]
-        if tail >= MIN_TAIL and blocks[first, 1] - blocks[first, 0] - tail < MIN_TAIL:
-            first += 1
-        tail = composition[record, TRAILING_A] - clips[record, 1]
-        if (
-            tail >= MIN_TAIL
-            and blocks[last, 1] - blocks[last, 0] - tail < MIN_TAIL
-            and last > first
-        ):
-            last -= 1
-        row[FIRST_BLOCK], row[PAST_BLOCK] = first, last + 1
         size += 1
+        row[START] = blocks[first, 0]
+        _describe_mate(batch, record, row)
+        row[HITS] = max(hits, 1)
+        row[TAG] = batch.strand[record]
+        row[GC] = batch.composition[record, GC_PERCENT]
+        run = batch.composition[record, LEADING_T] - batch.clips[record, 0]
+        if _is_spliced_tail(blocks[first, 1] - blocks[first, 0], run):
+            first += 1
+        run = batch.composition[record, TRAILING_A] - batch.clips[record, 1]
+        if last > first and _is_spliced_tail(blocks[last, 1] - blocks[last, 0], run):
+            last -= 1
+        row[FIRST_BLOCK] = first
+        row[PAST_BLOCK] = last + 1
     return size, used
 
 
 @jit
-def find_mates(table: Array, finished: bool) -> tuple[Array, int]:
+def find_mates(table: Int64s, finished: bool) -> tuple[Int32s, int]:
     """Each record's mate (or -1), and a position before which every fragment is complete."""
     n = len(table)
     mates = np.full(n, -1, np.int32)
@@ -118,24 +162,39 @@ def find_mates(table: Array, finished: bool) -> tuple[Array, int]:
     return mates, complete - complete % WINDOW
 
 
+@jit(inline=True, internal=True, allocates=False)
+def _combine_evidence(own: Int64s, other: Int64s, evidence: Int8s) -> None:
+    """From the rows of a fragment's two records, which for a single read are the same."""
+    evidence[READ_STRAND] = own[SENSE]
+    evidence[TAG_STRAND] = own[TAG] if own[TAG] else other[TAG]
+    evidence[UNIQUE] = own[HITS] == 1
+    if min(own[GC], other[GC]) >= 0:
+        evidence[GC_SHARE] = (own[GC] + other[GC]) // 2
+    else:
+        evidence[GC_SHARE] = max(own[GC], other[GC])
+
+
 @jit
 def emit_fragments(
-    table: Array, blocks: Array, mates: Array, complete: int, cap: int
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The fragments that start before `complete`: offsets, blocks, weight and evidence.
+    records: Records, mates: Int32s, complete: int, cap: int
+) -> tuple[Int64s, Int64s, Float32s, Int8s, Bools]:
+    """The offsets, blocks, weight and evidence of the fragments that start before `complete`.
 
-    Evidence is int8[fragments, 4]: the strand of read 1, the aligner's strand, whether the
-    placement is unique, and the GC percentage. Also returns which records are spent.
+    Also returns which records are spent.
     """
+    table, blocks = records
     n = len(table)
-    offsets, out = np.zeros(2 * n + 1, np.int64), np.empty_like(blocks)
-    weight, evidence = np.empty(n, np.float32), np.empty((n, 4), np.int8)
+    offsets = np.zeros(2 * n + 1, np.int64)
+    out = np.empty_like(blocks)
+    weight = np.empty(n, np.float32)
+    evidence = np.empty((n, EVIDENCE_COLUMNS), np.int8)
     spent = np.zeros(n, np.bool_)
     size = used = 0
     for record in range(n):
         if table[record, START] >= complete:
             break
-        mate, spent[record] = mates[record], True
+        spent[record] = True
+        mate = mates[record]
         if 0 <= mate < record:
             continue
         if mate >= 0:
@@ -149,18 +208,15 @@ def emit_fragments(
             offsets[2 * size + side + 1] = used
         stands_for = max(table[record, CROWD] / cap, 1.0)
         weight[size] = stands_for / (table[record, HITS] * table[record, PARTS])
-        evidence[size, 0] = table[record, SENSE]
-        evidence[size, 1] = table[mate if mate >= 0 and not table[record, TAG] else record, TAG]
-        evidence[size, 2] = table[record, HITS] == 1
-        gc, other_gc = table[record, GC], table[mate if mate >= 0 else record, GC]
-        evidence[size, 3] = (gc + other_gc) // 2 if min(gc, other_gc) >= 0 else max(gc, other_gc)
+        _combine_evidence(table[record], table[mate if mate >= 0 else record], evidence[size])
         size += 1
     return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent
 
 
 @jit(allocates=False)
-def drop_spent(table: Array, blocks: Array, spent: Array) -> tuple[int, int]:
+def drop_spent(records: Records, spent: Bools) -> tuple[int, int]:
     """Move the other records and their blocks to the front, and return how many there are."""
+    table, blocks = records
     size = used = 0
     for record in range(len(table)):
         if not spent[record]:
@@ -176,15 +232,14 @@ def drop_spent(table: Array, blocks: Array, spent: Array) -> tuple[int, int]:
 
 
 @jit
-def take_fragments(offsets: Array, blocks: Array, chosen: Array) -> tuple[Array, Array]:
+def take_fragments(offsets: Int64s, blocks: Int64s, chosen: Int64s) -> tuple[Int64s, Int64s]:
     """The offsets and blocks of the chosen fragments, in that order."""
     taken = np.zeros(2 * len(chosen) + 1, np.int64)
     for index in range(len(chosen)):
         for side in range(2):
             mate = 2 * chosen[index] + side
-            taken[2 * index + side + 1] = (
-                taken[2 * index + side] + offsets[mate + 1] - offsets[mate]
-            )
+            count = offsets[mate + 1] - offsets[mate]
+            taken[2 * index + side + 1] = taken[2 * index + side] + count
     out = np.empty((taken[-1], 2), np.int64)
     for index in range(len(chosen)):
         shift = offsets[2 * chosen[index]] - taken[2 * index]
@@ -194,14 +249,14 @@ def take_fragments(offsets: Array, blocks: Array, chosen: Array) -> tuple[Array,
 
 
 @jit
-def extents(offsets: Array, blocks: Array) -> tuple[Array, Array]:
+def extents(offsets: Int64s, blocks: Int64s) -> tuple[Int64s, Int64s]:
     """Where each fragment starts and ends."""
     size = len(offsets) // 2
     starts, ends = np.empty(size, np.int64), np.empty(size, np.int64)
     for index in range(size):
-        middle = min(offsets[2 * index + 1], offsets[2 * index + 2] - 1)
-        starts[index] = min(blocks[offsets[2 * index], 0], blocks[middle, 0])
-        ends[index] = max(
-            blocks[offsets[2 * index + 1] - 1, 1], blocks[offsets[2 * index + 2] - 1, 1]
-        )
+        first = offsets[2 * index]
+        middle = offsets[2 * index + 1]
+        last = offsets[2 * index + 2] - 1
+        starts[index] = min(blocks[first, 0], blocks[min(middle, last), 0])
+        ends[index] = max(blocks[middle - 1, 1], blocks[last, 1])
     return starts, ends

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.core.jit import jit
 from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.graph.guided.pairing import (
@@ -25,13 +25,16 @@ from bayestx.graph.guided.pairing import (
 
 RECENT = 1 << (MAX_MATE_DISTANCE // WINDOW + 1).bit_length()  # windows that a mate can look back
 NUMBER, FRAGMENTS, RECORDS = range(3)
+LAST_ORDINAL, DROPPED = range(2)
 LOT_BITS = 24
 GOLDEN_STEP = round(GOLDEN_RATIO * 2**LOT_BITS)
 
 
 class Census(NamedTuple):
-    windows: Array  # [RECENT, 3]: each one's NUMBER, and the FRAGMENTS and RECORDS that start in it
-    totals: Array  # the last ordinal, and the fragments dropped
+    windows: (
+        Int64s  # [RECENT, 3]: each one's NUMBER, and the FRAGMENTS and RECORDS that start in it
+    )
+    totals: Int64s  # [2]: the LAST_ORDINAL, and the fragments DROPPED
 
 
 def new_census() -> Census:
@@ -39,7 +42,7 @@ def new_census() -> Census:
 
 
 @jit(allocates=False)
-def thin(table: Array, fresh: int, census: Census, cap: int) -> int:
+def thin(table: Int64s, fresh: int, census: Census, cap: int) -> int:
     """Count the records from `fresh` on, and move all that stay to the front; returns how many.
 
     Those of an unfinished window are judged again with the next batch, and only more strictly.
@@ -50,15 +53,18 @@ def thin(table: Array, fresh: int, census: Census, cap: int) -> int:
         low -= 1
     size = low
     while low < len(table):
-        number, high = table[low, START] // WINDOW, max(low, fresh)
+        number = table[low, START] // WINDOW
+        high = max(low, fresh)
         slot = number % RECENT
         if windows[slot, NUMBER] != number:
-            windows[slot, NUMBER], windows[slot, FRAGMENTS], windows[slot, RECORDS] = number, 0, 0
+            windows[slot, NUMBER] = number
+            windows[slot, FRAGMENTS] = windows[slot, RECORDS] = 0
         while high < len(table) and table[high, START] // WINDOW == number:
             windows[slot, FRAGMENTS] += table[high, LEADS]
             windows[slot, RECORDS] += 1
-            totals[0] += windows[slot, RECORDS] <= 2 * cap  # about the records that will stay
-            table[high, ORDINAL] = totals[0]
+            if windows[slot, RECORDS] <= 2 * cap:  # about the records that will stay
+                totals[LAST_ORDINAL] += 1
+            table[high, ORDINAL] = totals[LAST_ORDINAL]
             if table[high, MATE_START] < 0:  # single reads may all have one name
                 table[high, KEY] = windows[slot, FRAGMENTS] * GOLDEN_STEP
             high += 1
@@ -67,10 +73,11 @@ def thin(table: Array, fresh: int, census: Census, cap: int) -> int:
             crowd = windows[home % RECENT, FRAGMENTS] * (windows[home % RECENT, NUMBER] == home)
             table[record, CROWD] = crowd
             if (table[record, KEY] & (1 << LOT_BITS) - 1) * crowd >= cap << LOT_BITS:
-                totals[1] += table[record, LEADS]
+                totals[DROPPED] += table[record, LEADS]
                 continue
-            for column in range(COLUMNS if size < record else 0):
-                table[size, column] = table[record, column]
+            if size < record:
+                for column in range(COLUMNS):
+                    table[size, column] = table[record, column]
             size += 1
         low = high
     return size

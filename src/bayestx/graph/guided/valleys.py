@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s
 from bayestx.graph.guided.islands import Coverage, island_at
 
 CROWDED = 40  # junctions in one locus; with fewer, the model can tell its genes apart by itself
@@ -12,8 +12,8 @@ MAX_DEPTH_SHARE = 0.2  # of the coverage at the shallower side; an exon seldom d
 
 
 def find_valleys(
-    islands: Array, component: Array, junctions: Array, known: Array, coverage: Coverage
-) -> Array:
+    islands: Int64s, component: Int64s, junctions: Int64s, known: Int64s, coverage: Coverage
+) -> Int64s:
     """The bases at which to cut crowded components, in order.
 
     Each is the low point of a stretch that no junction or `known` [n, 2] transcript spans.
@@ -32,7 +32,7 @@ def find_valleys(
     return np.array(valleys, np.int64)
 
 
-def cut_islands(islands: Array, valleys: Array) -> Array:
+def cut_islands(islands: Int64s, valleys: Int64s) -> Int64s:
     """Leave out the base at each valley that lies inside an island."""
     holder = islands[island_at(islands, valleys)]
     valleys = valleys[(holder[:, 0] < valleys) & (valleys + 1 < holder[:, 1])]
