@@ -156,3 +156,19 @@ def test_config_values_stay_text(tmp_path, encoding):
 def test_broken_configs_are_refused(tmp_path, text, message):
     with pytest.raises(DataError, match=message):
         read_config(saved(tmp_path, text), SETTINGS)
+
+
+def test_each_bam_of_a_sample_has_its_own_read_type(tmp_path):
+    path = tmp_path / "sheet.csv"
+    path.write_text("sample,bam,Read type\na,s.bam,\na,l.bam,ONT\nb,t.bam,\n")
+    hybrid, plain = read_sheet(path)
+    assert (hybrid.read_types, plain.read_types, plain.covariates) == (("auto", "long"), (), {})
+    assert hybrid.with_defaults(read_type="short").read_types == ("short", "long")
+    for text, message in (
+        ("sample,bam,read_type\na,l.bam,medium\n", "line 2.*auto, short or long"),
+        ("sample,bam,read_type\na,l.bam,long\na,l.bam,short\n", "line 3.*'short' here"),
+        ("sample,fastq_1,read_type\na,l.fq,long\n", "line 2.*minimap2"),
+    ):
+        path.write_text(text)
+        with pytest.raises(DataError, match=message):
+            read_sheet(path)

@@ -1,7 +1,6 @@
 """Turns the options of `options.add_reads` into samples."""
 
 import argparse
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bayestx.core.errors import UsageError
@@ -13,7 +12,7 @@ UNNAMED_SAMPLE = "sample"
 
 
 def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
-    """A sheet's samples, or the one of -1, -2 and -U. --strandedness fills the sheet's gaps."""
+    """A sheet's samples, or the one of -1, -2 and -U. Options fill the sheet's gaps."""
     from bayestx.formats.outputs import refuse_overwrite
     from bayestx.formats.tables.sheet import Lane, Sample, read_sheet
 
@@ -33,5 +32,10 @@ def samples_from_arguments(args: argparse.Namespace) -> list["Sample"]:
         samples = read_sheet(args.samples)
     else:
         samples = [Sample(UNNAMED_SAMPLE, (*map(Lane, first, second), *map(Lane, unpaired)))]
-    stated = getattr(args, "strandedness", "auto")
-    return [replace(s, strandedness=stated) if s.strandedness == "auto" else s for s in samples]
+    return with_stated_defaults(samples, args)
+
+
+def with_stated_defaults(samples: list["Sample"], args: argparse.Namespace) -> list["Sample"]:
+    """Apply --strandedness and --read-type, where the command has them."""
+    stated = {name: getattr(args, name, "auto") for name in ("strandedness", "read_type")}
+    return [sample.with_defaults(**stated) for sample in samples]

@@ -68,6 +68,15 @@ def add_strandedness(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_read_type(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--read-type",
+        choices=("auto", "short", "long"),
+        default="auto",
+        help="of the alignments; long is Nanopore or PacBio (default: auto, told for each file)",
+    )
+
+
 def add_common(parser: argparse.ArgumentParser, threads: bool = True, seed: bool = False) -> None:
     """--quiet and --debug, which every command must add, and the two that most need."""
     group = parser.add_argument_group("general")

@@ -114,7 +114,7 @@ def run(
         index = plan.index(reference, decoys) if aligning else None
         quantified = [
             plan.quantification(
-                replace(sample, bams=()) if sample.lanes else sample,
+                sample.with_bams({}) if sample.lanes else sample,
                 reference,
                 index if sample.name in aligning else None,
                 gene_table,
@@ -162,7 +162,7 @@ def _check_output(output: Path, inputs: Sequence[Path | None]) -> None:
 
 def _used_files(sample: Sample, route: checks.Route) -> Sample:
     """Only a guided assembly reads the BAMs of a sample that has FASTQ files."""
-    return replace(sample, bams=()) if sample.lanes and route != "guided" else sample
+    return sample.with_bams({}) if sample.lanes and route != "guided" else sample
 
 
 def _design_columns(samples: Sequence[Sample], covariates: Sequence[str]) -> dict[str, list[str]]:

@@ -3,12 +3,12 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from bayestx.core.errors import DataError
+from bayestx.core.errors import DataError, UsageError
 from bayestx.formats.outputs import SUMMARY_NAME
 from bayestx.formats.streams import is_pipe
 from bayestx.formats.tables.delimited import Table, column_key, read_table
@@ -17,12 +17,17 @@ log = logging.getLogger("bayestx")
 
 MAX_SAMPLES = 10_000
 MAX_NAME_BYTES = 200  # a name becomes a folder, and file systems stop at 255
-KNOWN_COLUMNS = ("sample", "fastq_1", "fastq_2", "bam", "condition", "strandedness")
+KNOWN_COLUMNS = ("sample", "fastq_1", "fastq_2", "bam", "condition", "strandedness", "read_type")
 STRANDEDNESS = {
     **dict.fromkeys(("", "auto"), "auto"),
     **dict.fromkeys(("rf", "reverse"), "rf"),
     **dict.fromkeys(("fr", "forward"), "fr"),
     **dict.fromkeys(("none", "unstranded"), "none"),
+}
+READ_TYPES = {
+    **dict.fromkeys(("", "auto"), "auto"),
+    **dict.fromkeys(("short", "illumina"), "short"),
+    **dict.fromkeys(("long", "nanopore", "ont", "pacbio"), "long"),
 }
 UNSAFE_NAME = re.compile(r"[/\\\x00-\x1f\x7f]|^\.")
 
@@ -37,12 +42,15 @@ class Lane:
 
 @dataclass(frozen=True)
 class Sample:
+    """`read_types` has auto, short or long for each of `bams`, or is empty if all are auto."""
+
     name: str
     lanes: tuple[Lane, ...] = ()
     bams: tuple[Path, ...] = ()
     condition: str | None = None
     strandedness: str = "auto"
     covariates: dict[str, str] = field(default_factory=dict)
+    read_types: tuple[str, ...] = ()
 
     @property
     def read_files(self) -> list[Path]:
@@ -55,6 +63,29 @@ class Sample:
     def with_files(self, new_path: Callable[[Path], Path]) -> Self:
         lanes = (Lane(new_path(x.first), x.second and new_path(x.second)) for x in self.lanes)
         return replace(self, lanes=tuple(lanes), bams=tuple(map(new_path, self.bams)))
+
+    @property
+    def read_type_of_bam(self) -> dict[Path, str]:
+        return dict(zip(self.bams, self.read_types or ["auto"] * len(self.bams), strict=True))
+
+    def with_bams(self, read_type_of_bam: Mapping[Path, str]) -> Self:
+        types = tuple(read_type_of_bam.values())
+        stated = any(kind != "auto" for kind in types)
+        return replace(self, bams=tuple(read_type_of_bam), read_types=types if stated else ())
+
+    def with_defaults(self, strandedness: str = "auto", read_type: str = "auto") -> Self:
+        """With these in place of whatever the sample leaves as auto."""
+        if strandedness not in STRANDEDNESS.values():
+            raise UsageError(
+                f"there is no strandedness {strandedness!r}; choose auto, rf, fr or none"
+            )
+        if read_type not in READ_TYPES.values():
+            raise UsageError(f"there is no read type {read_type!r}; choose auto, short or long")
+        filled = replace(self, strandedness=strandedness) if self.strandedness == "auto" else self
+        if read_type == "auto":
+            return filled
+        types = self.read_type_of_bam.items()
+        return filled.with_bams({bam: read_type if own == "auto" else own for bam, own in types})
 
 
 def files_of(samples: Iterable[Sample]) -> list[Path]:
@@ -104,17 +135,25 @@ def _row_sample(folder: Path, where: str, row: dict[str, str], extra: dict[str, 
         raise DataError(
             f"{where}: strandedness is {row['strandedness']!r}; write auto, rf, fr or none"
         )
+    read_type = READ_TYPES.get(row["read_type"].lower())
+    if not read_type:
+        raise DataError(f"{where}: read_type is {row['read_type']!r}; write auto, short or long")
+    if read_type == "long" and row["fastq_1"] and not row["bam"]:
+        raise DataError(
+            f"{where}: long reads are taken only as alignments; align them with "
+            "`minimap2 -ax splice genome.fa reads.fq | samtools sort -o long.bam`, and give that "
+            "in the bam column"
+        )
     first, second, bam = (
         _locate(folder, row[key]) if row[key] else None for key in ("fastq_1", "fastq_2", "bam")
     )
     return Sample(
         name,
-        (Lane(first, second),) if first else (),
-        (bam,) if bam else (),
-        row["condition"] or None,
-        STRANDEDNESS[row["strandedness"].lower()],
-        extra,
-    )
+        lanes=(Lane(first, second),) if first else (),
+        condition=row["condition"] or None,
+        strandedness=STRANDEDNESS[row["strandedness"].lower()],
+        covariates=extra,
+    ).with_bams({bam: read_type} if bam else {})
 
 
 def _with_lane(sample: Sample, row: Sample, where: str) -> Sample:
@@ -131,10 +170,12 @@ def _with_lane(sample: Sample, row: Sample, where: str) -> Sample:
 
     if set(row.read_files) & set(sample.read_files):
         raise DataError(f"{where}: sample {row.name!r} lists these reads twice; delete one row")
+    bams = sample.read_type_of_bam
+    for bam, read_type in row.read_type_of_bam.items():
+        bams[bam] = agreed("read_type", bams.get(bam), read_type, "auto")
     return replace(
-        sample,
+        sample.with_bams(bams),
         lanes=sample.lanes + row.lanes,
-        bams=tuple(dict.fromkeys(sample.bams + row.bams)),
         condition=agreed("condition", sample.condition, row.condition) or None,
         strandedness=agreed("strandedness", sample.strandedness, row.strandedness, "auto"),
         covariates={k: agreed(k, v, row.covariates[k]) for k, v in sample.covariates.items()},
