@@ -2,75 +2,92 @@
 
 Candidates share most of their sequence, so at depth one can gain abundance only if the others give
 up just the right amounts. Moving along these directions is what lets the named models' chains mix.
+`gram` is float64[candidates, candidates], the inner products of what the candidates predict.
 """
 
 import math
+from typing import NamedTuple
 
-from bayestx.core.arrays import Array
+import numpy as np
+
+from bayestx.core.arrays import Float64s, Int64s, UInt64s
 from bayestx.core.jit import jit
+from bayestx.core.linear import factor_row, solve_lower, solve_upper
 from bayestx.core.random import uniform
 
 RIDGE = 1e-9  # relative; keeps candidates that the data cannot tell apart solvable
 
 
-@jit(internal=True)
-def factor_others(
-    gram: Array, expressed: Array, candidate: int, others: Array, lower: Array
-) -> int:
-    """List the expressed candidates but this one, and put the Cholesky factor of their block of
-    `gram` in `lower`. Returns their number."""
+class Partners(NamedTuple):
+    """The expressed candidates that give way to another. Only the first `count` entries hold."""
+
+    members: Int64s  # [candidates]
+    rates: Float64s  # [candidates]: what each gives up for one unit of the other
+    factor: Float64s  # [candidates, candidates]: the Cholesky factor of their block of `gram`
+
+
+def empty_partners(candidates: int) -> Partners:
+    return Partners(
+        np.empty(candidates, np.int64), np.empty(candidates), np.empty((candidates, candidates))
+    )
+
+
+@jit(internal=True, allocates=False)
+def factor_partners(gram: Float64s, expressed: Float64s, candidate: int, partners: Partners) -> int:
+    """Take all the expressed candidates but this one as partners. Returns their count."""
+    members, _, factor = partners
     count = 0
     for k in range(len(expressed)):
         if expressed[k] > 0 and k != candidate:
-            others[count] = k
+            members[count] = k
             for column in range(count + 1):
-                value = gram[k, others[column]]
-                for i in range(column):
-                    value -= lower[count, i] * lower[column, i]
-                if column < count:
-                    lower[count, column] = value / lower[column, column]
-                else:
-                    lower[count, count] = math.sqrt(max(value, 0.0) + RIDGE * gram[k, k])
+                factor[count, column] = gram[k, members[column]]
+            pivot = factor_row(factor, count)
+            factor[count, count] = math.sqrt(max(pivot, 0.0) + RIDGE * gram[k, k])
             count += 1
     return count
 
 
-@jit(internal=True)
-def regress(
-    gram: Array, candidate: int, others: Array, count: int, lower: Array, rates: Array
-) -> float:
-    """Fill `rates` with the least-squares mix of the others that best mimics the candidate, and
-    return the squared length of what they cannot mimic."""
+@jit(internal=True, allocates=False)
+def regress(gram: Float64s, candidate: int, partners: Partners, count: int) -> float:
+    """Set the rates to the least-squares mix of the partners that best mimics the candidate.
+
+    Returns the squared length of what they cannot mimic.
+    """
+    members, rates, factor = partners
+    for i in range(count):
+        rates[i] = gram[candidate, members[i]]
+    solve_lower(factor, rates, count)
     unexplained = gram[candidate, candidate]
-    for row in range(count):
-        value = gram[candidate, others[row]]
-        for i in range(row):
-            value -= lower[row, i] * rates[i]
-        rates[row] = value / lower[row, row]
-        unexplained -= rates[row] * rates[row]
-    for row in range(count - 1, -1, -1):
-        value = rates[row]
-        for i in range(row + 1, count):
-            value -= lower[i, row] * rates[i]
-        rates[row] = value / lower[row, row]
+    for i in range(count):
+        unexplained -= rates[i] * rates[i]
+    solve_upper(factor, rates, count)
     return max(unexplained, 0.0) + RIDGE * gram[candidate, candidate]
 
 
-@jit(inline=True, internal=True)
-def distance(gram: Array, a: int, b: int) -> float:
+@jit(inline=True, internal=True, allocates=False)
+def distance(gram: Float64s, a: int, b: int) -> float:
     """Squared, and never quite zero."""
     both = gram[a, a] + gram[b, b]
     return max(both - 2.0 * gram[a, b], 0.0) + RIDGE * both
 
 
-@jit(internal=True)
-def pick_partner(gram: Array, expressed: Array, candidate: int, state: Array) -> int:
-    """Another expressed candidate, likelier the more alike they are, or -1 if there is none."""
-    total, partner = 0.0, -1
+@jit(internal=True, allocates=False)
+def pick_partner(
+    gram: Float64s, expressed: Float64s, candidate: int, partners: Partners, random: UInt64s
+) -> int:
+    """Take one other expressed candidate as the partner, likelier the more alike they are.
+
+    Returns the count: 1, or 0 if there is no other.
+    """
+    total = 0.0
+    partner = -1
     for k in range(len(expressed)):
         if expressed[k] > 0 and k != candidate:
             weight = 1.0 / distance(gram, candidate, k)
             total += weight
-            if uniform(state) * total <= weight:
+            if uniform(random) * total <= weight:
                 partner = k
-    return partner
+    partners.members[0] = partner
+    partners.rates[0] = 1.0
+    return int(partner >= 0)

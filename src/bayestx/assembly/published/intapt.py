@@ -1,4 +1,4 @@
-"""IntAPT (Shi's thesis, chapter 3): a phenotype's samples share which candidates are expressed."""
+"""IntAPT (Shi 2017, chapter 3): a phenotype's samples share which candidates are expressed."""
 
 import math
 
@@ -6,20 +6,21 @@ import numpy as np
 
 from bayestx.assembly.model.likelihood import tally_flow
 from bayestx.assembly.published.convergence import central_interval
-from bayestx.assembly.published.fragments import greedy_cover, leaders_of, prior_share
+from bayestx.assembly.published.mixture import greedy_cover, prior_share, representatives
 from bayestx.assembly.published.regression import Regression
 from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Int64s
 
 # An error of sequencing or alignment seldom recurs, so a junction must be seen in this many of a
 # phenotype's samples, or in half of them if that is fewer.
 SUPPORTING_SAMPLES = 2
-KEPT_DRAWS = 128
+KEPT_DRAWS = 128  # evenly spaced, so that phenotypes whose runs differ in length can be summed
 
 
-def recurrent(problem: Problem, samples: Array) -> Array:
-    """bool[candidates]: whether enough of these samples have a read on each of its junctions."""
-    locus, paths = problem.locus, problem.paths
+def recurrent(problem: Problem, samples: Int64s) -> Bools:
+    """[candidates]: whether enough of these samples have a read on each of its junctions."""
+    locus = problem.locus
+    paths = problem.paths
     flows = (tally_flow(locus.topology, locus.counts[:, s].astype(float))[0] for s in samples)
     support = np.sum([flow > 0 for flow in flows], axis=0)
     rare = locus.is_junction & (support < min(SUPPORTING_SAMPLES, math.ceil(len(samples) / 2)))
@@ -31,12 +32,15 @@ def recurrent(problem: Problem, samples: Array) -> Array:
 
 
 def infer(problem: Problem) -> Posterior:
-    regression, phenotypes = Regression(problem), problem.phenotypes
-    table, converged = regression.table, True
+    regression = Regression(problem)
+    table = regression.table
+    phenotypes = problem.phenotypes
+    converged = True
     size, groups = table.groups.shape
-    beliefs, counts = np.zeros((groups, phenotypes.max() + 1)), np.zeros((groups, len(phenotypes)))
+    confidence = np.zeros((groups, phenotypes.max() + 1))
+    counts = np.zeros((groups, len(phenotypes)))
     totals = np.zeros((KEPT_DRAWS, size))
-    for phenotype in range(beliefs.shape[1]):
+    for phenotype in range(confidence.shape[1]):
         samples = np.flatnonzero(phenotypes == phenotype)
         allowed = np.flatnonzero(regression.eligible & recurrent(problem, samples))
         if not len(allowed):
@@ -45,19 +49,19 @@ def infer(problem: Problem) -> Posterior:
         cover = greedy_cover(table.likelihood[allowed] > 0, own.sum(axis=1))
         if draws := regression.sample(allowed, own, prior_share(cover, len(allowed))):
             amounts = draws.amounts[np.arange(KEPT_DRAWS) * len(draws.amounts) // KEPT_DRAWS]
-            beliefs[:, phenotype] = draws.expressed.mean(axis=0)
+            confidence[:, phenotype] = draws.expressed.mean(axis=0)
             counts[:, samples] = np.median(amounts @ table.groups[allowed], axis=0).T
             totals[:, allowed] += amounts.sum(axis=1)
             converged &= draws.converged
-    shown = np.eye(size)[:, leaders_of(table.groups, totals.mean(axis=0))]
+    shown = np.eye(size)[:, representatives(table.groups, totals.mean(axis=0))]
     totals = totals @ table.groups
     interval = central_interval(totals, np.ones(totals.shape, bool))
     return Posterior(
-        shown @ beliefs.max(axis=1),
+        shown @ confidence.max(axis=1),
         shown @ counts,
         shown @ interval,
         table.effective_lengths,
-        shown @ beliefs,
+        shown @ confidence,
         converged,
     )
 

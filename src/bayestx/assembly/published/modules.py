@@ -5,76 +5,97 @@ more for a junction or a pair. Routes that start in one segment and lie on the s
 the same thing, and form one module. Every fragment is counted in one module.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bayestx.assembly.published.fragments import FragmentTable
+from bayestx.assembly.published.mixture import FragmentTable
 from bayestx.assembly.sampling.posterior import Problem
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Float64s, Int64s, Ints, UInt64s, offsets_of
 from bayestx.formats.stored.graphs import NO_PATH
 
 LONGEST_QUANTILE = 0.9999  # of fragment lengths; longer routes would hold next to nothing
 
 
-def _keys(count: int, salt: int) -> Array:
+class Routes(NamedTuple):
+    """Every run of a candidate's segments that a fragment could span. Each is [routes]."""
+
+    candidates: Int64s
+    first: Ints  # segment
+    last: Ints
+    effective_lengths: Float64s  # places for a fragment with an end in each of the two
+
+
+def _keys(count: int, salt: int) -> UInt64s:
     """Random integers, whose sum names a set."""
     return np.random.PCG64(salt).random_raw(count)
 
 
-def _places(room: Array, lengths: Array) -> Array:
-    """The effective length of a stretch of each length."""
-    last = len(room) - 1
-    return room[np.clip(lengths, 0, last)] + np.maximum(lengths - last, 0)
+def _list_routes(problem: Problem, owner: Int64s) -> Routes:
+    """`owner` is the candidate of each entry of `problem.paths.segments`."""
+    library = problem.locus.library
+    paths = problem.paths
+    place = offsets_of(problem.locus.graph.lengths[paths.segments])
+    longest = library.fragment_lengths.cumsum().searchsorted(LONGEST_QUANTILE)
+    past = np.minimum(place.searchsorted(place[1:] + longest + 1), paths.offsets[owner + 1])
+    reach = past - np.arange(len(owner))
+    first = np.repeat(np.arange(len(owner)), reach)
+    last = first + np.arange(len(first)) - offsets_of(reach)[first]
+
+    def effective_length(start: Int64s, stop: Int64s) -> Float64s:
+        lengths = place[stop] - place[start]
+        tabled = len(library.room) - 1
+        return library.room[np.clip(lengths, 0, tabled)] + np.maximum(lengths - tabled, 0)
+
+    # By inclusion and exclusion: fragments in the route, less those that miss either end segment.
+    effective = effective_length(first, last + 1)
+    effective -= effective_length(first + 1, last + 1)
+    effective -= effective_length(first, last)
+    effective += effective_length(first + 1, last)
+    return Routes(owner[first], paths.segments[first], paths.segments[last], effective)
 
 
 class Modules:
     """`lengths` [candidates, modules]: a module's effective length, on candidates that hold it."""
 
     def __init__(self, problem: Problem, table: FragmentTable) -> None:
-        graph, library, paths = problem.locus.graph, problem.locus.library, problem.paths
+        paths = problem.paths
+        segments = len(problem.locus.graph.lengths)
         owner = np.repeat(np.arange(paths.size), np.diff(paths.offsets))
         # The sum of a candidate's keys before each segment: a difference of two names a route.
-        self._prefix = np.zeros((paths.size, len(graph.lengths) + 1), np.uint64)
-        self._prefix[owner, paths.segments + 1] = _keys(len(graph.lengths), 0)[paths.segments]
+        self._prefix = np.zeros((paths.size, segments + 1), np.uint64)
+        self._prefix[owner, paths.segments + 1] = _keys(segments, 0)[paths.segments]
         np.cumsum(self._prefix, axis=1, out=self._prefix)
 
-        place = offsets_of(graph.lengths[paths.segments])
-        longest = library.fragment_lengths.cumsum().searchsorted(LONGEST_QUANTILE)
-        past = np.minimum(place.searchsorted(place[1:] + longest + 1), paths.offsets[owner + 1])
-        reach = past - np.arange(len(owner))
-        first = np.repeat(np.arange(len(owner)), reach)
-        last = first + np.arange(len(first)) - offsets_of(reach)[first]
-        owner, heads = owner[first], paths.segments[first]
-        effective = _places(library.room, place[last + 1] - place[first])
-        effective -= _places(library.room, place[last + 1] - place[first + 1])
-        effective -= _places(library.room, place[last] - place[first])
-        effective += _places(library.room, place[last] - place[first + 1])
-
-        keys = self._route_keys(owner, heads, paths.segments[last])
+        routes = _list_routes(problem, owner)
+        keys = self._route_keys(routes.candidates, routes.first, routes.last)
         self._routes, route = np.unique(keys, return_inverse=True)
-        names = np.empty(len(self._routes), np.uint64)
-        names[route] = _keys(len(graph.lengths), 1)[heads]
-        np.add.at(names, route, _keys(paths.size, 2)[owner])
-        distinct, self._module_of = np.unique(names, return_inverse=True)
-        cells = owner * len(distinct) + self._module_of[route]
-        self.lengths = np.bincount(cells, effective, paths.size * len(distinct))
-        self.lengths = self.lengths.reshape(paths.size, -1).clip(0)
+        module_keys = np.empty(len(self._routes), np.uint64)
+        module_keys[route] = _keys(segments, 1)[routes.first]
+        np.add.at(module_keys, route, _keys(paths.size, 2)[routes.candidates])
+        distinct, self._module_of = np.unique(module_keys, return_inverse=True)
+        cells = routes.candidates * len(distinct) + self._module_of[route]
+        lengths = np.bincount(cells, routes.effective_lengths, paths.size * len(distinct))
+        self.lengths = lengths.reshape(paths.size, -1).clip(0)
 
-        classes, reads = problem.locus.classes[table.classes], graph.reads
+        classes = problem.locus.classes[table.classes]
+        reads = problem.locus.graph.reads
         ending = np.where(classes[:, 1] == NO_PATH, classes[:, 0], classes[:, 1])
-        self._heads = reads.segments[reads.offsets[classes[:, 0]]]
-        self._tails = reads.segments[reads.offsets[ending + 1] - 1]
+        self._first = reads.segments[reads.offsets[classes[:, 0]]]
+        self._last = reads.segments[reads.offsets[ending + 1] - 1]
 
-    def _route_keys(self, candidates: Array, heads: Array, tails: Array) -> Array:
-        return self._prefix[candidates, tails + 1] - self._prefix[candidates, heads]
+    def _route_keys(self, candidates: Int64s, first: Ints, last: Ints) -> UInt64s:
+        return self._prefix[candidates, last + 1] - self._prefix[candidates, first]
 
-    def count(self, candidates: Array, shares: Array, counts: Array) -> Array:
+    def count(self, candidates: Int64s, shares: Float64s, counts: Float64s) -> Float64s:
         """[samples, modules], from counts[classes, samples] and shares[candidates, classes].
 
         A pair with an unread middle is divided among the routes that the candidates give it.
         """
         rows, classes = np.nonzero(shares)
-        keys = self._route_keys(candidates[rows], self._heads[classes], self._tails[classes])
+        keys = self._route_keys(candidates[rows], self._first[classes], self._last[classes])
         route = self._routes.searchsorted(keys).clip(max=len(self._routes) - 1)
         share = shares[rows, classes] * (self._routes[route] == keys)
-        module, size = self._module_of[route], self.lengths.shape[1]
+        module = self._module_of[route]
+        size = self.lengths.shape[1]
         return np.array([np.bincount(module, share * own[classes], size) for own in counts.T])

@@ -3,21 +3,21 @@
 import numpy as np
 
 from bayestx.assembly.published.convergence import Draws
-from bayestx.assembly.published.fragments import (
+from bayestx.assembly.published.mixture import (
     FragmentTable,
     fit_amounts,
     fragment_table,
     responsibilities,
 )
 from bayestx.assembly.published.modules import Modules
-from bayestx.assembly.published.spike_slab import sample_levels
+from bayestx.assembly.published.spike_slab import LinearModel, sample_levels
 from bayestx.assembly.sampling.posterior import Problem
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s, Int64s
 
 # The slab's scale, as a share of the locus's level: that of one isoform of two. The spike then
 # hides what is below a few percent of the locus.
 SLAB_SCALE = 0.5
-VARIANCE_FLOOR = 1.0  # a module that the first fit leaves empty may still hold a stray fragment
+VARIANCE_FLOOR = 1.0  # a module that the first fit leaves empty may still hold a fragment of noise
 SHORTEST = 1e-3  # a candidate with less effective length could yield no fragment
 
 
@@ -29,7 +29,7 @@ class Regression:
         # The pre-mRNA has no module, so it is never eligible.
         self.eligible = self.table.eligible & (self._modules.lengths.sum(axis=1) >= SHORTEST)
 
-    def sample(self, allowed: Array, counts: Array, share: float | None) -> Draws | None:
+    def sample(self, allowed: Int64s, counts: Float64s, share: float | None) -> Draws | None:
         """Fragments [draws, samples, allowed] given counts[classes, samples]; None without any."""
         likelihood = self.table.likelihood[allowed]
         held = self._modules.lengths[allowed].any(axis=0)
@@ -39,22 +39,19 @@ class Regression:
         if observed.sum() < 1:
             return None
 
-        effective, depth = (
-            lengths.sum(axis=1),
-            observed.sum(axis=1) / observed.sum() * len(observed),
-        )
+        effective = lengths.sum(axis=1)
+        depth = observed.sum(axis=1) / observed.sum() * len(observed)
         fit = fit_amounts(likelihood, counts.mean(axis=1))
         unit = SLAB_SCALE * fit.sum() / np.average(effective, weights=fit)
         expected = fit / effective @ lengths
         variance = VARIANCE_FLOOR + expected + self._problem.locus.library.dispersion * expected**2
-        draws = sample_levels(
+        model = LinearModel(
             design=lengths * unit / np.sqrt(variance),
             expression=observed / np.sqrt(variance),
             noise=np.maximum(depth, 1),
             share=share,
-            start=np.outer(depth, fit / effective / unit),
-            groups=self.table.groups[allowed],
-            state=self._problem.random,
         )
+        start = np.outer(depth, fit / effective / unit)
+        draws = sample_levels(model, start, self.table.groups[allowed], self._problem.random)
         draws.amounts[:] *= unit * effective
         return draws

@@ -1,8 +1,8 @@
-"""SparseIso (Shi's thesis, chapter 2): spike-and-slab regression on one sample's modules."""
+"""SparseIso (Shi 2017, chapter 2): spike-and-slab regression on one sample's modules."""
 
 import numpy as np
 
-from bayestx.assembly.published.fragments import pooled_posterior
+from bayestx.assembly.published.mixture import pooled_posterior
 from bayestx.assembly.published.regression import Regression
 from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
 
@@ -10,7 +10,8 @@ from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
 def infer(problem: Problem) -> Posterior:
     """With several samples, their fragments are pooled."""
     regression = Regression(problem)
-    table, allowed = regression.table, np.flatnonzero(regression.eligible)
+    table = regression.table
+    allowed = np.flatnonzero(regression.eligible)
     draws = regression.sample(allowed, table.counts.sum(axis=1, keepdims=True), share=None)
     if draws:
         draws = draws._replace(amounts=draws.amounts[:, 0])

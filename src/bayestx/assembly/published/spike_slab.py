@@ -1,46 +1,69 @@
 """Runs the spike-and-slab sampler on a design matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bayestx.assembly.published.convergence import TOLERANCE, Chain, Draws, run_until_settled
-from bayestx.assembly.published.spike_slab_kernels import run_chain
-from bayestx.core.arrays import Array
+from bayestx.assembly.published.convergence import RUN_LENGTH, Chain, Draws, RunLength, run_chains
+from bayestx.assembly.published.exchange import empty_partners
+from bayestx.assembly.published.spike_slab_chain import (
+    ChainState,
+    Conditionals,
+    Statistics,
+    run_chain,
+)
+from bayestx.core.arrays import Float64s, UInt64s
 
-MOST_SWEEPS = 1024
-NOISE_SHAPE = 2.0  # the prior on the variance is worth four segments
+NOISE_SHAPE = 2.0  # the prior on the variance is worth four modules
+
+
+class LinearModel(NamedTuple):
+    """`expression` is about levels[samples, candidates] times `design`."""
+
+    design: Float64s  # [candidates, modules]
+    expression: Float64s  # [samples, modules]
+    noise: Float64s  # [samples]: the variance that the prior expects
+    share: float | None  # the prior chance of being expressed; None for SparseIso's Beta prior
 
 
 def sample_levels(
-    design: Array,
-    expression: Array,
-    noise: Array,
-    share: float | None,
-    start: Array,
-    groups: Array,
-    state: Array,
-    tolerance: float = TOLERANCE,
-    most_sweeps: int = MOST_SWEEPS,
+    model: LinearModel,
+    start: Float64s,
+    groups: Float64s,
+    random: UInt64s,
+    run_length: RunLength = RUN_LENGTH,
 ) -> Draws:
-    """Draws of levels[samples, m], where expression[samples, segments] is about levels @ design.
+    """Draws of levels[samples, candidates]. One chain starts from `start`, and one from zero."""
+    design, expression, noise, share = model
+    samples, size = start.shape
+    statistics = Statistics(
+        gram=design @ design.T,
+        overlaps=expression @ design.T,
+        energies=(expression**2).sum(axis=1),
+        noise_shapes=np.full(samples, NOISE_SHAPE + design.shape[1] / 2),
+        noise_scales=NOISE_SHAPE * noise,
+        fixed_share=share or 0.0,
+    )
 
-    `noise` is each sample's prior variance, and `share` the prior chance of being expressed, or
-    None for SparseIso's Beta prior. One chain starts from the levels `start`, and one from zero.
-    """
-    size, samples = len(design), len(expression)
-    gram, overlaps = design @ design.T, expression @ design.T
-    shapes = np.full(samples, NOISE_SHAPE + design.shape[1] / 2)
-    model = gram, overlaps, (expression**2).sum(axis=1), shapes, NOISE_SHAPE * noise, share or 0.0
-    scratch = np.empty(size, np.int64), np.empty((size, size)), np.empty((8, max(size, samples)))
+    def chain_from(levels: Float64s) -> Chain:
+        chain = ChainState(
+            levels,
+            slab=np.zeros(size),
+            spread=np.empty(size),
+            noise=np.empty(samples),
+            direction=np.empty(size),
+            conditionals=Conditionals(*np.empty((len(Conditionals._fields), samples))),
+            partners=empty_partners(size),
+            random=random,
+        )
 
-    def chain_from(levels: Array) -> Chain:
-        slab = np.zeros(size)
-
-        def advance(sweeps: int) -> tuple[Array, Array]:
-            states, draws = np.empty((sweeps, size)), np.empty((sweeps, samples, size))
-            run_chain(*model, levels, slab, state, states, draws, *scratch)
+        def advance(sweeps: int) -> tuple[Float64s, Float64s]:
+            states = np.empty((sweeps, size))
+            draws = np.empty((sweeps, samples, size))
+            run_chain(statistics, chain, states, draws)
             return states, draws
 
         return advance
 
     chains = [chain_from(start.copy()), chain_from(np.zeros((samples, size)))]
-    return run_until_settled(chains, groups, most_sweeps, tolerance)
+    return run_chains(chains, groups, run_length)

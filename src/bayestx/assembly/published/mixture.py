@@ -7,35 +7,38 @@ import numpy as np
 from bayestx.assembly.published.convergence import Draws, central_interval
 from bayestx.assembly.sampling.chains import group_by_chain
 from bayestx.assembly.sampling.posterior import Posterior, Problem
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.formats.stored.candidates import PRE_MRNA
 
 EM_STEPS = 30  # enough for a fit that only starts chains and sets scales
-TINY = 1e-300
+TINY = 1e-300  # keeps a division by nothing finite
+LARGEST_SHARE = 0.999  # keeps the prior odds finite
 
 
 class FragmentTable(NamedTuple):
     """Only the classes that some candidate explains. Class -1 is the fragments in introns."""
 
-    likelihood: Array  # [candidates, classes]
-    counts: Array  # [classes, samples]
-    classes: Array  # their rows in `Locus.classes`
-    effective_lengths: Array  # [candidates]
-    eligible: Array  # bool[candidates]
-    groups: Array  # [candidates, groups]: ones for candidates that differ only in their outer ends
+    likelihood: Float64s  # [candidates, classes]
+    counts: Float64s  # [classes, samples]
+    classes: Int64s  # their rows in `Locus.classes`
+    effective_lengths: Float64s  # [candidates]
+    eligible: Bools  # [candidates]
+    groups: Float64s  # [candidates, groups]: ones for those that differ only in their outer ends
 
 
-def _runs_end_to_end(problem: Problem) -> Array:
-    """bool[candidates]. The papers' paths run from a start site to an end site.
+def _runs_end_to_end(problem: Problem) -> Bools:
+    """[candidates]. The papers' paths run from a start site to an end site.
 
     Their priors charge nothing for a path that stops elsewhere, so such pieces, which `enumerate`
     also offers, would be believed too readily. They stand in only where nothing else does.
     """
-    graph, paths = problem.locus.graph, problem.paths
+    graph = problem.locus.graph
+    paths = problem.paths
     is_site = graph.steps > 0
     for side in (0, 1):
         is_site[:, side] |= np.bincount(graph.edges[:, 1 - side], minlength=len(is_site)) == 0
-    first, last = paths.segments[paths.offsets[1:-1]], paths.segments[paths.offsets[2:] - 1]
+    first = paths.segments[paths.offsets[1:-1]]
+    last = paths.segments[paths.offsets[2:] - 1]
     whole = np.append(True, is_site[first, 0] & is_site[last, 1])
     whole[problem.best] |= not whole[1:].any()
     return whole
@@ -57,7 +60,7 @@ def fragment_table(problem: Problem) -> FragmentTable:
     return FragmentTable(likelihood[:, kept], counts[kept], kept - 1, lengths, eligible, groups)
 
 
-def fit_amounts(likelihood: Array, counts: Array) -> Array:
+def fit_amounts(likelihood: Float64s, counts: Float64s | Int64s) -> Float64s:
     """Each candidate's fragments, by EM."""
     amounts = np.ones(len(likelihood))
     for _ in range(EM_STEPS):
@@ -65,13 +68,13 @@ def fit_amounts(likelihood: Array, counts: Array) -> Array:
     return amounts
 
 
-def responsibilities(likelihood: Array, amounts: Array) -> Array:
+def responsibilities(likelihood: Float64s, amounts: Float64s) -> Float64s:
     """[candidates, classes]: the share of each class that each candidate yields."""
     weighted = likelihood * amounts[:, None]
     return weighted / (weighted.sum(axis=0) + TINY)
 
 
-def divide_among_samples(table: FragmentTable, totals: Array) -> Array:
+def divide_among_samples(table: FragmentTable, totals: Float64s) -> Float64s:
     """[candidates, samples]: totals from pooled samples, split as each sample's own fit has it."""
     amounts = np.tile(totals[:, None], table.counts.shape[1])
     if amounts.shape[1] == 1:
@@ -82,9 +85,10 @@ def divide_among_samples(table: FragmentTable, totals: Array) -> Array:
     return amounts / amounts.sum(axis=1, keepdims=True) * totals[:, None]
 
 
-def greedy_cover(compatible: Array, counts: Array) -> list[int]:
+def greedy_cover(compatible: Bools, counts: Float64s | Int64s) -> list[int]:
     """Candidates that explain all that any can, each taken for explaining most of what is left."""
-    left, cover = counts.astype(float), []
+    left = counts.astype(float)
+    cover = []
     explains = compatible.astype(float)
     while (gains := explains @ left).max(initial=0) > 0:
         cover.append(int(gains.argmax()))
@@ -93,28 +97,30 @@ def greedy_cover(compatible: Array, counts: Array) -> list[int]:
 
 
 def prior_share(cover: list[int], candidates: int) -> float:
-    """The papers' chance of being expressed, kept below one so that its odds are finite."""
-    return min(max(len(cover), 1) / candidates, 0.999)
+    """The papers' chance of being expressed: the cover's share of the candidates."""
+    return min(max(len(cover), 1) / candidates, LARGEST_SHARE)
 
 
-def leaders_of(groups: Array, totals: Array) -> Array:
+def representatives(groups: Float64s, totals: Float64s) -> Int64s:
     """The candidate that shows each group: the one with most fragments."""
     return (groups * (totals[:, None] + 1)).argmax(axis=0)
 
 
-def pooled_posterior(table: FragmentTable, allowed: Array, draws: Draws | None) -> Posterior:
+def pooled_posterior(table: FragmentTable, allowed: Int64s, draws: Draws | None) -> Posterior:
     """From draws of the allowed candidates' fragments. A count is given that it is expressed."""
-    size, samples = len(table.groups), table.counts.shape[1]
-    confidence, counts, interval = np.zeros(size), np.zeros((size, samples)), np.zeros((size, 2))
+    size = len(table.groups)
+    confidence = np.zeros(size)
+    counts = np.zeros((size, table.counts.shape[1]))
+    interval = np.zeros((size, 2))
     if draws:
         means = np.zeros(size)
         means[allowed] = draws.amounts.mean(axis=0)
-        leaders = leaders_of(table.groups, means)
+        shown = representatives(table.groups, means)
         totals = draws.amounts @ table.groups[allowed]
-        confidence[leaders] = draws.expressed.mean(axis=0)
-        interval[leaders] = central_interval(totals, draws.expressed)
+        confidence[shown] = draws.expressed.mean(axis=0)
+        interval[shown] = central_interval(totals, draws.expressed)
         mean = (totals * draws.expressed).sum(axis=0) / draws.expressed.sum(axis=0).clip(1)
         by_sample = table.groups.T @ divide_among_samples(table, means) + TINY
-        counts[leaders] = by_sample / by_sample.sum(axis=1, keepdims=True) * mean[:, None]
+        counts[shown] = by_sample / by_sample.sum(axis=1, keepdims=True) * mean[:, None]
     converged = not draws or draws.converged
     return Posterior(confidence, counts, interval, table.effective_lengths, None, converged)
