@@ -14,8 +14,8 @@ from pysam.libcbgzf import BGZFile
 from bayestx.core.errors import DataError
 from bayestx.core.sequence import decode
 from bayestx.formats import streams
+from bayestx.formats.fragments import check_reads, read_fragments, rereadable
 from bayestx.formats.sequences import fastq, reads
-from bayestx.formats.sequences.reads import check_reads, read_fragments, rereadable
 from bayestx.formats.tables.sheet import Lane, Sample
 
 

@@ -157,8 +157,8 @@ def test_strand_disagreement_is_that_of_every_pair_of_sightings():
     reads = [other_strand(read) if rng.random() < 0.3 else read for read in reads]
     sightings = {}
     for read in reads:
-        for end in range(strand.WORD, min(len(read), strand.SAMPLED_BASES) + 1):
-            if "N" not in (word := read[end - strand.WORD : end]):
+        for end in range(strand.OVERLAP_K, min(len(read), strand.SAMPLED_BASES) + 1):
+            if "N" not in (word := read[end - strand.OVERLAP_K : end]):
                 sightings.setdefault(min(word, other_strand(word)), []).append(word)
     chances = [
         np.mean([one != other for one, other in combinations(seen, 2)])

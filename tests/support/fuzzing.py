@@ -21,6 +21,7 @@ import numpy as np
 import zstandard
 
 from bayestx.core.errors import DataError
+from bayestx.formats.fragments import read_fragments
 from bayestx.formats.sequences import fasta, fastq, reads
 from bayestx.formats.stored import records
 from bayestx.formats.tables.annotation import read_annotation
@@ -67,7 +68,7 @@ def mutated(data, rng):
 
 
 def check_batches(*paths):
-    for batch in reads.read_fragments(Sample("s", (Lane(*paths),))):
+    for batch in read_fragments(Sample("s", (Lane(*paths),))):
         for mate in filter(None, batch):
             lengths = np.diff(mate.offsets)
             assert mate.size == batch.size and mate.offsets[0] == 0

@@ -6,7 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from bayestx.core.errors import UsageError
-from bayestx.formats.sequences.reads import BATCH_FRAGMENTS, read_fragments
+from bayestx.formats.fragments import read_fragments
+from bayestx.formats.sequences.reads import BATCH_FRAGMENTS
 from bayestx.formats.tables.sheet import Sample
 
 GIGABYTE = 10**9

@@ -4,10 +4,11 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s, UInt64s
 from bayestx.core.errors import UsageError
 from bayestx.core.pages import release_freed_memory, write_each_page, zeroed_array
 from bayestx.core.sorting import radix_sort
@@ -18,18 +19,24 @@ from bayestx.kmers.kernels import MULTIPLIER, SHARD_BITS, SHARDS
 
 log = logging.getLogger("bayestx")
 
-QUEUE_WORDS = 32768 + 8  # not a power of two, or all queues would compete for the same cache sets
+QUEUE_SIZE = 32768 + 8  # not a power of two, or all queues would compete for the same cache sets
 MAX_LOAD = 0.75  # linear probing slows sharply beyond this
 GROWTH = 1.6
-WORD_BYTES = 8
+SLOT_BYTES = 8
 SHARDS_AT_ONCE = 4  # being read out; their copies fit in the memory that the table leaves
+
+
+class ShardCounts(NamedTuple):
+    kmers: Int64s  # those that reach the minimum count
+    counts: Int64s
+    rare: Int64s  # of all the others, item c is how many were seen c times
 
 
 class _Shard:
     def __init__(self) -> None:
         self.table = np.zeros(0, np.uint64)
         self.distinct = 0
-        self.carried: list[Array] = []
+        self.carried: list[UInt64s] = []
         self.lock = threading.Lock()
 
 
@@ -37,7 +44,9 @@ class _Pass:
     """Counts the shards from `first` on, giving up the last ones whenever memory runs out."""
 
     def __init__(self, k: int, first: int, table_bytes: int) -> None:
-        self.k, self.first, self.table_bytes = k, first, table_bytes
+        self.k = k
+        self.first = first
+        self.table_bytes = table_bytes
         self.count_bits = 64 - 2 * k + SHARD_BITS
         self.shards = {index: _Shard() for index in range(first, SHARDS)}
         self._growing = threading.Lock()
@@ -45,8 +54,8 @@ class _Pass:
 
     def add(self, batch: list[tuple[Reads, int]]) -> None:
         if not hasattr(self._local, "queues"):
-            words = zeroed_array(SHARDS * QUEUE_WORDS, np.uint64)
-            self._local.queues = words.reshape(SHARDS, QUEUE_WORDS)
+            hashes = zeroed_array(SHARDS * QUEUE_SIZE, np.uint64)
+            self._local.queues = hashes.reshape(SHARDS, QUEUE_SIZE)
         queues = self._local.queues
         for reads, form in batch:
             cursor = np.zeros(2, np.int64)
@@ -55,7 +64,7 @@ class _Pass:
                 kernels.scatter(reads.bases, reads.offsets, cursor, self.k, form, queues, filled)
                 self._drain(queues, filled.tolist())
 
-    def _drain(self, queues: Array, filled: list[int]) -> None:
+    def _drain(self, queues: UInt64s, filled: list[int]) -> None:
         waiting = [index for index in range(self.first, SHARDS) if filled[index]]
         for patient in (False, True):  # a shard that another thread holds is left for last
             busy = []
@@ -71,34 +80,31 @@ class _Pass:
                     shard.lock.release()
             waiting = busy
 
-    def _count(self, index: int, shard: _Shard, words: Array) -> None:
-        if shard.distinct + len(words) > MAX_LOAD * len(shard.table):
-            slots = int(GROWTH * (shard.distinct + len(words)) / MAX_LOAD)
+    def _count(self, index: int, shard: _Shard, hashes: UInt64s) -> None:
+        if shard.distinct + len(hashes) > MAX_LOAD * len(shard.table):
+            slots = int(GROWTH * (shard.distinct + len(hashes)) / MAX_LOAD)
             with self._growing:
-                self._make_room(slots)
+                self._free_memory_for(slots)
                 if index not in self.shards:
                     return
                 # Not from malloc, which would keep outgrown tables and overrun --memory.
-                old, shard.table = shard.table, zeroed_array(slots, np.uint64)
+                old = shard.table
+                shard.table = zeroed_array(slots, np.uint64)
             write_each_page(shard.table)
             kernels.move_slots(old, shard.table, self.count_bits)
-        new, carried = kernels.add_words(shard.table, words, self.count_bits)
+        new, carried = kernels.add_hashes(shard.table, hashes, self.count_bits)
         shard.distinct += new
         if carried:
-            shard.carried.append(words[:carried].copy())
+            shard.carried.append(hashes[:carried].copy())
 
-    def _make_room(self, slots: int) -> None:
+    def _free_memory_for(self, slots: int) -> None:
         held = sum(len(shard.table) for shard in self.shards.values())
-        while (held + slots) * WORD_BYTES > self.table_bytes:
+        while (held + slots) * SLOT_BYTES > self.table_bytes:
             if len(self.shards) == 1:
                 raise UsageError("these reads hold too many k-mers for --memory; raise it")
             held -= len(self.shards.popitem()[1].table)
 
-    def counts(self, index: int, min_count: int) -> tuple[Array, Array, Array]:
-        """A shard's k-mers that reach `min_count`, their counts, and the counts of all its others.
-
-        The last is a histogram: item c is how many k-mers were seen c times.
-        """
+    def counts(self, index: int, min_count: int) -> ShardCounts:
         shard = self.shards.pop(index)
         full = np.uint64(2**self.count_bits - 1)
         slots = shard.table[(shard.table & full) > np.uint64(min_count > 1)]
@@ -114,7 +120,7 @@ class _Pass:
         hashed = slots[keep] >> np.uint64(self.count_bits)
         hashed |= np.uint64(index << 2 * self.k - SHARD_BITS)
         kmers = hashed * np.uint64(pow(MULTIPLIER, -1, 2**64)) & np.uint64(4**self.k - 1)
-        return kmers.view(np.int64), counts[keep], rare
+        return ShardCounts(kmers.view(np.int64), counts[keep], rare)
 
 
 def count_kmers(
@@ -123,8 +129,8 @@ def count_kmers(
     min_count: int,
     table_bytes: int,
     threads: int,
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Each shard's counts (see `_Pass.counts`), in an order that memory and threads never change.
+) -> Iterator[ShardCounts]:
+    """Each shard's counts, in an order that memory and threads never change.
 
     `read_batches` is called once a pass, and pairs reads with the form that their k-mers take.
     """

@@ -10,8 +10,9 @@ import numpy as np
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
+from bayestx.formats.fragments import read_fragments, rereadable
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
-from bayestx.formats.sequences.reads import Reads, read_fragments, rereadable
+from bayestx.formats.sequences.reads import Reads
 from bayestx.formats.stored.kmers import MAX_K, MIN_K, KmerWriter
 from bayestx.formats.tables.sheet import Sample, files_of
 from bayestx.kmers.budget import batch_bytes, divide_memory
@@ -40,8 +41,10 @@ def kmerize(
         raise UsageError(f"-k must be from {MIN_K} to {MAX_K}, not {k}")
     if min_count < 1 or not memory >= MIN_MEMORY:
         raise UsageError(f"--min-count must be at least 1, and --memory at least {MIN_MEMORY}")
-    output, threads = Path(output), thread_count(threads)
-    histogram, occurrences, stored = np.zeros(HISTOGRAM_END + 1, np.int64), 0, 0
+    output = Path(output)
+    threads = thread_count(threads)
+    histogram = np.zeros(HISTOGRAM_END + 1, np.int64)
+    occurrences = stored = 0
     with output_file(output, files_of(samples)) as partial, rereadable(samples) as readable:
         threads, table_bytes = divide_memory(memory, threads, batch_bytes(readable))
         source = _Source(readable, strandedness_of(readable, threads), k, threads)
@@ -76,7 +79,10 @@ class _Source:
     """Reads the samples once for each pass, and accounts for their fragments."""
 
     def __init__(self, samples: Sequence[Sample], kinds: list[str], k: int, threads: int) -> None:
-        self._samples, self._kinds, self._k, self._threads = samples, kinds, k, threads
+        self._samples = samples
+        self._kinds = kinds
+        self._k = k
+        self._threads = threads
         self.stranded = "none" not in kinds
         self.tallies: list[dict[str, Any]] = []
 

@@ -8,23 +8,24 @@ from contextlib import closing
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Bytes, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.sequence import N
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
-from bayestx.formats.sequences.reads import Reads, read_fragments
+from bayestx.formats.fragments import read_fragments
+from bayestx.formats.sequences.reads import Reads
 from bayestx.formats.tables.sheet import Sample
 
 log = logging.getLogger("bayestx")
 
 SAMPLED_READS = 20_000
 SAMPLED_BASES = 150  # of each read
-WORD = 24
-# Two reads that share a word disagree on its strand half the time in an unstranded library, and a
+OVERLAP_K = 24
+# Two reads that share a k-mer disagree on its strand half the time in an unstranded library, and a
 # few times in a hundred in a stranded one.
 MAX_STRANDED_DISAGREEMENT = 0.15
-MIN_SHARED_WORDS = 100
+MIN_SHARED_KMERS = 100
 MIN_FRAME_Z = 3.0  # standard deviations that overrule dUTP, by far the commonest protocol
 STOP_CODONS = (0b110000, 0b110010, 0b111000)  # TAA, TAG, TGA
 
@@ -51,9 +52,9 @@ def _infer(sample: Sample) -> tuple[str, str]:
                 break
     rows = np.concatenate(parts)[:SAMPLED_READS]
     # Copies of one molecule always agree, so keep one read for each beginning.
-    rows = rows[np.unique(rows[:, :WORD].copy().view(f"V{WORD}"), return_index=True)[1]]
+    rows = rows[np.unique(rows[:, :OVERLAP_K].copy().view(f"V{OVERLAP_K}"), return_index=True)[1]]
     shared, disagreement = _strand_disagreement(rows)
-    if shared < MIN_SHARED_WORDS:
+    if shared < MIN_SHARED_KMERS:
         return "none", "too few reads overlap to show a strand; taken as unstranded"
     evidence = f"overlapping first reads lie on opposite strands {disagreement:.0%} of the time"
     if disagreement > MAX_STRANDED_DISAGREEMENT:
@@ -65,7 +66,7 @@ def _infer(sample: Sample) -> tuple[str, str]:
     return kind, f"stranded, {kind} ({evidence}; {frames})"
 
 
-def _as_rows(reads: Reads) -> Array:
+def _as_rows(reads: Reads) -> Bytes:
     offsets = reads.offsets[: SAMPLED_READS + 1]
     padded = np.append(reads.bases[: offsets[-1]], np.full(SAMPLED_BASES, N, np.uint8))
     rows = sliding_window_view(padded, SAMPLED_BASES)[offsets[:-1]]
@@ -74,28 +75,30 @@ def _as_rows(reads: Reads) -> Array:
 
 
 @jit(allocates=False)
-def _list_words(rows: Array, words: Array) -> int:
-    """Each word as the lesser of its two strands, above a bit that says which. Returns how many."""
+def _list_kmers(rows: Bytes, kmers: Int64s) -> int:
+    """Each canonical k-mer, above a bit that says which strand it was on. Returns how many."""
     size = 0
     for row in rows:
         forward = backward = run = 0
         for code in row:
             base = int(np.int64(code & 3))
             run = run + 1 if code < N else 0
-            forward = (forward << 2 | base) & (4**WORD - 1)
-            backward = backward >> 2 | (3 - base) << 2 * WORD - 2
-            if run >= WORD:
-                words[size] = 2 * min(forward, backward) + (forward < backward)
+            forward = (forward << 2 | base) & (4**OVERLAP_K - 1)
+            backward = backward >> 2 | (3 - base) << 2 * OVERLAP_K - 2
+            if run >= OVERLAP_K:
+                kmers[size] = 2 * min(forward, backward) + (forward < backward)
                 size += 1
     return size
 
 
 @jit(allocates=False)
-def _compare_sightings(words: Array) -> tuple[int, float]:
-    shared, chances, total, plus = 0, 0.0, 0, 0
-    for at in range(len(words)):
-        total, plus = total + 1, plus + (words[at] & 1)
-        if at + 1 == len(words) or words[at + 1] >> 1 != words[at] >> 1:
+def _compare_sightings(kmers: Int64s) -> tuple[int, float]:
+    shared = total = plus = 0
+    chances = 0.0
+    for at in range(len(kmers)):
+        total += 1
+        plus += kmers[at] & 1
+        if at + 1 == len(kmers) or kmers[at + 1] >> 1 != kmers[at] >> 1:
             if total > 1:
                 shared += 1
                 chances += 2 * plus * (total - plus) / (total * (total - 1))
@@ -103,15 +106,15 @@ def _compare_sightings(words: Array) -> tuple[int, float]:
     return shared, chances / shared if shared else 0.5
 
 
-def _strand_disagreement(rows: Array) -> tuple[int, float]:
-    """How many words recur, and the mean chance that two sightings of one differ in strand."""
-    words = np.empty(rows.size, np.int64)
-    words = words[: _list_words(rows, words)]
-    radix_sort(words, 1)
-    return _compare_sightings(words)
+def _strand_disagreement(rows: Bytes) -> tuple[int, float]:
+    """How many kmers recur, and the mean chance that two sightings of one differ in strand."""
+    kmers = np.empty(rows.size, np.int64)
+    kmers = kmers[: _list_kmers(rows, kmers)]
+    radix_sort(kmers, 1)
+    return _compare_sightings(kmers)
 
 
-def _has_open_frame(rows: Array) -> Array:
+def _has_open_frame(rows: Bytes) -> Bools:
     known = rows < N
     codons = rows[:, :-2] * 16 + rows[:, 1:-1] * 4 + rows[:, 2:]
     stops = (

@@ -12,8 +12,8 @@ from bayestx.expression.design import build_design
 from bayestx.expression.diffexpr import check_options as check_diffexpr_options
 from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_same_genome, examples
+from bayestx.formats.fragments import check_reads
 from bayestx.formats.sequences.fasta import Genome, gene_in_description, iter_fasta
-from bayestx.formats.sequences.reads import check_reads
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.formats.tables.tx2gene import GeneMap, genes_or_own, read_gene_map

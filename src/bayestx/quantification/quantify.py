@@ -16,8 +16,8 @@ from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
 from bayestx.core.threads import ordered_map, thread_count
 from bayestx.formats.alignments.reference_names import examples
+from bayestx.formats.fragments import read_fragments
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
-from bayestx.formats.sequences.reads import read_fragments
 from bayestx.formats.tables.sheet import Sample, check_files, files_of
 from bayestx.formats.tables.tx2gene import read_gene_map
 from bayestx.quantification.inference.background import add_background

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bayestx.core.arrays import offsets_of
-from bayestx.graph.denovo.bridges import ANCHOR, UNKNOWN, build_bridges
-from bayestx.graph.denovo.clusters import Links
-from bayestx.graph.denovo.contigs import Contigs
+from bayestx.graph.denovo.bridges import ANCHOR, build_bridges
+from bayestx.graph.denovo.clusters import MateLinks
+from bayestx.graph.denovo.sequences import UNKNOWN, Contigs
 
 MEAN_LENGTH = 250
 
@@ -20,7 +20,7 @@ def test_a_bridge_spells_both_ends_with_their_overlap_or_gap(turned, gap):
     bases = np.concatenate(parts)
     contigs = Contigs(bases, np.ones(len(bases), np.float32), offsets_of(list(map(len, parts))))
     ends = np.tile([1 - turned[0], 2 + turned[1]], (400, 1))
-    links = Links(ends, np.tile([100, MEAN_LENGTH - 100 - gap], (400, 1)), MEAN_LENGTH, 5.0)
+    links = MateLinks(ends, np.tile([100, MEAN_LENGTH - 100 - gap], (400, 1)), MEAN_LENGTH, 5.0)
     bridges, matches = build_bridges(contigs, links, np.ones(4, bool))
     expected = truth[200 - ANCHOR : 200 + max(gap, 0) + ANCHOR].copy()
     expected[ANCHOR:-ANCHOR] = UNKNOWN

@@ -5,8 +5,10 @@ import pytest
 
 from bayestx.core.arrays import offsets_of
 from bayestx.core.hashing import insert_all, new_table
-from bayestx.graph.denovo import cleaning, contigs, growth, settling, words
-from bayestx.graph.denovo.reads import Pool
+from bayestx.graph.denovo import kmer_index, normalisation
+from bayestx.graph.denovo.contigs import extension, rounds, settling
+from bayestx.graph.denovo.normalisation import NormalisedReads
+from bayestx.graph.denovo.sequences import DOUBTFUL, CleanReads
 
 
 def tangled_pool(seed):
@@ -21,11 +23,13 @@ def tangled_pool(seed):
     bases = np.concatenate(reads)
     bases ^= rng.random(len(bases)) < 0.01
     counts = rng.integers(1, 40, len(reads), dtype=np.int32)
-    return Pool(bases, offsets_of(list(map(len, reads))), np.ones(len(reads) // 2, "f4"), counts)
+    return NormalisedReads(
+        bases, offsets_of(list(map(len, reads))), np.ones(len(reads) // 2, "f4"), counts
+    )
 
 
 def grown(pool, stranded, threads):
-    found, places, barred = contigs.grow_contigs(pool, stranded, threads)
+    found, places, barred = rounds.grow_contigs(pool, stranded, threads)
     return [column.tolist() for column in (*found, *places)] + [barred]
 
 
@@ -42,13 +46,13 @@ def draft_out_of_turn(monkeypatch, seed):
         counters[[settling.HANDED_OUT, settling.SETTLING]] = past, 0
         return [work(0)]
 
-    monkeypatch.setattr(contigs, "ordered_map", shuffled)
+    monkeypatch.setattr(rounds, "ordered_map", shuffled)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_seeds_drafted_in_any_order_give_the_same_contigs(monkeypatch, seed):
     pool, stranded = tangled_pool(seed), seed % 2 == 0
-    monkeypatch.setattr(contigs, "ROUND_SEEDS", 500)
+    monkeypatch.setattr(rounds, "ROUND_SEEDS", 500)
     expected = grown(pool, stranded, 1)
     assert len(expected[2]) > 10
     draft_out_of_turn(monkeypatch, seed)
@@ -58,34 +62,34 @@ def test_seeds_drafted_in_any_order_give_the_same_contigs(monkeypatch, seed):
 @pytest.mark.parametrize("room", [0, 1, 1000])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_settling_waits_for_room_and_changes_nothing(monkeypatch, room, threads):
-    pool, new_round = tangled_pool(8), contigs._new_round
+    pool, new_round = tangled_pool(8), rounds._new_round
     expected = grown(pool, False, 1)
 
     def cramped(*arguments):
         round_ = new_round(*arguments)
         return round_._replace(
-            kept_bases=round_.kept_bases[: growth.LONGEST_CONTIG + room],
+            kept_bases=round_.kept_bases[: extension.LONGEST_CONTIG + room],
             bases=round_.bases[:3000],
         )
 
-    monkeypatch.setattr(contigs, "_new_round", cramped)
+    monkeypatch.setattr(rounds, "_new_round", cramped)
     assert grown(pool, False, threads) == expected
 
 
-@pytest.mark.parametrize("notes", [contigs.CONTIG_NOTES, 40])
+@pytest.mark.parametrize("notes", [rounds.CONTIG_NOTES, 40])
 def test_racing_threads_and_full_buffers_change_nothing(monkeypatch, notes):
     pool = tangled_pool(7)
     expected = grown(pool, False, 1)
-    monkeypatch.setattr(contigs, "CONTIG_NOTES", notes)
+    monkeypatch.setattr(rounds, "CONTIG_NOTES", notes)
     for _ in range(10):
         assert grown(pool, False, 4) == expected
 
 
-def test_the_word_index_is_the_sorted_entries(monkeypatch):
+def test_the_kmer_index_is_the_sorted_entries(monkeypatch):
     pool = tangled_pool(1)
-    monkeypatch.setattr(words, "SPAN_BASES", 5000)
-    index = words.build_index(growth.read_entries, pool.bases, pool.offsets, 2)
-    entries = np.sort(growth.read_entries(pool.bases, pool.offsets, 0, len(pool.counts)))
+    monkeypatch.setattr(kmer_index, "SPAN_BASES", 5000)
+    index = kmer_index.build_index(extension.read_entries, pool.bases, pool.offsets, 2)
+    entries = np.sort(extension.read_entries(pool.bases, pool.offsets, 0, len(pool.counts)))
     assert np.array_equal(index.entries, entries)
     cells = np.arange(len(index.directory))
     assert np.array_equal(index.directory, (entries >> 32 + index.shift).searchsorted(cells))
@@ -98,7 +102,7 @@ def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count(monkeypatch
     own = rng.integers(4, size=(6000, 50), dtype=np.uint8)
     reads = [np.append(element[rng.integers(20) :], flank) for flank in own]
     offsets, counts = offsets_of(list(map(len, reads))), np.full(6000, 6000, np.int32)
-    pool = Pool(np.concatenate(reads), offsets, np.ones(3000, "f4"), counts)
+    pool = NormalisedReads(np.concatenate(reads), offsets, np.ones(3000, "f4"), counts)
     expected = grown(pool, True, 1)
     assert expected[-1] > settling.LOST_READS
     assert grown(pool, True, 3) == expected
@@ -109,10 +113,13 @@ def test_reads_lost_in_a_repeat_are_barred_alike_at_any_thread_count(monkeypatch
 def test_a_read_counted_only_by_a_run_of_one_base_seeds_nothing():
     """Its count is every gene's, and as a seed's depth it would let each recruit all such reads."""
     gene = np.random.default_rng(1).integers(4, size=70, dtype=np.uint8)
-    run = next(base for base in range(4) if cleaning.is_sampled(base * (4**25 - 1) // 3))
+    run = next(base for base in range(4) if normalisation.is_sampled(base * (4**25 - 1) // 3))
     tail = np.full(25, run, np.uint8)
-    bases = np.concatenate((gene | cleaning.DOUBTFUL, tail, gene, tail))
+    bases = np.concatenate((gene | DOUBTFUL, tail, gene, tail))
     table, least = new_table(1), np.empty(2, np.int32)
     insert_all(table, np.array([run * (4**25 - 1) // 3]), np.array([90_000]))
-    cleaning.least_counts(bases, offsets_of([95, 95]), table, 25, True, np.empty(96, int), least)
+    reads = CleanReads(bases, offsets_of([95, 95]))
+    normalisation.least_counts(
+        reads, normalisation.KmerCounts(table, 25, True), np.empty(96, int), least
+    )
     assert least.tolist() == [-90_000, 1]

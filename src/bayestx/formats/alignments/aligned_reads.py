@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bytes, Int64s, UInt16s, UInt64s, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments.reader import AlignmentFile, Alignments
@@ -23,14 +23,14 @@ PARTITIONS = 64  # each is paired in memory: 30 GB of reads set aside need 0.5 G
 class _Mates(NamedTuple):
     """Reads in any order within `bases`."""
 
-    name_hash: Array
-    flag: Array
-    starts: Array
-    lengths: Array
-    bases: Array
-    qualities: Array
+    name_hash: UInt64s
+    flag: UInt16s
+    starts: Int64s
+    lengths: Int64s
+    bases: Bytes
+    qualities: Bytes
 
-    def reads(self, rows: Array) -> Reads:
+    def reads(self, rows: Int64s) -> Reads:
         """These rows on the strand that was sequenced. Row -1 is an empty read."""
         offsets = offsets_of(np.where(rows < 0, 0, self.lengths[rows]))
         bases, qualities = np.empty(offsets[-1], np.uint8), np.empty(offsets[-1], np.uint8)
@@ -39,7 +39,7 @@ class _Mates(NamedTuple):
         bam.copy_reads(self.bases, self.qualities, starts, flipped, offsets, bases, qualities)
         return Reads(bases, qualities, offsets)
 
-    def take(self, rows: Array) -> "_Mates":
+    def take(self, rows: Int64s) -> "_Mates":
         reads = self.reads(rows)
         flag = self.flag[rows] & ~np.uint16(bam.REVERSE)
         starts, lengths = reads.offsets[:-1], self.lengths[rows]
@@ -61,7 +61,7 @@ def _joined(parts: Sequence[_Mates]) -> _Mates:
     return _Mates(*map(np.concatenate, zip(*moved, strict=True)))
 
 
-def _partners(mates: _Mates) -> Array:
+def _partners(mates: _Mates) -> Int64s:
     """Each row's mate, or -1. Reads that share a name pair off in their order in the file."""
     paired, second = mates.flag & bam.PAIRED != 0, mates.flag & bam.SECOND_MATE != 0
     firsts, seconds = (
@@ -112,10 +112,12 @@ def read_aligned_fragments(
     with AlignmentFile(path, genome, threads) as file, ExitStack() as cleanup:
         waiting: list[_Mates] = []
         partitions: list[BinaryIO] = []
-        paired, records, bases = False, 0, 0
+        paired = False
+        records = bases = 0
         for batch in file.batches(sequences=True, batch_bytes=BATCH_BYTES):
             mates = _primary(batch)
-            records, bases = records + len(mates.flag), bases + int(mates.lengths.sum())
+            records += len(mates.flag)
+            bases += int(mates.lengths.sum())
             paired = paired or bool((mates.flag & bam.PAIRED).any())
             complete, rest = _pair_off(_joined([*waiting, mates]), paired, last=False)
             yield from complete

@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bytes, Int64s, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.core.sequence import CODE_OF_BYTE, LETTERS
 from bayestx.formats.outputs import naming_full_disk
 from bayestx.formats.streams import MAX_LINE_BYTES, Source, is_pipe, open_bytes
-from bayestx.formats.tables.names import GENCODE_NAME
 
 CHUNK_BYTES = 1 << 20
 BLOCK_BYTES = 1 << 13  # a fetch reads about this much more than it needs
@@ -29,6 +28,7 @@ WHITE_SPACE = bytes(range(1, ord(" ") + 1))
 INVALID = 255
 NUCLEOTIDES = b"ACGTUNRYSWKMBDHVX.-"
 CODES = bytes(CODE_OF_BYTE[b] if bytes([b]).upper() in NUCLEOTIDES else INVALID for b in range(256))
+GENCODE_NAME = re.compile(r"(ENS[A-Z]*T[^|]*)\|(ENS[A-Z]*G[^|]*)\|")
 GENE_IN_HEADER = re.compile(r"(?:^|\s)(?:gene|gene_id)[:=](\S+)")
 
 
@@ -37,7 +37,7 @@ class FastaRecord(NamedTuple):
 
     name: str
     description: str
-    bases: Array
+    bases: Bytes
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,18 @@ class Sequences:
     """Sequence i is `bases[offsets[i]:offsets[i + 1]]`."""
 
     names: list[str]
-    bases: Array
-    offsets: Array
+    bases: Bytes
+    offsets: Int64s
     descriptions: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def __getitem__(self, index: int) -> Array:
+    def __getitem__(self, index: int) -> Bytes:
         return self.bases[self.offsets[index] : self.offsets[index + 1]]
 
     @property
-    def lengths(self) -> Array:
+    def lengths(self) -> Int64s:
         return np.diff(self.offsets)
 
 
@@ -131,12 +131,14 @@ def _encode(path: Path, name: str, text: bytes) -> bytes:
 def iter_fasta(path: Path) -> Iterator[FastaRecord]:
     """One record at a time. Names are unique."""
     with open_bytes(path) as source:
-        current, codes = None, bytearray()
+        current = None
+        codes = bytearray()
         for header, text in _pieces(path, source):
             if header:
                 if current:
                     yield FastaRecord(*current, np.frombuffer(codes, np.uint8))
-                current, codes = header, bytearray()
+                current = header
+                codes = bytearray()
             elif current:
                 codes += _encode(path, current[0], text)
         if current:
@@ -153,7 +155,7 @@ def read_fasta(path: Path) -> Sequences:
     return Sequences(names, np.frombuffer(bases, np.uint8), offsets_of(lengths), descriptions)
 
 
-def write_fasta(path: Path, records: Iterable[tuple[str, Array]]) -> None:
+def write_fasta(path: Path, records: Iterable[tuple[str, Bytes]]) -> None:
     """Write each header (without `>`) and its codes."""
     with open(path, "wb") as out:
         for header, codes in records:
@@ -181,7 +183,8 @@ class Genome:
             spooled = source.compressed or is_pipe(path)
             self._file = tempfile.TemporaryFile() if spooled else open(path, "rb")
             weakref.finalize(self, self._file.close)
-            offset, name = 0, ""
+            offset = 0
+            name = ""
             for header, text in _pieces(path, source):
                 if header:
                     name = header[0]
@@ -208,7 +211,7 @@ class Genome:
         self.lengths[name] = position
         self._blocks[name] = range(self._blocks[name].start, len(self._positions))
 
-    def fetch(self, chrom: str, start: int, end: int) -> Array:
+    def fetch(self, chrom: str, start: int, end: int) -> Bytes:
         """The codes from `start` to `end`, 0-based and half-open, which must lie on `chrom`."""
         if chrom not in self.lengths:
             raise DataError(

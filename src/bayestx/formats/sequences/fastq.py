@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bools, Bytes, Int64s
 from bayestx.core.errors import DataError
 from bayestx.formats.sequences import fastq_kernels as kernels
 from bayestx.formats.sequences.fastq_kernels import MAX_READ_LENGTH
@@ -23,9 +23,9 @@ HIGHEST_USUAL_PHRED33_SCORE = ord("S")  # Q50
 class Reads(NamedTuple):
     """Read i is `bases[offsets[i]:offsets[i + 1]]`: uint8 codes, with uint8 Phred `qualities`."""
 
-    bases: Array
-    qualities: Array
-    offsets: Array
+    bases: Bytes
+    qualities: Bytes
+    offsets: Int64s
 
     @property
     def size(self) -> int:
@@ -37,12 +37,14 @@ class NamedReads(NamedTuple):
     """`keys` is int64[n]: a hash of each name whose lowest two bytes are the name's last two."""
 
     reads: Reads
-    keys: Array
+    keys: Int64s
 
 
 class _Parser:
     def __init__(self, path: Path, source: Source, batch_reads: int) -> None:
-        self._path, self._source, self._batch_reads = path, source, batch_reads
+        self._path = path
+        self._source = source
+        self._batch_reads = batch_reads
         self._buffer = bytearray(TEXT_BYTES + 1)
         self._text = np.frombuffer(self._buffer, np.uint8)
         # The buffer is parsed up to `_at`, has whole lines up to `_lines_end`, and text to `_end`.
@@ -77,7 +79,8 @@ class _Parser:
                 if end and self._buffer[end - 1] != kernels.NEWLINE:
                     self._buffer[end] = kernels.NEWLINE
                     end += 1
-        self._at, self._end = 0, end
+        self._at = 0
+        self._end = end
         self._lines_end = self._buffer.rfind(b"\n", 0, end) + 1
 
     def _fault(self, index: int, text: str, quote_header: bool = True) -> DataError:
@@ -111,11 +114,12 @@ class _Parser:
     def next_batch(self) -> NamedReads | None:
         offsets = np.zeros(self._batch_reads + 1, np.int64)
         keys = np.empty(self._batch_reads, np.int64)
+        batch = kernels.RawBatch(self._letters, self._scores, offsets, keys)
         count = 0
         while True:
-            text, letters, scores = self._text[: self._lines_end], self._letters, self._scores
+            text = self._text[: self._lines_end]
             status, self._at, count = kernels.split_records(
-                text, self._at, self._marker, self._final, letters, scores, offsets, keys, count
+                text, self._at, self._marker, self._final, batch, count
             )
             if status == kernels.FULL or (self._final and self._at == self._end):
                 break
@@ -129,19 +133,19 @@ class _Parser:
         self._done += count
         return NamedReads(reads, keys[:count])
 
-    def _bad_byte(self, offsets: Array, text: Array, bad: Array, fault: str) -> DataError:
+    def _bad_byte(self, offsets: Int64s, text: Bytes, bad: Bools, fault: str) -> DataError:
         at = int(np.argmax(bad))
         index = int(np.searchsorted(offsets, at, "right")) - 1
         return self._fault(index, f"{chr(text[at])!a} is not {fault}", quote_header=False)
 
-    def _bases(self, offsets: Array) -> Array:
+    def _bases(self, offsets: Int64s) -> Bytes:
         codes = np.empty(offsets[-1], np.uint8)
         if not kernels.encode_bases(self._letters, codes):
             fault = "a base; the file is damaged or in colour space, so give nucleotide reads"
             raise self._bad_byte(offsets, self._letters, codes == kernels.INVALID_BASE, fault)
         return codes
 
-    def _qualities(self, offsets: Array) -> Array:
+    def _qualities(self, offsets: Int64s) -> Bytes:
         scores = self._scores[: offsets[-1]]
         if self._marker == kernels.GREATER or not scores.size:
             return np.full(scores.size, FASTA_QUALITY, np.uint8)

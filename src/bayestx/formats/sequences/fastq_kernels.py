@@ -4,12 +4,12 @@ Records are first copied out with memchr and memcpy, and a whole batch is then e
 loop, because a read is too short for a vectorised loop to pay.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.jit import jit
 
 MAX_READ_LENGTH = 1000  # above any short-read instrument's merged pairs
@@ -22,8 +22,17 @@ _memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.int
 _memcpy: Any = types.ExternalFunction("memcpy", types.intp(types.intp, types.intp, types.intp))
 
 
+class RawBatch(NamedTuple):
+    """Reads as the file spells them."""
+
+    letters: Bytes  # [reads * MAX_READ_LENGTH]
+    scores: Bytes  # likewise
+    offsets: Int64s  # [reads + 1]
+    keys: Int64s  # [reads], of their names
+
+
 @jit(internal=True, inline=True)
-def _line(text: Array, start: int) -> tuple[int, int]:
+def _line(text: Bytes, start: int) -> tuple[int, int]:
     """The line's length without trailing white space, and the start of the next line."""
     address = np.intp(text.ctypes.data)
     newline = _memchr(address + start, NEWLINE, text.size - start) - address
@@ -34,14 +43,14 @@ def _line(text: Array, start: int) -> tuple[int, int]:
 
 
 @jit(internal=True, inline=True)
-def _copy(source: Array, start: int, target: Array, at: int, count: int) -> None:
+def _copy(source: Bytes, start: int, target: Bytes, at: int, count: int) -> None:
     if count > 0:
         target[at + count - 1] = source[start + count - 1]  # lets bounds checks see the copy
         _memcpy(np.intp(target.ctypes.data) + at, np.intp(source.ctypes.data) + start, count)
 
 
 @jit(internal=True, inline=True)
-def _name_key(text: Array, at: int) -> int:
+def _name_key(text: Bytes, at: int) -> int:
     """A hash of the header's first word, with its last two bytes kept as the lowest two."""
     digest = 0
     tail: Any = 0
@@ -54,22 +63,19 @@ def _name_key(text: Array, at: int) -> int:
 
 @jit
 def split_records(
-    text: Array,
+    text: Bytes,
     at: int,
     marker: int,
     final: bool,
-    letters: Array,
-    scores: Array,
-    offsets: Array,
-    keys: Array,
+    batch: RawBatch,
     count: int,
 ) -> tuple[int, int, int]:
     """Append whole records from `text[at:]`, which ends in a newline, to the `count` so far.
 
-    `marker` begins a header and tells FASTQ from FASTA. `letters` and `scores` have room for
-    MAX_READ_LENGTH bytes for each of `keys`. Returns why it stopped, where the first record that
-    it did not take begins, and the new count.
+    `marker` begins a header and tells FASTQ from FASTA. Returns why it stopped, where the first
+    record that it did not take begins, and the new count.
     """
+    letters, scores, offsets, keys = batch
     after_sequence = PLUS if marker == AT else GREATER
     while count < keys.size:
         while at < text.size and text[at] <= SPACE:
@@ -79,7 +85,8 @@ def split_records(
         if text[at] != marker:
             return BAD_HEADER, at, count
         _, line = _line(text, at)
-        start, length = offsets[count], 0
+        start = offsets[count]
+        length = 0
         while line < text.size and text[line] != after_sequence:
             size, following = _line(text, line)
             if length + size > MAX_READ_LENGTH:
@@ -112,7 +119,7 @@ def split_records(
 
 
 @jit
-def encode_bases(letters: Array, codes: Array) -> bool:
+def encode_bases(letters: Bytes, codes: Bytes) -> bool:
     """Fill `codes`, and say whether all were letters, dots or dashes, not INVALID_BASE."""
     seen = np.uint8(0)
     for i in range(codes.size):

@@ -1,29 +1,20 @@
-"""A sample's fragments in batches: its lanes in order, with the mates checked to be in step."""
+"""One lane's fragments in batches, with the mates checked to be in step."""
 
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Int64s, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.core.threads import Prefetch
 from bayestx.formats.sequences.fastq import MAX_READ_LENGTH, NamedReads, Reads, parse_reads
-from bayestx.formats.streams import is_pipe, spooled
-from bayestx.formats.tables.sheet import Lane, Sample, check_files
+from bayestx.formats.streams import is_pipe
 
-__all__ = [
-    "BATCH_FRAGMENTS",
-    "MAX_READ_LENGTH",
-    "FragmentBatch",
-    "Reads",
-    "check_reads",
-    "read_fragments",
-    "rereadable",
-]
+__all__ = ["BATCH_FRAGMENTS", "MAX_READ_LENGTH", "FragmentBatch", "Reads", "lane_fragments"]
 
 BATCH_FRAGMENTS = 1 << 15  # tens of milliseconds of work, so Python's share is negligible
 # The last two characters of the names of mates. Old Illumina runs gave /2 to the index read.
@@ -49,7 +40,8 @@ class FragmentBatch(NamedTuple):
         return self.first.size
 
 
-def _are_mates(first: Array, second: Array) -> Array:
+def _are_mates(first: Int64s, second: Int64s) -> Bools:
+    """From the keys of `NamedReads`."""
     mates = first == second
     if not mates.all():
         suffixes = (first & 0xFFFF) << 16 | (second & 0xFFFF)
@@ -60,7 +52,7 @@ def _are_mates(first: Array, second: Array) -> Array:
 
 
 def _paired(
-    lane: Lane, firsts: Iterator[NamedReads], seconds: Iterator[NamedReads]
+    paths: tuple[Path, Path], firsts: Iterator[NamedReads], seconds: Iterator[NamedReads]
 ) -> Iterator[FragmentBatch]:
     done = 0
     for first, second in zip_longest(firsts, seconds):
@@ -68,18 +60,18 @@ def _paired(
         shared = min(sizes)
         if shared and not (mates := _are_mates(first.keys[:shared], second.keys[:shared])).all():
             raise DataError(
-                f"{lane.first} and {lane.second}, record {done + np.argmin(mates) + 1:,}: "
+                f"{paths[0]} and {paths[1]}, record {done + np.argmin(mates) + 1:,}: "
                 f"the names differ, so the mates are out of step; {REPAIR}"
             )
         if sizes[0] != sizes[1]:
-            short, long = (lane.first, lane.second)[:: 1 if sizes[0] < sizes[1] else -1]
+            short, long = paths if sizes[0] < sizes[1] else paths[::-1]
             raise DataError(
                 f"{short} ends after record {done + shared:,} and its mate {long} goes on; "
                 f"copy it again if it is cut short, or else {REPAIR}"
             )
         if not done and shared > 1 and _is_copy(first, second):
             raise DataError(
-                f"{lane.first} and {lane.second} hold the same reads; "
+                f"{paths[0]} and {paths[1]} hold the same reads; "
                 "give the two mates' files, or a single-end file once"
             )
         done += shared
@@ -91,7 +83,7 @@ def _is_copy(first: NamedReads, second: NamedReads) -> bool:
     return same and bool((first.reads.bases < 4).any())
 
 
-def _is_interleaved(keys: Array) -> bool:
+def _is_interleaved(keys: Int64s) -> bool:
     """Whether most reads are next to one mate. A lone `SRR1.1`, `SRR1.2` is two reads."""
     if len(keys) == 2:
         dotted = keys[0] != keys[1] and (keys[0] >> 8) & 0xFF != ord("/")
@@ -115,9 +107,11 @@ def _alternate(reads: Reads) -> FragmentBatch:
 
 def _single_file(path: Path) -> Generator[FragmentBatch, None, None]:
     """Interleaved pairs come in the batches that two files would give."""
-    done, interleaved = 0, False
+    done = 0
+    interleaved = False
     for reads, keys in parse_reads(path, 2 * BATCH_FRAGMENTS):
-        interleaved = interleaved if done else _is_interleaved(keys)
+        if not done:
+            interleaved = _is_interleaved(keys)
         if interleaved:
             mates = np.append(_are_mates(keys[:-1:2], keys[1::2]), reads.size % 2 == 0)
             if not mates.all():
@@ -135,7 +129,10 @@ def _single_file(path: Path) -> Generator[FragmentBatch, None, None]:
         done += reads.size
 
 
-def _lane_fragments(lane: Lane, threads: int) -> Generator[FragmentBatch, None, None]:
+def lane_fragments(
+    first: Path, second: Path | None, threads: int
+) -> Generator[FragmentBatch, None, None]:
+    """From two files of mates, or from one of single reads or interleaved pairs."""
     with ExitStack() as stack:
 
         def start(path: Path, batches: Generator[Any, None, None]) -> Iterator[Any]:
@@ -143,80 +140,8 @@ def _lane_fragments(lane: Lane, threads: int) -> Generator[FragmentBatch, None, 
             ahead = threads > 1 or is_pipe(path)
             return stack.enter_context(closing(Prefetch(batches) if ahead else batches))
 
-        if lane.second is None:
-            yield from start(lane.first, _single_file(lane.first))
+        if second is None:
+            yield from start(first, _single_file(first))
         else:
-            files = (start(p, parse_reads(p, BATCH_FRAGMENTS)) for p in (lane.first, lane.second))
-            yield from _paired(lane, *files)
-
-
-def _check_sources(sample: Sample) -> None:
-    if not sample.files:
-        raise DataError(f"sample {sample.name!r} has no reads; fill in its fastq_1 or bam column")
-    check_files(sample, sample.read_files or sample.bams)
-
-
-def _mixed_layouts(sample: Sample, lane: Lane) -> DataError:
-    return DataError(
-        f"{lane.first}: sample {sample.name!r} mixes paired and single-end lanes; "
-        "make them two samples, or leave one kind out"
-    )
-
-
-def _no_reads(sample: Sample) -> DataError:
-    return DataError(
-        f"{sample.files[0]}: sample {sample.name!r} has no reads; "
-        "check the step that wrote the file, or leave the sample out"
-    )
-
-
-def read_fragments(
-    sample: Sample, threads: int = 1, genome: Path | None = None
-) -> Generator[FragmentBatch, None, None]:
-    """Batches of at most BATCH_FRAGMENTS, from the sample's lanes, or with none from its BAMs.
-
-    With more than one thread, each file is decompressed and parsed ahead on a thread of its own.
-    The batches are the same either way. `genome` is needed only to decode CRAM.
-    """
-    _check_sources(sample)
-    if not sample.lanes:
-        from bayestx.formats.alignments.aligned_reads import read_aligned_fragments
-
-        for path in sample.bams:
-            yield from read_aligned_fragments(path, genome, threads)
-        return
-    layouts = set()
-    for lane in sample.lanes:
-        with closing(_lane_fragments(lane, threads)) as batches:
-            for batch in batches:
-                layouts.add(batch.second is None)
-                if len(layouts) > 1:
-                    raise _mixed_layouts(sample, lane)
-                yield batch
-    if not layouts:
-        raise _no_reads(sample)
-
-
-def check_reads(sample: Sample) -> None:
-    """Find, before long work, the faults that show in the first batch of each lane."""
-    _check_sources(sample)
-    if any(map(is_pipe, sample.read_files)):
-        return
-    layouts = set()
-    for lane in sample.lanes:
-        with closing(_lane_fragments(lane, 1)) as batches:
-            if batch := next(batches, None):
-                layouts.add(batch.second is None)
-        if len(layouts) > 1:
-            raise _mixed_layouts(sample, lane)
-    if sample.lanes and not layouts:
-        raise _no_reads(sample)
-
-
-@contextmanager
-def rereadable(samples: Sequence[Sample]) -> Iterator[list[Sample]]:
-    """The same samples, with each pipe replaced by a temporary copy, for several passes."""
-    for sample in samples:
-        _check_sources(sample)
-    with spooled([path for s in samples for path in s.read_files or s.bams]) as copy_of:
-        yield [sample.with_files(copy_of) for sample in samples]
+            files = (start(p, parse_reads(p, BATCH_FRAGMENTS)) for p in (first, second))
+            yield from _paired((first, second), *files)

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Int64s, UInt32s
 from bayestx.formats.stored.records import Record, RecordReader, RecordWriter, pack_record
 
 KIND, VERSION = "kmers", 1
@@ -20,11 +20,11 @@ class KmerWriter:
         header = {"k": k, "stranded": stranded, "min_count": min_count}
         self._records = RecordWriter(out, KIND, VERSION, header)
 
-    def write(self, kmers: Array, counts: Array) -> None:
-        counts = np.minimum(counts, MAX_COUNT).astype(np.uint32)
+    def write(self, kmers: Int64s, counts: Int64s) -> None:
+        capped = np.minimum(counts, MAX_COUNT).astype(np.uint32)
         for at in range(0, len(kmers), RECORD_KMERS):
             part = slice(at, at + RECORD_KMERS)
-            record = Record({}, {"kmers": kmers[part], "counts": counts[part]})
+            record = Record({}, {"kmers": kmers[part], "counts": capped[part]})
             self._records.write(pack_record(record, compress=False))
 
     def finish(self, facts: Mapping[str, Any]) -> None:
@@ -40,7 +40,8 @@ class KmerFile(RecordReader):
     def __init__(self, path: Path) -> None:
         super().__init__(path, KIND, VERSION, "kmerize")
         try:
-            self.k, self.stranded = int(self.header["k"]), bool(self.header["stranded"])
+            self.k = int(self.header["k"])
+            self.stranded = bool(self.header["stranded"])
             self.samples = [
                 (str(s["name"]), str(s["strandedness"]), int(s["fragments"]))
                 for s in self.trailer.facts["samples"]
@@ -51,7 +52,7 @@ class KmerFile(RecordReader):
             self.__exit__()
             raise self.damaged("its header is incomplete") from None
 
-    def pieces(self) -> Iterator[tuple[Array, Array]]:
+    def pieces(self) -> Iterator[tuple[Int64s, UInt32s]]:
         """int64 k-mers and their uint32 counts, a record at a time, in no useful order."""
         for record in self:
             kmers, counts = record.arrays.get("kmers"), record.arrays.get("counts")

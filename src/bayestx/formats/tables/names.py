@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-GENCODE_NAME = re.compile(r"(ENS[A-Z]*T[^|]*)\|(ENS[A-Z]*G[^|]*)\|")
 SUFFIX = re.compile(r"\.\d+(_\d+)?(?=(_PAR_Y)?$)")
 # Ensembl, RefSeq and UCSC accessions, whose suffix is always a version.
 ACCESSION = re.compile(r"ENS[A-Z]*\d{11}|[NX][MR]_\d+|uc\d{3}[a-z]{3}")

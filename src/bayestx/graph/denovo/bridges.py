@@ -1,25 +1,38 @@
 """Extension by mates: joins between contig ends that no read overlaps far enough."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Bytes, Float64s, Int64s, offsets_of
 from bayestx.core.jit import jit
-from bayestx.core.sequence import N
-from bayestx.graph.denovo.alignment import MATCH
-from bayestx.graph.denovo.clusters import Links, reaches_ends
-from bayestx.graph.denovo.contigs import Contigs
+from bayestx.graph.denovo.clusters import MateLinks, reaches_ends
+from bayestx.graph.denovo.matching import MATCH, Matches
+from bayestx.graph.denovo.sequences import UNKNOWN, Contigs
 
-UNKNOWN = 2 * N  # a base in a gap; unlike N itself, it is no doubtful A
 ANCHOR = 20  # bases of each contig that a bridge repeats; no contig is shorter
 MIN_OVERLAP, MAX_OVERLAP = 4, 60  # four equal bases are already likelier an overlap than a gap
 MAX_DEVIATIONS = 4.0
 MIN_GAP = 3
 
 
-def free_ends(contigs: Contigs, matches: Array) -> Array:
-    """Whether each end (see `Links`) is one where the known sequence stops."""
+class _Partners(NamedTuple):
+    ends: Int64s  # [pairs, 2]
+    gaps: Float64s  # the mean that their fragments imply; negative for an overlap
+    fragments: Int64s
+
+
+class _Sizes(NamedTuple):
+    """A bridge is ANCHOR bases of its first contig, a gap, and an anchor in its second contig."""
+
+    overlap: Int64s  # of the two ends, if there is no gap
+    gap: Int64s
+    anchor: Int64s
+
+
+def free_ends(contigs: Contigs, matches: Matches) -> Bools:
+    """Whether each end (see `MateLinks`) is one where the known sequence stops."""
     lengths = contigs.lengths
     free = np.ones(2 * len(lengths), bool)
     later, earlier, flipped = matches["later"], matches["earlier"], matches["flipped"]
@@ -32,8 +45,8 @@ def free_ends(contigs: Contigs, matches: Array) -> Array:
     return free
 
 
-def _nearest_partners(links: Links, free: Array) -> tuple[Array, Array, Array]:
-    """Pairs of free ends that are each other's nearest, with their mean gap and fragments."""
+def _nearest_partners(links: MateLinks, free: Bools) -> _Partners:
+    """Pairs of free ends that are each other's nearest."""
     gaps = links.mean_length - links.spans.sum(axis=1)
     usable = free[links.ends].all(axis=1) & (gaps > -MAX_DEVIATIONS * links.length_sd - MAX_OVERLAP)
     ends = np.sort(links.ends[usable], axis=1)
@@ -47,13 +60,14 @@ def _nearest_partners(links: Links, free: Array) -> tuple[Array, Array, Array]:
     order = np.lexsort((np.maximum(gaps, 0), -counts))
     order = order[plausible[order]]
     chosen = order[_first_takers(pairs[order], len(free))]
-    return pairs[chosen], gaps[chosen], counts[chosen]
+    return _Partners(pairs[chosen], gaps[chosen], counts[chosen])
 
 
 @jit
-def _first_takers(pairs: Array, ends: int) -> Array:
+def _first_takers(pairs: Int64s, ends: int) -> Bools:
     """Whether each pair is of two ends that no pair before it has taken."""
-    taken, chosen = np.zeros(ends, np.bool_), np.zeros(len(pairs), np.bool_)
+    taken = np.zeros(ends, np.bool_)
+    chosen = np.zeros(len(pairs), np.bool_)
     for row in range(len(pairs)):
         if not taken[pairs[row, 0]] and not taken[pairs[row, 1]]:
             chosen[row] = taken[pairs[row, 0]] = taken[pairs[row, 1]] = True
@@ -61,11 +75,11 @@ def _first_takers(pairs: Array, ends: int) -> Array:
 
 
 @jit(internal=True, allocates=False)
-def _inward(bases: Array, offsets: Array, end: int, step: int) -> int:
+def _inward(contigs: Contigs, end: int, step: int) -> int:
     """The base `step` in from an end, on the strand that runs towards that end."""
     if end & 1:
-        return int(np.int64(bases[offsets[(end >> 1) + 1] - 1 - step]) & 3)
-    return int(~np.int64(bases[offsets[end >> 1] + step]) & 3)
+        return int(np.int64(contigs.bases[contigs.offsets[(end >> 1) + 1] - 1 - step]) & 3)
+    return int(~np.int64(contigs.bases[contigs.offsets[end >> 1] + step]) & 3)
 
 
 @jit(internal=True, allocates=False)
@@ -77,57 +91,70 @@ def _gap_length(estimate: float, fragments: int, mean: float, sd: float) -> int:
     return max(MIN_GAP, round(spread * (z + lift)))
 
 
+@jit(inline=True, internal=True, allocates=False)
+def _length_at(contigs: Contigs, end: int) -> int:
+    return int(contigs.offsets[(end >> 1) + 1] - contigs.offsets[end >> 1])
+
+
+@jit(internal=True, allocates=False)
+def _longest_overlap(contigs: Contigs, one: int, other: int, limit: int) -> int:
+    """Of two ends, exact and of at most `limit` bases; 0 if they have none."""
+    limit = min(limit, MAX_OVERLAP, _length_at(contigs, one), _length_at(contigs, other) - 1)
+    for size in range(limit, MIN_OVERLAP - 1, -1):
+        for step in range(size):
+            if _inward(contigs, one, size - 1 - step) != 3 - _inward(contigs, other, step):
+                break
+        else:
+            return size
+    return 0
+
+
 @jit
-def _spell_bridges(
-    bases: Array, offsets: Array, pairs: Array, gaps: Array, counts: Array, mean: float, sd: float
-) -> tuple[Array, Array]:
-    """The bridges' bases, and int64[bridges, 3]: how far each one's ends overlap, its unknown
-    bases, and those that it repeats of the second contig."""
-    parts, total = np.zeros((len(pairs), 3), np.int64), 0
-    for row in range(len(pairs)):
-        one, other = pairs[row, 0], pairs[row, 1]
-        before = min(offsets[(one >> 1) + 1] - offsets[one >> 1], MAX_OVERLAP)
-        after = offsets[(other >> 1) + 1] - offsets[other >> 1]
-        reach, overlap = int(MAX_DEVIATIONS * sd / math.sqrt(counts[row]) - gaps[row]), 0
-        for size in range(MIN_OVERLAP, min(before, min(after - 1, reach)) + 1):
-            step = 0
-            while step < size and _inward(bases, offsets, one, size - 1 - step) == 3 - _inward(
-                bases, offsets, other, step
-            ):
-                step += 1
-            overlap = size if step == size else overlap
-        parts[row, 0], parts[row, 2] = overlap, min(ANCHOR, after - overlap)
-        parts[row, 1] = 0 if overlap else _gap_length(gaps[row], counts[row], mean, sd)
-        total += ANCHOR + parts[row, 1] + parts[row, 2]
-    spelled, at = np.zeros(total, np.uint8), 0
-    for row in range(len(pairs)):
-        for step in range(-ANCHOR - parts[row, 1], parts[row, 2]):
-            if step >= 0:
-                spelled[at] = 3 - _inward(bases, offsets, pairs[row, 1], parts[row, 0] + step)
-            elif step >= -parts[row, 1]:
-                spelled[at] = UNKNOWN
-            else:
-                spelled[at] = _inward(bases, offsets, pairs[row, 0], -1 - step - parts[row, 1])
-            at += 1
-    return spelled, parts
+def _measure_bridges(contigs: Contigs, partners: _Partners, mean: float, sd: float) -> _Sizes:
+    count = len(partners.ends)
+    sizes = _Sizes(np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64))
+    for row in range(count):
+        one, other = partners.ends[row, 0], partners.ends[row, 1]
+        gap, fragments = partners.gaps[row], partners.fragments[row]
+        limit = int(MAX_DEVIATIONS * sd / math.sqrt(fragments) - gap)
+        overlap = _longest_overlap(contigs, one, other, limit)
+        sizes.overlap[row] = overlap
+        sizes.gap[row] = 0 if overlap else _gap_length(gap, fragments, mean, sd)
+        sizes.anchor[row] = min(ANCHOR, _length_at(contigs, other) - overlap)
+    return sizes
 
 
-def build_bridges(contigs: Contigs, links: Links, free: Array) -> tuple[Contigs, Array]:
+@jit(allocates=False)
+def _spell_bridges(contigs: Contigs, ends: Int64s, sizes: _Sizes, spelled: Bytes) -> None:
+    """Write the anchors into `spelled`, which is all UNKNOWN."""
+    at = 0
+    for row in range(len(ends)):
+        for step in range(ANCHOR):
+            spelled[at + step] = _inward(contigs, ends[row, 0], ANCHOR - 1 - step)
+        at += ANCHOR + sizes.gap[row]
+        for step in range(sizes.anchor[row]):
+            spelled[at + step] = 3 - _inward(contigs, ends[row, 1], sizes.overlap[row] + step)
+        at += sizes.anchor[row]
+
+
+def build_bridges(contigs: Contigs, links: MateLinks, free: Bools) -> tuple[Contigs, Matches]:
     """Short contigs to follow the others, each with the two matches that tie it to its ends."""
-    pairs, gaps, counts = _nearest_partners(links, free)
-    bases, parts = _spell_bridges(
-        contigs.bases, contigs.offsets, pairs, gaps, counts, links.mean_length, links.length_sd
-    )
-    lengths, sizes = contigs.lengths, ANCHOR + parts[:, 1] + parts[:, 2]
-    matches = np.zeros((len(pairs), 2), MATCH)
-    matches["earlier_start"][:, 1], matches["length"][:, 1] = parts[:, 0], parts[:, 2]
+    partners = _nearest_partners(links, free)
+    ends = partners.ends
+    sizes = _measure_bridges(contigs, partners, links.mean_length, links.length_sd)
+    lengths = ANCHOR + sizes.gap + sizes.anchor
+    bases = np.full(lengths.sum(), UNKNOWN, np.uint8)
+    _spell_bridges(contigs, ends, sizes, bases)
+    matches = np.zeros((len(ends), 2), MATCH)
+    matches["later"] = len(contigs.lengths) + np.arange(len(ends))[:, None]
+    matches["earlier"] = ends >> 1
+    matches["flipped"] = (ends & 1) ^ (1, 0)
+    matches["start"][:, 1] = lengths - sizes.anchor
     matches["length"][:, 0] = ANCHOR
-    matches["later"] = len(lengths) + np.arange(len(pairs))[:, None]
-    matches["start"][:, 1] = sizes - matches["length"][:, 1]
-    matches["earlier"], matches["flipped"] = pairs >> 1, (pairs & 1) ^ (1, 0)
-    from_right = lengths[pairs >> 1] - matches["earlier_start"] - matches["length"]
-    matches["earlier_start"] = np.where(pairs & 1, from_right, matches["earlier_start"])
+    matches["length"][:, 1] = sizes.anchor
     matches["score"] = matches["length"]
-    return Contigs(
-        bases, counts.astype(np.float32).repeat(sizes), offsets_of(sizes)
-    ), matches.ravel()
+    inward = sizes.overlap[:, None] * (0, 1)
+    from_right = contigs.lengths[ends >> 1] - inward - matches["length"]
+    matches["earlier_start"] = np.where(ends & 1, from_right, inward)
+    depth = partners.fragments.astype(np.float32).repeat(lengths)
+    return Contigs(bases, depth, offsets_of(lengths)), matches.ravel()

@@ -1,49 +1,39 @@
-"""All graphs on one line, with the way to it from every base of every contig."""
+"""All graphs on one line, and where each base of each contig lies on it."""
 
 import logging
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.core.arrays import Bools, Bytes, Int64s, offsets_of
 from bayestx.core.ragged import gather_rows, spans_of
 from bayestx.core.threads import ordered_map
 from bayestx.graph.denovo import clusters as clustering
-from bayestx.graph.denovo.alignment import DISCARDED
-from bayestx.graph.denovo.bridges import UNKNOWN, build_bridges, free_ends
-from bayestx.graph.denovo.cleaning import longest_open_frames
-from bayestx.graph.denovo.contigs import Contigs
-from bayestx.graph.denovo.segments import MIN_GRAPH_READ_BASES, Layout, lay_out
-from bayestx.graph.denovo.words import WordIndex
+from bayestx.graph.denovo.bridges import build_bridges, free_ends
+from bayestx.graph.denovo.kmer_index import IndexedContigs
+from bayestx.graph.denovo.matching import Matches
+from bayestx.graph.denovo.orientation import longest_open_frames
+from bayestx.graph.denovo.placing import DISCARDED, ContigMap
+from bayestx.graph.denovo.segments import MIN_GRAPH_READ_BASES, Glued, GraphSet, glue_and_prune
+from bayestx.graph.denovo.sequences import UNKNOWN, Contigs
 
 log = logging.getLogger("bayestx")
 
 BATCH_BASES = 1 << 19
 
 
-class Atlas(NamedTuple):
-    sequence: Array
-    segment_offsets: Array  # on the line
-    graph_offsets: Array  # among the segments
-    edges: Array  # [edges, 2], sorted
-    turned: Array  # whether each contig is reversed in its graph
-    line: Array  # for each base of the contigs, mirrored within those that are turned
-    graph_of: Array  # for each base of the contigs, or DISCARDED
-    joined: Array  # whether each base of the contigs is next to the one before in its graph
-
-
-def build_atlas(
+def build_graph_set(
     contigs: Contigs,
-    index: WordIndex,
-    links: clustering.Links,
+    indexed: IndexedContigs,
+    links: clustering.MateLinks,
     stranded: bool,
     threads: int,
     tally: dict[str, Any],
-) -> Atlas:
-    matches = clustering.find_matches(contigs, index, threads)
+) -> tuple[GraphSet, ContigMap]:
+    matches = clustering.find_matches(indexed, threads)
     real = ~clustering.find_hairpins(contigs, matches)
     if stranded:
-        real &= ~clustering.find_ghosts(contigs, matches)
+        real &= ~clustering.find_antisense_leaks(contigs, matches)
         matches = matches[matches["flipped"] == 0]
     matches = matches[real[matches["later"]] & real[matches["earlier"]]]
     clusters = clustering.Clusters(contigs.lengths)
@@ -61,7 +51,9 @@ def build_atlas(
         np.append(contigs.offsets, contigs.offsets[-1] + bridges.offsets[1:]),
     )
     real = np.append(real, np.ones(len(bridges.lengths), bool))
-    atlas, incomplete = _lay_out_all(everything, matches, cluster, turned, real, threads)
+    graphs, contig_map, incomplete = _glue_clusters(
+        everything, matches, cluster, turned, real, threads
+    )
     if clusters.refused:
         log.warning(
             "repeats tie many genes together: %s weak joins were left out to keep graphs under %s "
@@ -69,12 +61,13 @@ def build_atlas(
         )  # fmt: skip
     if incomplete:
         log.warning("%d tangles were too dense to glue fully; some branches stay apart", incomplete)
-    tally["contigs"], tally["mate_bridges"] = len(contigs.lengths), len(bridges.lengths)
+    tally["contigs"] = len(contigs.lengths)
+    tally["mate_bridges"] = len(bridges.lengths)
     tally["capped"] = {"joins": clusters.refused, "tangles": incomplete}
-    return atlas
+    return graphs, contig_map
 
 
-def _runs_backwards(contigs: Contigs, cluster: Array, turned: Array, stranded: bool) -> Array:
+def _runs_backwards(contigs: Contigs, cluster: Int64s, turned: Bytes, stranded: bool) -> Bools:
     """Whether each cluster is antisense: by the library, or else by its longest open frame."""
     count = len(contigs.lengths)  # the rest are bridges, which run either way
     evidence = np.zeros((count, 2), np.int64)
@@ -88,12 +81,13 @@ def _runs_backwards(contigs: Contigs, cluster: Array, turned: Array, stranded: b
     return best[:, 1] > best[:, 0]
 
 
-def _lay_out_all(
-    contigs: Contigs, matches: Array, cluster: Array, turned: Array, real: Array, threads: int
-) -> tuple[Atlas, int]:
+def _glue_clusters(
+    contigs: Contigs, matches: Matches, cluster: Int64s, turned: Bytes, real: Bools, threads: int
+) -> tuple[GraphSet, ContigMap, int]:
+    """Also returns how many batches of clusters could not be glued fully."""
     lengths = contigs.lengths
-    mass = contigs.masses
-    kept = (real & (np.bincount(cluster, mass)[cluster] >= MIN_GRAPH_READ_BASES)).nonzero()[0]
+    read_bases = contigs.read_bases
+    kept = (real & (np.bincount(cluster, read_bases)[cluster] >= MIN_GRAPH_READ_BASES)).nonzero()[0]
     eldest = np.full(len(cluster), len(cluster))
     np.minimum.at(eldest, cluster, np.arange(len(cluster)))
     order = kept[np.argsort(eldest[cluster[kept]], kind="stable")]
@@ -103,7 +97,7 @@ def _lay_out_all(
     pairs = _oriented_matches(matches[position[matches["later"]] >= 0], lengths, position, turned)
     cluster_starts = np.diff(cluster[order], prepend=-1, append=-2).nonzero()[0][: len(order) + 1]
 
-    def lay_out_batch(span: tuple[int, int]) -> tuple[Layout, Array, Array]:
+    def glue_batch(span: tuple[int, int]) -> tuple[Glued, Int64s, Int64s]:
         first, last = cluster_starts[list(span)]
         chosen = order[first:last]
         borders, forward = gather_rows(contigs.offsets, chosen)
@@ -114,37 +108,42 @@ def _lay_out_all(
         bases ^= np.uint8(3) * (backward & (bases < UNKNOWN))
         own = pairs[slice(*pairs[:, 3].searchsorted(offsets[[first, last]]))]
         own = own[:, :3] - (offsets[first], offsets[first], 0)
-        return lay_out(Contigs(bases, contigs.depth[source], borders), own), forward, source
+        return glue_and_prune(Contigs(bases, contigs.depth[source], borders), own), forward, source
 
     size = len(contigs.bases)
-    line, graph_of = np.full(size, -1, np.int32), np.full(size, DISCARDED, np.int32)
+    line = np.full(size, -1, np.int32)
+    graph_of = np.full(size, DISCARDED, np.int32)
     joined = np.zeros(size + 1, bool)
-    sequences, edges = [np.empty(0, np.uint8)], [np.empty((0, 2), np.int64)]
+    sequences = [np.empty(0, np.uint8)]
+    edges = [np.empty((0, 2), np.int64)]
     segment_offsets, graph_offsets = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
     bases = segments = graphs = incomplete = 0
     spans = spans_of(offsets[cluster_starts], BATCH_BASES)
-    for layout, forward, source in ordered_map(lay_out_batch, spans, threads, ahead=4):
-        placed = layout.line >= 0
-        line[forward[placed]] = layout.line[placed] + bases
-        sizes = np.diff(layout.segment_offsets[layout.graph_offsets])
+    for glued, forward, source in ordered_map(glue_batch, spans, threads, ahead=4):
+        part = glued.graphs
+        placed = glued.line >= 0
+        line[forward[placed]] = glued.line[placed] + bases
+        sizes = np.diff(part.segment_offsets[part.graph_offsets])
         owner = np.arange(graphs, graphs + len(sizes), dtype=np.int32).repeat(sizes)
-        graph_of[source[placed]] = owner[layout.line[placed]]
-        steps = layout.joined.nonzero()[0]
+        graph_of[source[placed]] = owner[glued.line[placed]]
+        steps = glued.joined.nonzero()[0]
         joined[np.maximum(source[steps], source[steps - 1])] = True
-        sequences.append(layout.sequence)
-        edges.append(layout.edges + segments)
-        segment_offsets.append(layout.segment_offsets[1:] + bases)
-        graph_offsets.append(layout.graph_offsets[1:] + segments)
-        bases, graphs = bases + len(layout.sequence), graphs + len(sizes)
-        segments += len(layout.segment_offsets) - 1
-        incomplete += not layout.complete
+        sequences.append(part.sequence)
+        edges.append(part.edges + segments)
+        segment_offsets.append(part.segment_offsets[1:] + bases)
+        graph_offsets.append(part.graph_offsets[1:] + segments)
+        bases += len(part.sequence)
+        graphs += len(sizes)
+        segments += len(part.segment_offsets) - 1
+        incomplete += not glued.complete
     sequence, cuts, firsts, joins = (
         np.concatenate(parts) for parts in (sequences, segment_offsets, graph_offsets, edges)
     )
-    return Atlas(sequence, cuts, firsts, joins, turned, line, graph_of, joined), incomplete
+    contig_map = ContigMap(turned, line, graph_of, joined)
+    return GraphSet(sequence, cuts, firsts, joins), contig_map, incomplete
 
 
-def _oriented_matches(matches: Array, lengths: Array, position: Array, turned: Array) -> Array:
+def _oriented_matches(matches: Matches, lengths: Int64s, position: Int64s, turned: Bytes) -> Int64s:
     """Rows for `gluing.glue`, and last their later contig's position, by which they are sorted."""
     columns = []
     for contig, start in (("later", "start"), ("earlier", "earlier_start")):
