@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.assembly.model.evidence import UNSPLICED_OVERLAP
+from bayestx.assembly.model.chains import UNSPLICED_OVERLAP
 from bayestx.graph.build import build_graphs
 
 REALIGN = True

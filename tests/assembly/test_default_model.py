@@ -9,16 +9,16 @@ from scipy.special import logsumexp
 
 from bayestx.assembly.enumeration.library_fit import fragment_length_distribution, learn_library
 from bayestx.assembly.enumeration.search import find_candidates
-from bayestx.assembly.model.evidence import Locus
-from bayestx.assembly.model.fit import fit_set, new_scratch
+from bayestx.assembly.model.fit import fit_set, new_workspace
+from bayestx.assembly.model.library import LibraryModel
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.sampling.chains import infer_chains
-from bayestx.assembly.sampling.posterior import Problem
 from bayestx.core.arrays import offsets_of
 from bayestx.core.ragged import paths_from
 from bayestx.core.seeds import random_stream
 from bayestx.core.special import quick_log
-from bayestx.formats.stored.candidates import LibraryModel
 from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, NO_PATH
 from bayestx.graph.finish import finish_graph
 from bayestx.graph.placements import Placements
@@ -62,7 +62,7 @@ def problem_for(counts, seed=1):
 
 def score(mix, members, start=0.1):
     members, level = np.array(members), np.full(len(members), start)
-    return fit_set(mix, new_scratch(len(mix.base)), members, level, len(members), -np.inf), level
+    return fit_set(mix, new_workspace(len(mix.base)), members, level, -np.inf), level
 
 
 def test_quick_log_matches_the_library():

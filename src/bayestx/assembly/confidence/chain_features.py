@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bayestx.assembly.model.fit import Mixture
-from bayestx.assembly.model.likelihood import Topology
-from bayestx.core.arrays import Array
+from bayestx.assembly.model.topology import Topology
+from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.graph.edges import find_edge
@@ -43,8 +43,8 @@ CONTEXT_NAMES = (
 
 @jit
 def fit_at_mean(
-    graph: Topology, mix: Mixture, abundance: Array, pooled: Array
-) -> tuple[Array, float, float]:
+    graph: Topology, mix: Mixture, abundance: Float64s, pooled: Float64s
+) -> tuple[Float64s, float, float]:
     """Each class's fragments that are left to noise, their share of all, and the cells' misfit."""
     signal = np.zeros(len(mix.base))
     for path in range(len(abundance)):
@@ -71,12 +71,12 @@ def posterior_features(
     graph: Topology,
     mix: Mixture,
     paths: Paths,
-    leaders: Array,
-    moments: tuple[Array, Array, Array, Array],
-    depth: Array,
-    known: Array,
+    leaders: Float64s,
+    moments: tuple[Float64s, Float64s, Float64s, Float64s],
+    depth: Float64s,
+    known: Float64s,
     locus: tuple[bool, float, float],
-) -> Array:
+) -> Float64s:
     """float64[chains, NAMES]. `locus` has whether there is a guide, the share of the fragments
     that is unexplained, and the library's pre-mRNA ratio."""
     probability, abundance, fragments, variance = moments
@@ -111,11 +111,11 @@ def posterior_features(
 def context_features(
     graph: Topology,
     paths: Paths,
-    leaders: Array,
-    probability: Array,
-    fragments: Array,
+    leaders: Float64s,
+    probability: Float64s,
+    fragments: Float64s,
     locus: tuple[float, float, float],
-) -> Array:
+) -> Float64s:
     """float64[chains, CONTEXT_NAMES]: how rough the coverage is, which `locus` has, and where each
     chain stands among those that share a junction."""
     size, edges = len(leaders), len(graph.edges)

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from bayestx.assembly.model.likelihood import Topology, path_signs
-from bayestx.core.arrays import Array
+from bayestx.assembly.model.likelihood import path_signs
+from bayestx.assembly.model.topology import Topology
+from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.graphs import NO_PATH
@@ -48,12 +49,12 @@ SEGMENT_COLUMNS = 10
 def describe_graph(
     graph: Topology,
     paths: Paths,
-    levels: Array,
-    density: Array,
-    steps: Array,
-    ways: Array,
-    stray: Array,
-) -> tuple[Array, Array]:
+    levels: Float64s,
+    density: Float64s,
+    steps: Float64s,
+    ways: Float64s,
+    stray: Float64s,
+) -> tuple[Float64s, Float64s]:
     """The table of segments, and the sum of the paths' `levels` on each edge.
 
     `stray` has the fragments of each class that no path explains.
@@ -88,12 +89,12 @@ def describe_graph(
 def path_features(
     graph: Topology,
     paths: Paths,
-    leaders: Array,
-    levels: Array,
-    segments: Array,
-    edge_levels: Array,
-    edge_flow: Array,
-) -> Array:
+    leaders: Float64s,
+    levels: Float64s,
+    segments: Float64s,
+    edge_levels: Float64s,
+    edge_flow: Float64s,
+) -> Float64s:
     """float64[leaders, NAMES], for those paths at these `levels`."""
     features = np.zeros((len(levels), len(PATH_FEATURES) + 2 * len(END_FEATURES)))
     exon_of, signs = np.empty(len(graph.lengths), np.int64), path_signs(graph, paths)

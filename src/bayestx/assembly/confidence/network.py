@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.assembly.confidence import chain_features, features, sequence_features
-from bayestx.assembly.model.evidence import match_known
-from bayestx.assembly.sampling.chains import Chains
-from bayestx.assembly.sampling.posterior import Problem
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.assembly.model.chains import match_known
+from bayestx.assembly.model.posterior import Chains, Problem
+from bayestx.core.arrays import Float64s, offsets_of
 
 FEATURE_NAMES = (*chain_features.NAMES, *features.NAMES)
 
@@ -28,15 +27,15 @@ def feature_names(guided: bool) -> tuple[str, ...]:
 class Network(NamedTuple):
     """One hidden tanh layer beside a linear term, on features held to the range that it saw."""
 
-    low: Array
-    high: Array
-    hidden: Array  # [features, units]
-    hidden_bias: Array
-    output: Array  # [units]
-    linear: Array  # [features]
-    bias: Array
+    low: Float64s
+    high: Float64s
+    hidden: Float64s  # [features, units]
+    hidden_bias: Float64s
+    output: Float64s  # [units]
+    linear: Float64s  # [features]
+    bias: Float64s
 
-    def probability(self, table: Array) -> Array:
+    def probability(self, table: Float64s) -> Float64s:
         table = np.minimum(np.maximum(table, self.low), self.high)
         bent = np.tanh(table @ self.hidden + self.hidden_bias) @ self.output
         return 1 / (1 + np.exp(-(bent + table @ self.linear + self.bias)))
@@ -53,7 +52,7 @@ def _network(guided: bool) -> Network:
     return Network(*(np.array(weights[name]) for name in Network._fields))
 
 
-def feature_table(problem: Problem, chains: Chains) -> Array:
+def feature_table(problem: Problem, chains: Chains) -> Float64s:
     """float64[chains, feature_names]."""
     locus, paths, mix, leaders = problem.locus, problem.paths, chains.mix, chains.leaders
     graph, topology, library = locus.graph, locus.topology, locus.library
@@ -72,7 +71,7 @@ def feature_table(problem: Problem, chains: Chains) -> Array:
         chains.mean_abundance,
         locus.segment_density,
         graph.steps,
-        locus.ways,
+        locus.degrees,
         stray,
     )
     along = features.path_features(
@@ -86,10 +85,10 @@ def feature_table(problem: Problem, chains: Chains) -> Array:
         )  # fmt: skip
     else:
         rest = sequence_features.sequence_features(
-            graph.sequence, offsets_of(graph.lengths), locus.ways > 1, paths.take(leaders)
+            graph.sequence, offsets_of(graph.lengths), locus.degrees > 1, paths.take(leaders)
         )
     return np.concatenate((own, along, rest), axis=1)
 
 
-def calibrated_confidence(problem: Problem, chains: Chains) -> Array:
+def calibrated_confidence(problem: Problem, chains: Chains) -> Float64s:
     return _network(problem.locus.graph.guided).probability(feature_table(problem, chains))

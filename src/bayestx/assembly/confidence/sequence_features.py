@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.core.sequence import N, encode
@@ -40,7 +40,7 @@ A, G, T = 0, 2, 3
 
 
 @jit(internal=True, allocates=False)
-def _longest_frame(bases: Array) -> tuple[int, int]:
+def _longest_frame(bases: Float64s) -> tuple[int, int]:
     """The longest stretch with no stop codon in its frame. A gap may hide any shift of frame."""
     starts, codon, best_start, best_end = (0, 0, 0), 0, 0, 0
     for at in range(len(bases)):
@@ -57,7 +57,7 @@ def _longest_frame(bases: Array) -> tuple[int, int]:
 
 
 @jit(internal=True, allocates=False)
-def _splice_signals(bases: Array, fork: int) -> tuple[float, float]:
+def _splice_signals(bases: Float64s, fork: int) -> tuple[float, float]:
     """How like an acceptor and a donor the sequence near `fork` is, each from 0 to 1."""
     acceptor = donor = 0
     for site in range(fork - SLACK, fork + SLACK + 1):
@@ -76,7 +76,9 @@ def _splice_signals(bases: Array, fork: int) -> tuple[float, float]:
 
 
 @jit
-def sequence_features(sequence: Array, starts: Array, forks: Array, paths: Paths) -> Array:
+def sequence_features(
+    sequence: Float64s, starts: Float64s, forks: Float64s, paths: Paths
+) -> Float64s:
     """float64[paths, NAMES]. `starts` [segments + 1] lie in `sequence`.
 
     `forks` [segments, 2] say whether a segment has several ways in, and several ways out.

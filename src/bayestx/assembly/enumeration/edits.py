@@ -4,182 +4,224 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.model.likelihood import Topology
-from bayestx.assembly.model.moves import NONE, item_key, key_slot
-from bayestx.core.arrays import Array
+from bayestx.assembly.model.keys import item_key, key_slot, new_key_table
+from bayestx.assembly.model.moves import NONE
+from bayestx.assembly.model.prior import BARE_END, NO_END, SEEN_END
+from bayestx.assembly.model.topology import Topology, edge_between
+from bayestx.core.arrays import Float64s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
-from bayestx.graph.edges import find_edge
 
-# What a segment's left or right edge offers to a transcript that would end there.
-NO_END, BARE_END, SEEN_END = 0, 1, 2
+LEFT, RIGHT = 0, 1
+LACKING = -2  # in `neighbours_of`: the member does not have this segment
 
 
 class Pool(NamedTuple):
     """Distinct paths, in arrays of fixed capacity. `used[0]` counts them."""
 
-    offsets: Array
-    segments: Array
-    keys: Array
-    used: Array
+    offsets: Int64s
+    segments: Int32s
+    keys: Int64s
+    used: Int64s
+
+
+class Signposts(NamedTuple):
+    """What steers a path as it grows."""
+
+    neighbours: Int64s  # from `neighbours_of`
+    best_edges: Int64s  # from `best_edges`
+    ends: Int64s  # [segments, 2]: NO_END, BARE_END or SEEN_END
 
 
 @jit(internal=True)
 def new_pool(paths: int, steps: int) -> Pool:
-    slots = 64
-    while slots <= 2 * paths:
-        slots *= 2
-    offsets, keys = np.zeros(paths + 2, np.int64), np.zeros(slots, np.int64)
-    # It starts with the pre-mRNA's empty path.
-    return Pool(offsets, np.empty(steps, np.int32), keys, np.full(1, 1))
+    """It starts with the pre-mRNA's empty path."""
+    offsets = np.zeros(paths + 2, np.int64)
+    return Pool(offsets, np.empty(steps, np.int32), new_key_table(2 * paths + 1), np.full(1, 1))
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _keeps_to_one_strand(graph: Topology, path: Int32s) -> bool:
+    if graph.sign != 0:
+        return True
+    plus = minus = False
+    for step in range(1, len(path)):
+        sign = graph.edge_signs[edge_between(graph, path[step - 1], path[step])]
+        plus = plus or sign > 0
+        minus = minus or sign < 0
+    return not (plus and minus)
 
 
 @jit(internal=True, allocates=False)
-def _offer(pool: Pool, graph: Topology, path: Array, first: int, past: int) -> None:
-    """Add `path[first:past]` if it is new, has room, and keeps to one strand."""
-    count, key = pool.used[0], 0
+def _offer(pool: Pool, graph: Topology, path: Int32s) -> None:
+    """Add the path if it is new, fits in the pool, and keeps to one strand."""
+    count = pool.used[0]
     at = pool.offsets[count]
-    if count + 1 == len(pool.offsets) or at + past - first > len(pool.segments):
+    if count + 1 == len(pool.offsets) or at + len(path) > len(pool.segments):
         return
-    for step in range(first, past):
+    key = 0
+    for step in range(len(path)):
         key += item_key(path[step])
-        pool.segments[at + step - first] = path[step]
+        pool.segments[at + step] = path[step]
     slot = key_slot(pool.keys, key)
-    if pool.keys[slot] != 0 or key == 0:
-        return
-    pool.keys[slot] = key
-    plus = minus = False
-    for step in range(first + 1, past if graph.sign == 0 else 0):
-        edge = find_edge(graph.first_edge, graph.edges, path[step - 1], path[step])
-        plus, minus = plus or graph.edge_signs[edge] > 0, minus or graph.edge_signs[edge] < 0
-    if plus and minus:
-        pool.keys[slot] = 0
-    else:
-        pool.offsets[count + 1] = at + past - first
+    if pool.keys[slot] == 0 and key != 0 and _keeps_to_one_strand(graph, path):
+        pool.keys[slot] = key
+        pool.offsets[count + 1] = at + len(path)
         pool.used[0] += 1
 
 
 @jit(internal=True, allocates=False)
 def add_paths(pool: Pool, graph: Topology, paths: Paths) -> None:
     for path in range(len(paths.offsets) - 1):
-        _offer(pool, graph, paths.segments, paths.offsets[path], paths.offsets[path + 1])
+        _offer(pool, graph, paths.segments[paths.offsets[path] : paths.offsets[path + 1]])
 
 
 @jit(internal=True)
-def neighbours_of(members: Paths, segments: int) -> Array:
-    """int64[members + 1, segments, 2]: the segment before and after each on each member.
+def neighbours_of(members: Paths, segments: int) -> Int64s:
+    """[members + 1, segments, 2]: the segment before and after each on each member.
 
-    NONE marks a member's end, and -2 a segment that it lacks. The last member has no segments.
+    NONE marks a member's end. The last member has no segments.
     """
-    links = np.full((len(members.offsets), segments, 2), -2, np.int64)
+    neighbours = np.full((len(members.offsets), segments, 2), LACKING, np.int64)
     for member in range(len(members.offsets) - 1):
         first, past = members.offsets[member], members.offsets[member + 1]
         for step in range(first, past):
-            here = members.segments[step]
-            links[member, here, 0] = members.segments[step - 1] if step > first else NONE
-            links[member, here, 1] = members.segments[step + 1] if step + 1 < past else NONE
-    return links
+            own = neighbours[member, members.segments[step]]
+            own[LEFT] = members.segments[step - 1] if step > first else NONE
+            own[RIGHT] = members.segments[step + 1] if step + 1 < past else NONE
+    return neighbours
 
 
 @jit(internal=True)
-def add_crossovers(pool: Pool, graph: Topology, members: Paths, links: Array) -> None:
+def add_crossovers(pool: Pool, graph: Topology, members: Paths, neighbours: Int64s) -> None:
     """Paths that leave one member for another: to its end, or only until the two next meet."""
     path = np.empty(len(graph.lengths), np.int32)
-    for a in range(len(links) - 1):
-        for b in range(len(links) - 1):
-            for step in range(members.offsets[a], members.offsets[a + 1]):
-                fork, size = members.segments[step], step - members.offsets[a] + 1
-                path[size - 1] = fork
-                if links[b, fork, 1] == -2 or links[b, fork, 1] == links[a, fork, 1]:
+    for host in range(len(neighbours) - 1):
+        for donor in range(len(neighbours) - 1):
+            for step in range(members.offsets[host], members.offsets[host + 1]):
+                fork = members.segments[step]
+                shared = step - members.offsets[host] + 1
+                path[shared - 1] = fork
+                onward = neighbours[donor, fork, RIGHT]
+                if onward == LACKING or onward == neighbours[host, fork, RIGHT]:
                     continue
-                for returning in range(2):
-                    guide, here, end = b, links[b, fork, 1], size
+                for returning in (False, True):
+                    followed = donor
+                    here = onward
+                    size = shared
                     while here != NONE:
-                        path[end] = here
-                        end += 1
-                        if returning and links[a, here, 1] != -2:
-                            guide = a
-                        here = links[guide, here, 1]
-                    _offer(pool, graph, path, 0, end)
+                        path[size] = here
+                        size += 1
+                        if returning and neighbours[host, here, RIGHT] != LACKING:
+                            followed = host
+                        here = neighbours[followed, here, RIGHT]
+                    _offer(pool, graph, path[:size])
 
 
 @jit(internal=True, allocates=False)
-def add_truncations(pool: Pool, graph: Topology, members: Paths, ends: Array, bare: bool) -> None:
+def add_truncations(pool: Pool, graph: Topology, members: Paths, ends: Int64s, bare: bool) -> None:
     """Members cut short where `ends` [segments, 2] allows: at a bare end only if `bare`."""
     path = members.segments
     for member in range(len(members.offsets) - 1):
-        first, last = members.offsets[member], members.offsets[member + 1] - 1
+        first = members.offsets[member]
+        last = members.offsets[member + 1] - 1
         for low in range(first, last + 1):
-            left = SEEN_END if low == first else ends[path[low], 0]
-            for high in range(low, last + 1 if left != NO_END else 0):
-                right = SEEN_END if high == last else ends[path[high], 1]
+            left = SEEN_END if low == first else ends[path[low], LEFT]
+            if left == NO_END:
+                continue
+            for high in range(low, last + 1):
+                right = SEEN_END if high == last else ends[path[high], RIGHT]
                 one_sided = bare and (low == first or high == last)
                 if min(left, right) >= (BARE_END if one_sided else SEEN_END):
-                    _offer(pool, graph, path, low, high + 1)
+                    _offer(pool, graph, path[low : high + 1])
 
 
 @jit
-def best_ways(graph: Topology, appeal: Array) -> Array:
-    """int64[3, segments, 2]: the most appealing edge into and out of each segment, or NONE.
+def best_edges(graph: Topology, appeal: Float64s) -> Int64s:
+    """[3, segments, 2]: the most appealing edge into and out of each segment, or NONE.
 
     The first index is the strand of the path so far: unknown, plus, or (as -1) minus.
     """
-    ways = np.full((3, len(graph.lengths), 2), NONE, np.int64)
+    best = np.full((3, len(graph.lengths), 2), NONE, np.int64)
     for edge in range(len(appeal)):
         for sign in range(-1, 2):
-            for side in range(2 if sign * graph.edge_signs[edge] >= 0 else 0):
+            if sign * graph.edge_signs[edge] < 0:
+                continue
+            for side in range(2):
                 here = graph.edges[edge, 1 - side]
-                if ways[sign, here, side] == NONE or appeal[edge] > appeal[ways[sign, here, side]]:
-                    ways[sign, here, side] = edge
-    return ways
+                if best[sign, here, side] == NONE or appeal[edge] > appeal[best[sign, here, side]]:
+                    best[sign, here, side] = edge
+    return best
+
+
+@jit(internal=True, allocates=False)
+def _grow(
+    graph: Topology, posts: Signposts, member: int, path: Int32s, at: int, side: int, sign: int
+) -> tuple[int, int, int, bool]:
+    """Extend `path` outwards from `at`: along the best edges, and along the member once it is met.
+
+    Returns the places of the last segment and of the nearest seen end, the path's strand, and
+    whether it met the member.
+    """
+    seen_end = NONE
+    met = False
+    while True:
+        here = path[at]
+        if seen_end == NONE and posts.ends[here, side] == SEEN_END:
+            seen_end = at
+        onward = posts.neighbours[member, here, side]
+        edge = posts.best_edges[sign, here, side]
+        if onward != LACKING:
+            met = True
+        elif edge != NONE:
+            onward = graph.edges[edge, side]
+            if graph.edge_signs[edge]:
+                sign = graph.edge_signs[edge]
+        if onward < 0:
+            break
+        at += 2 * side - 1
+        path[at] = onward
+    return at, at if seen_end == NONE else seen_end, sign, met
 
 
 @jit(internal=True)
-def add_grafts(
-    pool: Pool, graph: Topology, seeds: Array, links: Array, ways: Array, ends: Array, limit: int
-) -> None:
+def add_grafts(pool: Pool, graph: Topology, seeds: Int64s, posts: Signposts, limit: int) -> None:
     """Paths through each of the reads `seeds`, until `limit` of those have given something new.
 
-    A path grows each way along `ways` until it meets a member, and then follows that member.
-    It is also offered stopped at the nearest seen end on either side.
+    A path grows each way until it meets a member, and then follows that member. It is also offered
+    stopped at the nearest seen end on either side.
     """
-    n, reads, alone = len(graph.lengths), graph.reads, len(links) - 1
-    path, reach = np.empty(2 * n + 1, np.int32), np.empty((2, 2), np.int64)
-    sown = np.zeros(len(graph.edges), np.bool_)
+    middle = len(graph.lengths)
+    no_member = len(posts.neighbours) - 1
+    path = np.empty(2 * middle + 1, np.int32)
+    seeded = np.zeros(len(graph.edges), np.bool_)
     for seed in seeds:
-        size, seed_sign, fresh = 0, 0, False
-        for step in range(reads.offsets[seed], reads.offsets[seed + 1]):
-            path[n + size] = reads.segments[step]
-            if size:
-                edge = find_edge(graph.first_edge, graph.edges, path[n + size - 1], path[n + size])
-                if edge < 0:
-                    return
-                seed_sign = graph.edge_signs[edge] or seed_sign
-                fresh, sown[edge] = fresh or not sown[edge], True
-            size += 1
+        read = graph.reads.segments[graph.reads.offsets[seed] : graph.reads.offsets[seed + 1]]
+        path[middle] = read[0]
+        seed_sign = 0
+        is_fresh = len(read) == 1
+        for step in range(1, len(read)):
+            path[middle + step] = read[step]
+            edge = edge_between(graph, read[step - 1], read[step])
+            if edge < 0:
+                return
+            seed_sign = graph.edge_signs[edge] or seed_sign
+            is_fresh = is_fresh or not seeded[edge]
+            seeded[edge] = True
+        if not is_fresh and limit <= no_member:
+            continue
         before = pool.used[0]
-        for member in range(len(links) if fresh or size == 1 or limit > alone else 0):
-            sign, met = seed_sign, member == alone
-            for side in range(2):
-                at, stop = n + side * (size - 1), NONE
-                while True:
-                    here = path[at]
-                    if stop == NONE and ends[here, side] == SEEN_END:
-                        stop = at
-                    onward = links[member, here, side]
-                    met = met or onward != -2
-                    if onward == -2:
-                        edge = ways[sign, here, side]
-                        onward = NONE if edge == NONE else graph.edges[edge, side]
-                        sign = sign if edge == NONE else graph.edge_signs[edge] or sign
-                    if onward == NONE:
-                        break
-                    at += 2 * side - 1
-                    path[at] = onward
-                reach[side, 0], reach[side, 1] = at, at if stop == NONE else stop
-            for left in range(2 if met else 0):
-                for right in range(2):
-                    _offer(pool, graph, path, reach[0, left], reach[1, right] + 1)
+        for member in range(no_member + 1):
+            first, left_end, sign, met_left = _grow(
+                graph, posts, member, path, middle, LEFT, seed_sign
+            )
+            last, right_end, _, met_right = _grow(
+                graph, posts, member, path, middle + len(read) - 1, RIGHT, sign
+            )
+            if met_left or met_right or member == no_member:
+                for low in (first, left_end):
+                    for high in (last, right_end):
+                        _offer(pool, graph, path[low : high + 1])
         limit -= pool.used[0] > before
         if limit == 0:
             return

@@ -7,17 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.enumeration.edits import best_ways
-from bayestx.assembly.model.evidence import Locus
-from bayestx.core.arrays import Array
+from bayestx.assembly.enumeration.edits import best_edges
+from bayestx.assembly.model.library import CLUMPED_BASES, CLUMPED_SHARE, LibraryModel, gc_offset
+from bayestx.assembly.model.locus import Locus
+from bayestx.core.arrays import Float64s
 from bayestx.core.ragged import paths_from
-from bayestx.formats.stored.candidates import (
-    CLUMPED_BASES,
-    CLUMPED_SHARE,
-    PRE_MRNA,
-    LibraryModel,
-    gc_offset,
-)
+from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
 
 log = logging.getLogger("bayestx")
@@ -43,7 +38,7 @@ ROBUST_ITERATIONS = 6
 OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Huber's rule)
 
 
-def fragment_length_distribution(length_counts: Array) -> Array:
+def fragment_length_distribution(length_counts: Float64s) -> Float64s:
     """Smoothed, from fragments in unbranched stretches: the long stretches if they hold enough."""
     roomy, cramped = length_counts.sum(axis=0).astype(float)
     counts = roomy if roomy.sum() >= ENOUGH_LENGTHS else roomy + cramped
@@ -60,10 +55,10 @@ def fragment_length_distribution(length_counts: Array) -> Array:
 
 
 def _heaviest_path(locus: Locus) -> list[int]:
-    ways, edges = best_ways(locus.topology, locus.edge_flow)[0], locus.graph.edges
+    best, edges = best_edges(locus.topology, locus.edge_flow)[0], locus.graph.edges
     path = [int(locus.segment_flow.argmax())]
     for side in (0, 1):
-        while (edge := ways[path[-1], side]) >= 0:
+        while (edge := best[path[-1], side]) >= 0:
             path.append(int(edges[edge, side]))
         path.reverse()
     return path[::-1]
@@ -72,10 +67,10 @@ def _heaviest_path(locus: Locus) -> list[int]:
 class Profile(NamedTuple):
     """Coverage along the one path that dominates a graph, a row for each segment."""
 
-    counts: Array
-    roughness: Array  # the dispersion, over that of a typical segment
-    log_coverage: Array
-    covariates: Array  # [segments, 3]: place from 5' to 3', GC offset, and its square
+    counts: Float64s
+    roughness: Float64s  # the dispersion, over that of a typical segment
+    log_coverage: Float64s
+    covariates: Float64s  # [segments, 3]: place from 5' to 3', GC offset, and its square
     noise: float  # NaN if the introns are too short to tell
 
 
@@ -102,7 +97,7 @@ def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     return Profile(counts[core], roughness, np.log(counts[core] / room[core]), covariates, noise)
 
 
-def _fit_bias(profiles: list[Profile]) -> tuple[Array, float]:
+def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
     """Robust regression within genes: the three coefficients, and the variance left over."""
     profiles = [profile for profile in profiles if len(profile.counts) >= MIN_SEGMENTS]
     if not profiles:
@@ -137,7 +132,7 @@ def _typical_noise(profiles: list[Profile]) -> float:
     return float(np.exp(trust * median + (1 - trust) * np.log(USUAL_NOISE)).clip(*NOISE_RANGE))
 
 
-def learn_library(length_counts: Array, graphs: Iterable[Graph]) -> LibraryModel:
+def learn_library(length_counts: Float64s, graphs: Iterable[Graph]) -> LibraryModel:
     lengths = fragment_length_distribution(length_counts)
     plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE)
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)

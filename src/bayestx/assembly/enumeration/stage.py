@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from bayestx.assembly.enumeration.library_fit import learn_library
 from bayestx.assembly.enumeration.search import find_candidates
-from bayestx.assembly.model.evidence import Locus
+from bayestx.assembly.model.library import LibraryModel
+from bayestx.assembly.model.locus import Locus
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
@@ -84,7 +85,7 @@ def _write(
     trailer: Record,
 ) -> dict[str, Any]:
     total, at_limit, cut_short, fragments = 0, 0, 0, 0.0
-    library = library_from_record(trailer)
+    library = LibraryModel(**vars(library_from_record(trailer)))
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
         for frame, count, held, capped in found:

@@ -7,6 +7,8 @@ multipliers integrated out, the log likelihood is the sum over columns of
     weight * log(base + sum of abundance * evidence)
 
 where a class has its count as weight and noise as base, and a cell has a negative weight.
+
+Indices are cast to unsigned here: the check for negative ones stops a loop from vectorising.
 """
 
 import math
@@ -14,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
+from bayestx.core.linear import factor_row, solve_lower, solve_upper
 from bayestx.core.special import quick_log
 
 MAX_MEMBERS = 40  # expressed transcripts in one graph; bounds the work of a fit
@@ -26,6 +29,8 @@ MIN_PRECISION = 0.3  # of a log abundance, which the prior alone confines about 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Far from the optimum Newton's forecast can be too low, so it is given this much credit.
 FORECAST_FACTOR = 2.0
+DAMPINGS = (0.7, 0.5, 0.0, 0.0)  # applied in turn to the cells' curvature, until a step exists
+MAX_BACKTRACKS = 4
 
 
 class Mixture(NamedTuple):
@@ -34,139 +39,130 @@ class Mixture(NamedTuple):
     The prior density of log abundance a is (a / (a + floor)) ** steepness: flat above the floor.
     """
 
-    evidence: Array  # float32[candidates, columns]
-    ranges: Array  # [candidates, 2]
-    weight: Array  # [columns]
-    base: Array  # [columns]
-    floor: Array  # [candidates]
-    steepness: Array  # [candidates]
-    cost: Array  # [candidates]: minus the log prior odds of being expressed
+    evidence: Float32s  # [candidates, columns]
+    ranges: Int64s  # [candidates, 2]: the columns outside which the evidence is zero
+    weight: Float64s  # [columns]
+    base: Float64s  # [columns]
+    floor: Float64s  # [candidates]
+    steepness: Float64s  # [candidates]
+    cost: Float64s  # [candidates]: minus the log prior odds of being expressed
 
 
-class Scratch(NamedTuple):
-    mean: Array  # [columns]: base plus the members' share, as of the last fit
-    ratio: Array
-    curvature: Array
-    scaled: Array
-    factor: Array  # the Cholesky factor of the precision of log abundances, as of the last fit
-    gradient: Array
-    step: Array
+class Workspace(NamedTuple):
+    """As the last fit left it."""
+
+    mean: Float64s  # [columns]: base plus the members' share
+    slope: Float64s  # [columns]: the log likelihood's derivative in the mean
+    curvature: Float64s  # [columns]: minus its second derivative
+    scaled: Float64s  # [columns]: the curvature times one member's evidence
+    factor: Float64s  # [members, members]: Cholesky's, of the precision of log abundances
+    step: Float64s  # [members]: first the gradient, then Newton's step
 
 
-def new_scratch(columns: int) -> Scratch:
+def new_workspace(columns: int) -> Workspace:
     size = MAX_MEMBERS + 2
-    return Scratch(*np.empty((4, columns)), np.empty((size, size)), *np.empty((2, size)))  # type: ignore[call-arg]
+    mean, slope, curvature, scaled = np.empty((4, columns))
+    return Workspace(mean, slope, curvature, scaled, np.empty((size, size)), np.empty(size))
 
 
 @jit(fast=True, internal=True, allocates=False)
-def fill_mean(mix: Mixture, mean: Array, members: Array, level: Array, size: int) -> None:
-    evidence, base = mix.evidence, mix.base
+def fill_mean(mix: Mixture, mean: Float64s, members: Int64s, abundance: Float64s) -> None:
     for column in range(len(mean)):
-        mean[column] = base[column]
-    for i in range(size):
-        row, abundance = np.uint64(members[i]), level[i]
+        mean[column] = mix.base[column]
+    for i in range(len(members)):
+        row = np.uint64(members[i])
+        own = abundance[i]
         for column in range(np.uint64(mix.ranges[row, 0]), np.uint64(mix.ranges[row, 1])):
-            mean[column] += abundance * evidence[row, column]
+            mean[column] += own * mix.evidence[row, column]
 
 
 @jit(fast=True, internal=True, allocates=False)
-def _objective(mix: Mixture, work: Scratch, members: Array, level: Array, size: int) -> float:
-    mean, ratio, curvature, weight = work.mean, work.ratio, work.curvature, mix.weight
-    fill_mean(mix, mean, members, level, size)
+def _log_density(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> float:
+    """Of the set and its log abundances. Also fills the columns' mean, slope and curvature."""
+    fill_mean(mix, work.mean, members, abundance)
     value = 0.0
-    for i in range(size):
-        row, abundance = np.uint64(members[i]), level[i]
-        value += mix.steepness[row] * quick_log(abundance / (abundance + mix.floor[row]))
+    for i in range(len(members)):
+        row = np.uint64(members[i])
+        value += mix.steepness[row] * quick_log(abundance[i] / (abundance[i] + mix.floor[row]))
         value += HALF_LOG_TWO_PI - mix.cost[row]
-    for column in range(len(mean)):
-        inverse = 1.0 / mean[column]
-        value += weight[column] * quick_log(mean[column])
-        ratio[column] = weight[column] * inverse
-        curvature[column] = weight[column] * inverse * inverse
+    for column in range(len(work.mean)):
+        inverse = 1.0 / work.mean[column]
+        value += mix.weight[column] * quick_log(work.mean[column])
+        work.slope[column] = mix.weight[column] * inverse
+        work.curvature[column] = mix.weight[column] * inverse * inverse
     return value
 
 
 @jit(fast=True, internal=True, allocates=False)
-def _factorise(mix: Mixture, work: Scratch, members: Array, level: Array, size: int) -> bool:
+def _factorise(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> bool:
     """Fill the gradient and the Cholesky factor. False if the curvature is not positive."""
-    evidence, ranges, factor, scaled = mix.evidence, mix.ranges, work.factor, work.scaled
-    ratio, curvature, positive = work.ratio, work.curvature, True
-    for i in range(size):
-        row, slope = np.uint64(members[i]), 0.0
-        for column in range(np.uint64(ranges[row, 0]), np.uint64(ranges[row, 1])):
-            slope += ratio[column] * evidence[row, column]
-            scaled[column] = curvature[column] * evidence[row, column]
-        share = level[i] / (level[i] + mix.floor[row])
-        work.gradient[i] = level[i] * slope + mix.steepness[row] * (1.0 - share)
+    positive = True
+    for i in range(len(members)):
+        row = np.uint64(members[i])
+        slope = 0.0
+        for column in range(np.uint64(mix.ranges[row, 0]), np.uint64(mix.ranges[row, 1])):
+            slope += work.slope[column] * mix.evidence[row, column]
+            work.scaled[column] = work.curvature[column] * mix.evidence[row, column]
+        share = abundance[i] / (abundance[i] + mix.floor[row])
+        work.step[i] = abundance[i] * slope + mix.steepness[row] * (1.0 - share)
         for j in range(i + 1):
-            other, total = np.uint64(members[j]), 0.0
-            low, high = max(ranges[row, 0], ranges[other, 0]), min(ranges[row, 1], ranges[other, 1])
+            other = np.uint64(members[j])
+            low = max(mix.ranges[row, 0], mix.ranges[other, 0])
+            high = min(mix.ranges[row, 1], mix.ranges[other, 1])
+            total = 0.0
             for column in range(np.uint64(low), np.uint64(high)):
-                total += scaled[column] * evidence[other, column]
-            total *= level[i] * level[j]
-            for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = total / factor[j, j]
-            else:
-                total += mix.steepness[row] * (1.0 - share * share)
-                positive = positive and total > 0.0
-                factor[i, i] = math.sqrt(max(total, MIN_PRECISION))
+                total += work.scaled[column] * mix.evidence[other, column]
+            work.factor[i, j] = total * (abundance[i] * abundance[j])
+        pivot = factor_row(work.factor, i) + mix.steepness[row] * (1.0 - share * share)
+        positive = positive and pivot > 0.0
+        work.factor[i, i] = math.sqrt(max(pivot, MIN_PRECISION))
     return positive
 
 
 @jit(fast=True, internal=True, allocates=False)
-def _newton_step(mix: Mixture, work: Scratch, members: Array, level: Array, size: int) -> float:
+def _newton_step(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> float:
     """Fill `work.step` with relative changes of abundance, and return the forecast gain."""
-    factor, step, curvature = work.factor, work.step, work.curvature
-    for damping in (0.7, 0.5, 0.0, 0.0):
-        if _factorise(mix, work, members, level, size):
+    for damping in DAMPINGS:
+        if _factorise(mix, work, members, abundance):
             break
         # Only the cells' columns curve the wrong way.
-        for column in range(len(curvature)):
-            curvature[column] = max(curvature[column], damping * curvature[column])
-    gain = 0.0
-    for i in range(size):
-        total = work.gradient[i]
-        for k in range(i):
-            total -= factor[i, k] * step[k]
-        step[i] = total / factor[i, i]
-        gain += 0.5 * step[i] * step[i]
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            step[i] -= factor[k, i] * step[k]
-        step[i] /= factor[i, i]
+        for column in range(len(work.curvature)):
+            work.curvature[column] = max(work.curvature[column], damping * work.curvature[column])
+    gain = 0.5 * solve_lower(work.factor, work.step, len(members))
+    solve_upper(work.factor, work.step, len(members))
     return gain
 
 
 @jit(fast=True, allocates=False)
 def fit_set(
-    mix: Mixture, work: Scratch, members: Array, level: Array, size: int, hopeless: float
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float
 ) -> float:
-    """The log posterior of `members[:size]`, up to a constant. Moves `level` to the mode.
+    """The log posterior of the set `members`, up to a constant. Moves `abundance` to the mode.
 
-    Returns early, with an estimate, once that is sure to end below `hopeless`.
+    Returns early, with an estimate, once that is sure to end below `cutoff`.
     """
-    value, score = _objective(mix, work, members, level, size), 0.0
+    value = _log_density(mix, work, members, abundance)
+    score = 0.0
     for _ in range(MAX_ITERATIONS):
-        gain = _newton_step(mix, work, members, level, size)
-        score, stride = value + gain, 1.0
-        for i in range(size):
+        gain = _newton_step(mix, work, members, abundance)
+        score = value + gain
+        stride = 1.0
+        for i in range(len(members)):
             score -= quick_log(work.factor[i, i])
             if work.step[i] * stride < -MAX_SHRINK:
                 stride = -MAX_SHRINK / work.step[i]
-        if gain < CONVERGED or score + (FORECAST_FACTOR - 1.0) * gain < hopeless:
+        if gain < CONVERGED or score + (FORECAST_FACTOR - 1.0) * gain < cutoff:
             return score
-        for i in range(size):
-            work.step[i] *= stride * level[i]
-            level[i] += work.step[i]
+        for i in range(len(members)):
+            work.step[i] *= stride * abundance[i]
+            abundance[i] += work.step[i]
         score -= gain
-        for _ in range(4):
-            reached = _objective(mix, work, members, level, size)
+        for _ in range(MAX_BACKTRACKS):
+            reached = _log_density(mix, work, members, abundance)
             if reached > value:
                 break
-            for i in range(size):
-                level[i] -= 0.7 * work.step[i]
+            for i in range(len(members)):
+                abundance[i] -= 0.7 * work.step[i]
                 work.step[i] *= 0.3
         if reached <= value:
             return score
@@ -175,16 +171,16 @@ def fit_set(
 
 
 @jit(fast=True, internal=True, allocates=False)
-def first_guess(mix: Mixture, mean: Array, row: int) -> float:
+def first_guess(mix: Mixture, mean: Float64s, row: int) -> float:
     """An abundance for a newcomer to a set whose fit left `mean`, with the others held still."""
-    evidence, weight, floor = mix.evidence, mix.weight, mix.floor[row]
-    level = 4.0 * floor
+    abundance = 4.0 * mix.floor[row]
     for _ in range(2):
-        assigned, expected = mix.steepness[row] / level, mix.steepness[row] / (level + floor)
+        assigned = mix.steepness[row] / abundance
+        expected = mix.steepness[row] / (abundance + mix.floor[row])
         for column in range(np.uint64(mix.ranges[row, 0]), np.uint64(mix.ranges[row, 1])):
-            part = evidence[np.uint64(row), column]
-            pull = weight[column] * part / (mean[column] + level * part)
+            part = mix.evidence[np.uint64(row), column]
+            pull = mix.weight[column] * part / (mean[column] + abundance * part)
             assigned += max(pull, 0.0)
             expected += max(-pull, 0.0)
-        level *= assigned / expected
-    return level
+        abundance *= assigned / expected
+    return abundance

@@ -7,17 +7,21 @@ import math
 
 import numpy as np
 
-from bayestx.assembly.enumeration.edits import BARE_END, NO_END, SEEN_END
-from bayestx.assembly.model.evidence import Locus, match_known
+from bayestx.assembly.model.chains import match_known
 from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture
-from bayestx.assembly.model.likelihood import Topology
+from bayestx.assembly.model.keys import path_keys
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.moves import SetState
 from bayestx.assembly.model.noise import local_depth, weigh_columns
-from bayestx.assembly.model.path_keys import path_keys
-from bayestx.core.arrays import Array
+from bayestx.assembly.model.topology import Topology, edge_between
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.candidates import PRE_MRNA
-from bayestx.graph.edges import find_edge
+
+# What a segment's left or right border offers to a transcript that would end there: nothing, a
+# splice site, or a step in coverage.
+NO_END, BARE_END, SEEN_END = range(3)
 
 # Mis-splicing and misalignment put any class at this share of the local depth, and a library rich
 # in pre-mRNA has more partly spliced molecules too.
@@ -49,26 +53,39 @@ class LocusModel:
 
     def __init__(self, locus: Locus) -> None:
         self.locus = locus
-        graph, topology, library = locus.graph, locus.topology, locus.library
-        self.depth = local_depth(topology, locus.edge_flow, locus.segment_density)
-        self.strays = sum(graph.strays.tolist()) if locus.has_pre_mrna else 0.0
-        self.heat = 1 + TEMPERING * library.dispersion
+        graph = locus.graph
+        library = locus.library
+        self.depth = local_depth(locus.topology, locus.edge_flow, locus.segment_density)
+        self.intronic = sum(graph.strays.tolist()) if locus.has_pre_mrna else 0.0
+        self.temperature = 1 + TEMPERING * library.dispersion
         noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * self.depth
         self.weight, self.base = weigh_columns(
-            topology, locus.pooled, noise, library.dispersion, library.peak
+            locus.topology, locus.pooled, noise, library.dispersion, library.peak
         )
-        self.weight /= self.heat
-        self.weight[-1] -= self.strays
+        self.weight /= self.temperature
+        self.weight[-1] -= self.intronic
         self.ends, self._end_costs = _price_ends(
-            topology, graph.steps, locus.ways, graph.guided, library.dispersion
+            locus.topology, graph.steps, locus.degrees, graph.guided, library.dispersion
         )
-        self._edge_costs = _price_edges(topology, locus.edge_flow)
+        self._edge_costs = _price_edges(locus.topology, locus.edge_flow)
 
-    def starting_sets(self) -> tuple[Array, Array]:
-        """Two rows each of members and abundances, for `moves`. The second has the pre-mRNA."""
-        sets, levels = np.zeros((2, MAX_MEMBERS + 2), np.int64), np.empty((2, MAX_MEMBERS + 2))
-        levels[:, 0] = self.locus.library.noise * self.depth.sum() / len(self.depth)
-        return sets, levels
+    @property
+    def fixed_members(self) -> int:
+        """Every set begins with the pre-mRNA, if the locus has one."""
+        return int(self.locus.has_pre_mrna)
+
+    def usual_pre_mrna(self) -> float:
+        return self.locus.library.noise * self.depth.sum() / len(self.depth)
+
+    def start_from(self, mix: Mixture, transcripts: Int64s, abundance: Float64s) -> SetState:
+        """A state that proposes the fixed members and `transcripts`, at these abundances."""
+        members, proposed = np.zeros((2, MAX_MEMBERS + 2), np.int64)
+        present_abundance, proposed_abundance = np.empty((2, MAX_MEMBERS + 2))
+        proposed[self.fixed_members : len(abundance)] = transcripts
+        proposed_abundance[: len(abundance)] = abundance
+        is_member = np.zeros(len(mix.cost), np.bool_)
+        mean = np.empty(len(mix.base))
+        return SetState(members, present_abundance, proposed, proposed_abundance, is_member, mean)
 
     def mixture(self, paths: Paths) -> Mixture:
         locus = self.locus
@@ -80,20 +97,21 @@ class LocusModel:
             exact = np.isin(path_keys(paths), path_keys(locus.graph.known))
             cost[match_known(locus, paths) >= 0] -= TRANSCRIPT_COST / 2
             cost[exact] = KNOWN_COST
-        steepness[PRE_MRNA] += self.strays
+        steepness[PRE_MRNA] += self.intronic
         return Mixture(*locus.columns(paths), self.weight, self.base, floor, steepness, cost)
 
-    def depth_under(self, mix: Mixture, candidates: Array) -> Array:
+    def depth_under(self, mix: Mixture, candidates: Int64s) -> Float64s:
         return mix.floor[candidates] / ABUNDANCE_FLOOR
 
 
 @jit
 def _price_ends(
-    graph: Topology, steps: Array, ways: Array, guided: bool, dispersion: float
-) -> tuple[Array, Array]:
+    graph: Topology, steps: Float32s, degrees: Int64s, guided: bool, dispersion: float
+) -> tuple[Int64s, Float64s]:
     """[segments, 2] each: the kind of end that a segment's left and right offer, and its cost."""
     # A de novo graph does not show its splice sites, so any segment may hold an end.
-    ends, costs = np.full(ways.shape, NO_END if guided else BARE_END), np.zeros(ways.shape)
+    ends = np.full(degrees.shape, NO_END if guided else BARE_END)
+    costs = np.zeros(degrees.shape)
     for edge in range(len(graph.edges)):
         if graph.is_junction[edge]:
             ends[graph.edges[edge, 1], 0] = ends[graph.edges[edge, 0], 1] = BARE_END
@@ -101,44 +119,50 @@ def _price_ends(
         for side in range(2):
             if steps[segment, side] > 0:
                 ends[segment, side] = SEEN_END
-            if ways[segment, side]:
+            if degrees[segment, side]:
                 belief = steps[segment, side] / (steps[segment, side] + DOUBTFUL_STEP * dispersion)
                 costs[segment, side] = BARE_END_COST + (SEEN_END_COST - BARE_END_COST) * belief
     return ends, costs
 
 
 @jit
-def _price_edges(graph: Topology, edge_flow: Array) -> Array:
-    edges, costs, through = graph.edges, np.zeros(len(edge_flow)), np.zeros((len(graph.lengths), 2))
-    for edge in range(len(edges)):
-        through[edges[edge, 1], 0] += edge_flow[edge] + 0.5
-        through[edges[edge, 0], 1] += edge_flow[edge] + 0.5
-    for edge in range(len(edges)):
-        rivals = math.sqrt(through[edges[edge, 1], 0] * through[edges[edge, 0], 1])
+def _price_edges(graph: Topology, edge_flow: Float64s) -> Float64s:
+    entering = np.zeros(len(graph.lengths))
+    leaving = np.zeros(len(graph.lengths))
+    for edge in range(len(edge_flow)):
+        entering[graph.edges[edge, 1]] += edge_flow[edge] + 0.5
+        leaving[graph.edges[edge, 0]] += edge_flow[edge] + 0.5
+    costs = np.zeros(len(edge_flow))
+    for edge in range(len(edge_flow)):
+        rivals = math.sqrt(entering[graph.edges[edge, 1]] * leaving[graph.edges[edge, 0]])
         costs[edge] = -CHOICE_WEIGHT * math.log((edge_flow[edge] + 0.5) / rivals)
     return costs
 
 
 @jit
 def _price_paths(
-    graph: Topology, paths: Paths, depth: Array, edge_costs: Array, end_costs: Array
-) -> tuple[Array, Array, Array]:
+    graph: Topology, paths: Paths, depth: Float64s, edge_costs: Float64s, end_costs: Float64s
+) -> tuple[Float64s, Float64s, Float64s]:
     """The `floor`, `steepness` and `cost` of each path."""
-    size = len(paths.offsets) - 1
-    floor, steepness, cost = np.zeros(size), np.full(size, STEEPNESS), np.zeros(size)
-    # Under a vast floor the prior is a power of the abundance, as is the strays' likelihood.
+    floor = np.zeros(len(paths.offsets) - 1)
+    steepness = np.full(len(floor), STEEPNESS)
+    cost = np.zeros(len(floor))
+    # Under a vast floor the prior is a power of the abundance, as is the intronic likelihood.
     steepness[PRE_MRNA] = PRE_MRNA_STEEPNESS
-    for level in depth:
-        floor[PRE_MRNA] = max(floor[PRE_MRNA], 1e3 * level)
-    for path in range(1, size):
-        first, past, length, bases = paths.offsets[path], paths.offsets[path + 1], 0, 0.0
+    for local in depth:
+        floor[PRE_MRNA] = max(floor[PRE_MRNA], 1e3 * local)
+    for path in range(1, len(floor)):
+        first, past = paths.offsets[path], paths.offsets[path + 1]
+        length = 0
+        summed_depth = 0.0
         for step in range(first, past):
             here = paths.segments[step]
-            length, bases = length + graph.lengths[here], bases + depth[here] * graph.lengths[here]
+            length += graph.lengths[here]
+            summed_depth += depth[here] * graph.lengths[here]
             if step > first:
-                edge = find_edge(graph.first_edge, graph.edges, paths.segments[step - 1], here)
+                edge = edge_between(graph, paths.segments[step - 1], here)
                 cost[path] += edge_costs[edge] if edge >= 0 else np.inf
-        floor[path] = ABUNDANCE_FLOOR * bases / length
+        floor[path] = ABUNDANCE_FLOOR * summed_depth / length
         at_ends = end_costs[paths.segments[first], 0] + end_costs[paths.segments[past - 1], 1]
         shortfall = math.log(SHORT_TRANSCRIPT / min(length, SHORT_TRANSCRIPT))
         cost[path] += TRANSCRIPT_COST + at_ends + SHORT_COST * shortfall * shortfall

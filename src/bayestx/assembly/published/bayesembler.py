@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayestx.assembly.model.posterior import Model, Posterior, Problem
 from bayestx.assembly.published.bayesembler_chain import ChainState, Mixture, run_chain
 from bayestx.assembly.published.convergence import RUN_LENGTH, Chain, Draws, RunLength, run_chains
 from bayestx.assembly.published.exchange import empty_partners
@@ -12,7 +13,6 @@ from bayestx.assembly.published.mixture import (
     pooled_posterior,
     prior_share,
 )
-from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
 from bayestx.core.arrays import Float64s, Int64s, UInt64s
 
 MIN_COUNT = 12  # the paper's filter against pieces of transcripts

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from bayestx.assembly.model.likelihood import tally_flow
+from bayestx.assembly.model.posterior import Model, Posterior, Problem
 from bayestx.assembly.published.convergence import central_interval
 from bayestx.assembly.published.mixture import greedy_cover, prior_share, representatives
 from bayestx.assembly.published.regression import Regression
-from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
 from bayestx.core.arrays import Bools, Int64s
 
 # An error of sequencing or alignment seldom recurs, so a junction must be seen in this many of a

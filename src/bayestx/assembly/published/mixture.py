@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestx.assembly.model.chains import group_by_chain
+from bayestx.assembly.model.posterior import Posterior, Problem
 from bayestx.assembly.published.convergence import Draws, central_interval
-from bayestx.assembly.sampling.chains import group_by_chain
-from bayestx.assembly.sampling.posterior import Posterior, Problem
 from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.formats.stored.candidates import PRE_MRNA
 

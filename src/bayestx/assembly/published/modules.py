@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.published.mixture import FragmentTable
-from bayestx.assembly.sampling.posterior import Problem
 from bayestx.core.arrays import Float64s, Int64s, Ints, UInt64s, offsets_of
 from bayestx.formats.stored.graphs import NO_PATH
 

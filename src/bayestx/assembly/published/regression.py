@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.published.convergence import Draws
 from bayestx.assembly.published.mixture import (
     FragmentTable,
@@ -11,7 +12,6 @@ from bayestx.assembly.published.mixture import (
 )
 from bayestx.assembly.published.modules import Modules
 from bayestx.assembly.published.spike_slab import LinearModel, sample_levels
-from bayestx.assembly.sampling.posterior import Problem
 from bayestx.core.arrays import Float64s, Int64s
 
 # The slab's scale, as a share of the locus's level: that of one isoform of two. The spike then

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayestx.assembly.model.posterior import Model, Posterior, Problem
 from bayestx.assembly.published.mixture import pooled_posterior
 from bayestx.assembly.published.regression import Regression
-from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
 
 
 def infer(problem: Problem) -> Posterior:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayestx.assembly.model.evidence import match_known
-from bayestx.assembly.sampling.posterior import Posterior, Problem
-from bayestx.core.arrays import Array, offsets_of
+from bayestx.assembly.model.chains import match_known
+from bayestx.assembly.model.posterior import Posterior, Problem
+from bayestx.core.arrays import Bytes, Float64s, Int8s, Int32s, offsets_of
 from bayestx.core.sequence import reverse_complement
 from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
@@ -26,16 +26,16 @@ class Call:
     strand: str
     exons: list[list[int]]  # empty if de novo
     length: int
-    sequence: Array
+    sequence: Bytes
     known_as: str
     confidence: float
     effective_length: float
-    counts: Array  # [samples]
-    interval: Array  # [2]
-    by_phenotype: Array = field(default_factory=lambda: np.empty(0))
+    counts: Float64s  # [samples]
+    interval: Float64s  # [2]
+    by_phenotype: Float64s = field(default_factory=lambda: np.empty(0))
 
 
-def _exons(graph: Graph, path: Array) -> list[list[int]]:
+def _exons(graph: Graph, path: Int32s) -> list[list[int]]:
     exons: list[list[int]] = []
     for start, length in zip(
         graph.starts[path].tolist(), graph.lengths[path].tolist(), strict=True
@@ -47,7 +47,7 @@ def _exons(graph: Graph, path: Array) -> list[list[int]]:
     return exons
 
 
-def _genes(problem: Problem, chosen: list[int], signs: Array) -> list[int]:
+def _genes(problem: Problem, chosen: list[int], signs: Int8s) -> list[int]:
     graph = problem.locus.graph
     held = np.zeros((len(chosen), len(graph.lengths)))
     for row, candidate in enumerate(chosen):

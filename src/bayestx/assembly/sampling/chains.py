@@ -1,106 +1,146 @@
 """The posterior over sets of candidates, summed by intron chain."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.model.evidence import Locus
-from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture, new_scratch
-from bayestx.assembly.model.likelihood import Topology
+from bayestx.assembly.model.chains import group_by_chain
+from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture, Workspace, fit_set, new_workspace
 from bayestx.assembly.model.moves import list_moves
+from bayestx.assembly.model.posterior import Chains, Problem
 from bayestx.assembly.model.prior import LocusModel
-from bayestx.assembly.sampling.posterior import Problem
-from bayestx.assembly.sampling.set_walk import summarise_sets, walk_sets
-from bayestx.core.arrays import Array
+from bayestx.assembly.sampling.set_walk import ScoredSets, walk_sets
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.jit import jit
-from bayestx.core.ragged import Paths
+from bayestx.core.linear import solve_lower
 
 RIVALS = 3
 MOVES_PER_CANDIDATE = 30
+NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
 
 
-class Chains(NamedTuple):
-    """Candidates that differ only in their outer ends are one chain, shown by the best of them."""
+class Expectations(NamedTuple):
+    """[candidates] each, with a chain's in the row that stands for it. Zeros are averaged in."""
 
-    model: LocusModel
-    mix: Mixture
-    leaders: Array  # [chains]: the candidate that shows each
-    chain_of: Array  # [candidates]: a candidate that stands for its chain
-    probability: Array  # [chains]
-    abundance: Array  # [chains], as are the next two: given that it is expressed
-    fragments: Array
-    variance: Array
-    mean_abundance: Array  # [candidates], zeros included
-    effective_lengths: Array  # [candidates]
-    converged: bool
+    is_expressed: Float64s
+    abundance: Float64s
+    fragments: Float64s  # tempered
+    squared_fragments: Float64s
+    own_abundance: Float64s  # of each candidate, not of its chain
 
 
-def group_by_chain(locus: Locus, paths: Paths) -> Array:
-    """int64[paths]: the first path with the same junctions; with none, on the same stretch."""
-    return _first_alike(locus.topology, paths, locus.junction_keys(paths))
+@jit(internal=True)
+def _set_weights(scores: Float64s) -> Float64s:
+    top = -np.inf
+    for score in scores:
+        top = max(top, score)
+    total = 0.0
+    for score in scores:
+        total += math.exp(score - top)
+    weights = np.zeros(len(scores))
+    kept = 0.0
+    for index in range(len(scores)):
+        weight = math.exp(scores[index] - top)
+        if weight > min(NEGLIGIBLE * total, 0.01):
+            weights[index] = weight
+            kept += weight
+    for index in range(len(scores)):
+        weights[index] /= kept
+    return weights
+
+
+@jit(fast=True)
+def _average_sets(
+    mix: Mixture, work: Workspace, sets: ScoredSets, chain_of: Int64s, means: Expectations
+) -> None:
+    fragments = np.empty(sets.members.shape[1])
+    of_chain = np.empty(len(fragments))
+    weights = _set_weights(sets.scores)
+    for index in range(len(weights)):
+        weight = weights[index]
+        if not weight:
+            continue
+        members = sets.members[index, : sets.sizes[index]]
+        abundance = sets.abundance[index, : len(members)]
+        fit_set(mix, work, members, abundance, -np.inf)
+        for i in range(len(members)):
+            assigned = 0.0
+            for column in range(len(mix.base)):
+                assigned += max(work.slope[column], 0.0) * mix.evidence[members[i], column]
+            fragments[i] = assigned * abundance[i]
+            means.own_abundance[members[i]] += weight * abundance[i]
+        for i in range(len(members)):
+            chain = chain_of[members[i]]
+            is_first = True
+            count = summed_abundance = 0.0
+            for j in range(len(members)):
+                of_chain[j] = 0.0
+                if chain_of[members[j]] == chain:
+                    is_first = is_first and j >= i
+                    of_chain[j] = fragments[j]
+                    count += fragments[j]
+                    summed_abundance += abundance[j]
+            if is_first:
+                variance = solve_lower(work.factor, of_chain, len(members))
+                means.is_expressed[chain] += weight
+                means.abundance[chain] += weight * summed_abundance
+                means.fragments[chain] += weight * count
+                means.squared_fragments[chain] += weight * (count * count + variance)
 
 
 @jit
-def _first_alike(graph: Topology, paths: Paths, keys: Array) -> Array:
-    stretch, first = np.arange(len(graph.lengths)), np.arange(len(keys))
-    for edge in range(len(graph.edges)):
-        if not graph.is_junction[edge]:
-            stretch[graph.edges[edge, 1]] = stretch[graph.edges[edge, 0]]
-    for path in range(1, len(keys)):
-        if keys[path] == 0:
-            keys[path] = stretch[paths.segments[paths.offsets[path]]] + 1
-        for other in range(path):
-            if keys[other] == keys[path]:
-                first[path] = other
-                break
-    return first
-
-
-@jit
-def _given_expressed(
-    sums: Array, chain_of: Array, fragments: Array, heat: float
-) -> tuple[Array, ...]:
-    """For each chain that has a chance: its candidate with most `fragments`, its probability, and
-    if it is expressed its abundance, fragments and their variance."""
-    best, size = np.arange(len(chain_of)), 0
+def _leaders(chain_of: Int64s, fragments: Float64s) -> Int64s:
+    """[candidates]: in the row that stands for a chain, its candidate with most `fragments`."""
+    best = np.arange(len(chain_of))
     for path in range(len(chain_of)):
         if fragments[path] > fragments[best[chain_of[path]]]:
             best[chain_of[path]] = path
-    table = np.zeros((4, len(chain_of)))
-    for chain in range(1, len(chain_of)):
-        chance = sums[chain, 0]
-        if chance > 0:
-            # The tempered likelihood counts each fragment as less than one.
-            count, square = heat * sums[chain, 2] / chance, heat * heat * sums[chain, 3] / chance
-            table[0, size], table[1, size] = min(chance, 1.0), sums[chain, 1] / chance
-            table[2, size], table[3, size] = count, max(square - count * count, 1e-9)
-            best[size], size = best[chain], size + 1
-    return best[:size], table[0][:size], table[1][:size], table[2][:size], table[3][:size]
+    return best
 
 
-def infer_chains(problem: Problem) -> Chains:
-    locus, paths = problem.locus, problem.paths
-    model = LocusModel(locus)
-    mix = model.mixture(paths)
-    work, fixed = new_scratch(len(mix.base)), int(locus.has_pre_mrna)
-    best = problem.best[: MAX_MEMBERS - fixed]
-    size, (sets, levels) = fixed + len(best), model.starting_sets()
-    sets[1, fixed:size] = best
-    levels[1, fixed:size] = model.depth_under(mix, best) / max(len(best), 1)
-    limit, lengths = MOVES_PER_CANDIDATE * paths.size, locus.graph.lengths
+def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets, bool]:
+    paths = problem.paths
+    best = problem.best[: MAX_MEMBERS - model.fixed_members]
+    abundance = np.concatenate(
+        (
+            np.full(model.fixed_members, model.usual_pre_mrna()),
+            model.depth_under(mix, best) / max(len(best), 1),
+        )
+    )
+    lengths = problem.locus.graph.lengths
+    limit = MOVES_PER_CANDIDATE * paths.size
     near_best = list_moves(paths, lengths, best, RIVALS, limit)
     elsewhere = list_moves(paths, lengths, np.arange(1, paths.size), RIVALS, limit)
     moves = np.concatenate((near_best, elsewhere[paths.size - 1 :]))
-    scores, members, abundances, converged = walk_sets(
-        mix, work, moves, sets, levels, size, problem.random
-    )
-    chain_of = group_by_chain(locus, paths)
-    sums, mean_abundance = summarise_sets(mix, work, scores, members, abundances, chain_of)
-    effective_lengths = locus.exposure(mix.evidence).sum(axis=1)
-    leaders, probability, abundance, fragments, variance = _given_expressed(
-        sums, chain_of, mean_abundance * effective_lengths, model.heat
-    )
+    state = model.start_from(mix, best, abundance)
+    work = new_workspace(len(mix.base))
+    return walk_sets(mix, work, moves, state, len(abundance), problem.random)
+
+
+def infer_chains(problem: Problem) -> Chains:
+    model = LocusModel(problem.locus)
+    mix = model.mixture(problem.paths)
+    sets, converged = _walk(problem, model, mix)
+    chain_of = group_by_chain(problem.locus, problem.paths)
+    means = Expectations(*np.zeros((len(Expectations._fields), len(chain_of))))
+    _average_sets(mix, new_workspace(len(mix.base)), sets, chain_of, means)
+    effective_lengths = problem.locus.exposure(mix.evidence).sum(axis=1)
+    rows = 1 + np.flatnonzero(means.is_expressed[1:])
+    chance = means.is_expressed[rows]
+    # The tempered likelihood counts each fragment as less than one.
+    fragments = model.temperature * means.fragments[rows] / chance
+    squared = model.temperature * model.temperature * means.squared_fragments[rows] / chance
     return Chains(
-        model, mix, leaders, chain_of, probability, abundance, fragments, variance,
-        mean_abundance, effective_lengths, converged,
-    )  # fmt: skip
+        model=model,
+        mix=mix,
+        leaders=_leaders(chain_of, means.own_abundance * effective_lengths)[rows],
+        chain_of=chain_of,
+        probability=np.minimum(chance, 1.0),
+        abundance=means.abundance[rows] / chance,
+        fragments=fragments,
+        variance=np.maximum(squared - fragments * fragments, 1e-9),
+        mean_abundance=means.own_abundance,
+        effective_lengths=effective_lengths,
+        converged=converged,
+    )

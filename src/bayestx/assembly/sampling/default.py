@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bayestx.assembly.confidence.network import calibrated_confidence
-from bayestx.assembly.sampling.chains import Chains, infer_chains
-from bayestx.assembly.sampling.posterior import Model, Posterior, Problem
-from bayestx.core.arrays import Array
+from bayestx.assembly.model.posterior import Chains, Model, Posterior, Problem
+from bayestx.assembly.sampling.chains import infer_chains
+from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
 
 SAMPLE_ITERATIONS = 40
@@ -17,7 +17,7 @@ NORMAL_QUANTILES = (-1.96, 1.96)
 
 
 @jit
-def _gamma_interval(mean: Array, variance: Array) -> Array:
+def _gamma_interval(mean: Float64s, variance: Float64s) -> Float64s:
     """[n, 2]: the central 95% of a gamma with these moments (Wilson and Hilferty 1931)."""
     interval = np.zeros((len(mean), 2))
     for row in range(len(mean)):
@@ -28,7 +28,7 @@ def _gamma_interval(mean: Array, variance: Array) -> Array:
     return interval
 
 
-def _sample_shares(chains: Chains) -> Array:
+def _sample_shares(chains: Chains) -> Float64s:
     """[chains, samples]: how each chain's fragments divide among the samples."""
     locus, active = chains.model.locus, np.flatnonzero(chains.mean_abundance)
     rows = chains.mix.evidence[active]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayestx.assembly.sampling.calls import Call
-from bayestx.core.arrays import Array
+from bayestx.core.arrays import Float64s
 from bayestx.formats.sequences.fasta import write_fasta
 from bayestx.formats.tables.annotation import Transcript, write_gtf
 from bayestx.formats.tables.delimited import write_table
@@ -18,7 +18,7 @@ EXPRESSED = 0.5  # the confidence above which a phenotype is said to have a tran
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputLayout:
     """Which files and columns there are."""
 
     samples: Sequence[str]
@@ -42,11 +42,11 @@ def _names(graphs: Sequence[Sequence[Call]]) -> tuple[list[str], list[str]]:
     return transcripts, genes
 
 
-def _per_million(values: Array) -> Array:
+def _per_million(values: Float64s) -> Float64s:
     return 1e6 * values / np.maximum(values.sum(axis=0), 1e-300)
 
 
-def _columns(graphs: Sequence[Sequence[Call]], layout: Layout) -> dict[str, Any]:
+def _columns(graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> dict[str, Any]:
     calls = [call for own in graphs for call in own]
     transcripts, genes = _names(graphs)
     effective = np.array([call.effective_length for call in calls])
@@ -93,7 +93,7 @@ def _gtf_record(call: Call, columns: dict[str, Any], row: int) -> Transcript:
     return Transcript(name, gene, call.chrom, call.strand, exons, attributes)
 
 
-def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: Layout) -> None:
+def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> None:
     """`graphs` holds each graph's calls."""
     calls, columns = [call for own in graphs for call in own], _columns(graphs, layout)
     formats = {name: ".4f" for name in columns if name.startswith("confidence")}

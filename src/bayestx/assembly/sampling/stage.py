@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.assembly import MODELS
-from bayestx.assembly.model.evidence import Locus
+from bayestx.assembly.model.library import LibraryModel
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.posterior import Model, Problem
 from bayestx.assembly.sampling.calls import Call, make_calls
-from bayestx.assembly.sampling.posterior import Model, Problem
-from bayestx.assembly.sampling.results import Layout, write_results
+from bayestx.assembly.sampling.results import OutputLayout, write_results
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
@@ -36,7 +37,7 @@ class Outcome(NamedTuple):
 def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
     candidates = reader.candidates(record)
     return Problem(
-        Locus(candidates.graph, reader.library),
+        Locus(candidates.graph, LibraryModel(**vars(reader.library))),
         candidates.paths,
         candidates.best,
         reader.phenotype_of,
@@ -76,7 +77,7 @@ def sample_transcripts(
         solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))
         outcomes = progress(solved, "graphs", len(share))
         phenotypes = reader.phenotypes if chosen.per_phenotype else []
-        layout = Layout(
+        layout = OutputLayout(
             reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide
         )
         facts = {"model": model, "min_confidence": min_confidence, "seed": seed}
@@ -90,7 +91,7 @@ def sample_transcripts(
 
 
 def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:
-    layout, facts = Layout(**shards.run["layout"]), shards.trailers[0].facts
+    layout, facts = OutputLayout(**shards.run["layout"]), shards.trailers[0].facts
     return _write(output, inputs, layout, facts, map(_outcome_from_record, shards.records()))
 
 
@@ -117,7 +118,7 @@ def _outcome_from_record(record: Record) -> Outcome:
 def _write(
     output: Path,
     inputs: Sequence[Path],
-    layout: Layout,
+    layout: OutputLayout,
     facts: dict[str, Any],
     outcomes: Iterable[Outcome],
 ) -> dict[str, Any]:

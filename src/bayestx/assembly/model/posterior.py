@@ -1,0 +1,55 @@
+"""What every model of `sample` is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayestx.assembly.model.fit import Mixture
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.prior import LocusModel
+from bayestx.core.arrays import Float64s, Int64s, UInt64s
+from bayestx.core.ragged import Paths
+
+
+@dataclass
+class Problem:
+    locus: Locus
+    paths: Paths  # the candidates; the first is the pre-mRNA, which is never reported
+    best: Int64s  # the set that enumerate found best: a place to start
+    phenotypes: Int64s  # [samples]: each sample's condition, numbered from 0
+    random: UInt64s  # this graph's own stream
+
+
+@dataclass
+class Posterior:
+    """One row a candidate."""
+
+    confidence: Float64s  # [candidates]
+    counts: Float64s  # [candidates, samples]: expected fragments
+    interval: Float64s  # [candidates, 2]: 95% for the fragments of all samples together
+    effective_lengths: Float64s  # [candidates]
+    by_phenotype: Float64s | None = None  # [candidates, phenotypes]: confidence in each
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Model:
+    infer: Callable[[Problem], Posterior]
+    min_count: float = 0.0  # fragments that a reported transcript must have
+    per_phenotype: bool = False
+
+
+class Chains(NamedTuple):
+    """The default model's posterior, summed over the candidates that differ only in outer ends."""
+
+    model: LocusModel
+    mix: Mixture
+    leaders: Int64s  # [chains]: the candidate that shows each
+    chain_of: Int64s  # [candidates]: a candidate that stands for its chain
+    probability: Float64s  # [chains]
+    abundance: Float64s  # [chains], as are the next two: given that it is expressed
+    fragments: Float64s
+    variance: Float64s
+    mean_abundance: Float64s  # [candidates], zeros included
+    effective_lengths: Float64s  # [candidates]
+    converged: bool

@@ -1,0 +1,123 @@
+"""A graph and its library as kernels need them, and the order of the likelihood's columns.
+
+A cell is the fragments that start in one segment, its head, and end in another, its tail. Columns
+are ordered by head, so that a path touches one range of them. A segment has a column for each class
+that starts there, then for each of its cells, then one for all its cells that hold no fragment. The
+last column is for the introns that no segment covers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestx.core.arrays import Bools, Float32s, Float64s, Int8s, Int32s, Int64s
+from bayestx.core.jit import jit
+from bayestx.core.ragged import Paths
+from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.graph.edges import find_edge
+
+LEFT_READ, RIGHT_READ, SPAN = range(3)  # the columns of `classes`
+
+
+class Topology(NamedTuple):
+    starts: Int64s  # [segments]
+    lengths: Int64s  # [segments]
+    edges: Int32s  # [edges, 2]
+    first_edge: Int64s  # [segments + 1]: each segment's outgoing edges
+    edge_signs: Int8s  # [edges]
+    is_junction: Bools  # [edges]
+    sign: int  # +1 or -1 if the graph has a strand, else 0
+    reads: Paths
+    classes: Int32s  # [classes, 3], sorted by head
+    first_class: Int64s  # [segments + 1]
+    first_cell: Int64s  # [segments + 1]
+    cell_of: Int64s  # [classes]
+    cell_tails: Int64s  # [cells]
+    density: Float64s  # of fragment lengths, over its peak
+    effective_lengths: Float64s  # of a transcript of each length, up to the longest fragment
+    mean_length: float  # of a fragment
+    slope: float  # log of the coverage at the 3' end over that at the 5' end
+    bias: Float64s  # [segments]: how readily fragments that start there are sequenced
+
+
+@jit(inline=True, internal=True, allocates=False)
+def edge_between(graph: Topology, source: int, target: int) -> int:
+    """Its index, or -1."""
+    return find_edge(graph.first_edge, graph.edges, source, target)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def class_column(graph: Topology, head: int, row: int) -> int:
+    return row + graph.first_cell[head] + head
+
+
+@jit(inline=True, internal=True, allocates=False)
+def cell_column(graph: Topology, head: int, cell: int) -> int:
+    return cell + graph.first_class[head + 1] + head
+
+
+@jit(inline=True, internal=True, allocates=False)
+def empty_cells_column(graph: Topology, head: int) -> int:
+    return cell_column(graph, head, graph.first_cell[head + 1])
+
+
+@jit(inline=True, internal=True, allocates=False)
+def first_column(graph: Topology, head: int) -> int:
+    """That of the segment after the last is the introns' column."""
+    return class_column(graph, head, graph.first_class[head])
+
+
+@jit
+def sort_classes(
+    reads: Paths, classes: Int32s, counts: Float32s, segments: int
+) -> tuple[Int32s, Float32s, Float64s, Int64s, Int64s]:
+    """By head: the classes, their counts, those summed over the samples, their heads, and where
+    each segment's classes begin."""
+    first_class = np.zeros(segments + 2, np.int64)
+    for row in range(len(classes)):
+        first_class[reads.segments[reads.offsets[classes[row, LEFT_READ]]] + 2] += 1
+    for segment in range(segments):
+        first_class[segment + 2] += first_class[segment + 1]
+    sorted_classes = np.empty_like(classes)
+    sorted_counts = np.empty_like(counts)
+    pooled = np.zeros(len(classes))
+    heads = np.zeros(len(classes), np.int64)
+    for row in range(len(classes)):
+        head = reads.segments[reads.offsets[classes[row, LEFT_READ]]]
+        to = first_class[head + 1]
+        first_class[head + 1] += 1
+        heads[to] = head
+        for column in range(3):
+            sorted_classes[to, column] = classes[row, column]
+        for sample in range(counts.shape[1]):
+            sorted_counts[to, sample] = counts[row, sample]
+            pooled[to] += counts[row, sample]
+    return sorted_classes, sorted_counts, pooled, heads, first_class[:-1]
+
+
+@jit
+def find_cells(
+    reads: Paths, classes: Int32s, first_class: Int64s
+) -> tuple[Int64s, Int64s, Int64s, Int64s]:
+    """Each class's cell and column; each cell's tail; each segment's first cell."""
+    segments = len(first_class) - 1
+    cell_of = np.zeros(len(classes), np.int64)
+    columns = np.zeros(len(classes), np.int64)
+    tails = np.zeros(len(classes), np.int64)
+    first_cell = np.zeros(segments + 1, np.int64)
+    latest_cell = np.full(segments, -1)  # with each tail
+    cells = 0
+    for head in range(segments):
+        for row in range(first_class[head], first_class[head + 1]):
+            last_read = classes[row, RIGHT_READ]
+            if last_read == NO_PATH:
+                last_read = classes[row, LEFT_READ]
+            tail = reads.segments[reads.offsets[last_read + 1] - 1]
+            if latest_cell[tail] < first_cell[head]:
+                latest_cell[tail] = cells
+                tails[cells] = tail
+                cells += 1
+            cell_of[row] = latest_cell[tail]
+            columns[row] = row + first_cell[head] + head
+        first_cell[head + 1] = cells
+    return cell_of, columns, tails[:cells], first_cell
