@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from bayestx.cli import options
-from bayestx.cli.inputs import samples_from_arguments
+from bayestx.cli.inputs import samples_from_arguments, with_stated_defaults
 from bayestx.core.errors import UsageError
 
 
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     guided.add_argument("--guide", type=Path, metavar="GTF", help="known transcripts, GTF or GFF3")
     options.add_strandedness(parser)
+    options.add_read_type(parser)
     options.add_output(parser, "X.graphs", "the graphs to write")
     options.add_shard(parser, "reference sequences (guided)")
     options.add_common(parser)
@@ -48,9 +49,10 @@ def execute(args: argparse.Namespace) -> None:
         raise UsageError("give either --bam, or --samples, or reads with --kmers")
     if args.bam:
         samples = [
-            Sample(name, bams=(path,), strandedness=args.strandedness)
+            Sample(name, bams=(path,))
             for name, path in zip(_sample_names(args.bam), args.bam, strict=True)
         ]
+        samples = with_stated_defaults(samples, args)
     else:
         samples = samples_from_arguments(args)
     refuse_overwrite([args.output], [args.samples])

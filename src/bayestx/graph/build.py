@@ -16,11 +16,39 @@ from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH
 from bayestx.formats.stored.records import Record, RecordWriter, pack_record
 from bayestx.formats.stored.shards import Shard, Shards, check_shard, digest, write_shard
 from bayestx.formats.tables.sheet import Sample, files_of
-from bayestx.graph.bundles import Bundle
+from bayestx.graph.bundles import Bundle, bundle_of
 
 log = logging.getLogger("bayestx")
 
 FRACTIONAL = ("fragments", "fragments_in_graphs")  # a read with several places counts in part
+
+
+def _aligned_graphs(
+    samples: Sequence[Sample],
+    genome: Path | None,
+    guide: Path | None,
+    threads: int,
+    shard: Shard | None,
+    tally: dict[str, Any],
+) -> Iterator[Bundle]:
+    from bayestx.formats.alignments.read_types import holds_long_reads
+    from bayestx.graph.guided.build import guided_graphs, open_inputs
+
+    with open_inputs(samples, genome, guide, threads, shard) as inputs:
+        long = [
+            file
+            for sample, own in zip(samples, inputs.files, strict=True)
+            for file in own
+            if holds_long_reads(file, sample.read_type_of_bam[file.path])
+        ]
+        if long:
+            from bayestx.graph.long_reads.build import long_read_graphs
+
+            yield from long_read_graphs(inputs, long, tally)
+        else:
+            yield from guided_graphs(
+                inputs, tally, lambda placed: bundle_of((x.graph for x in placed), len(samples))
+            )
 
 
 def build_graphs(
@@ -53,11 +81,7 @@ def build_graphs(
 
         bundles = denovo_graphs(samples, kmers, threads=threads, tally=tally)
     else:
-        from bayestx.graph.guided.build import guided_graphs
-
-        bundles = guided_graphs(
-            samples, genome=genome, guide=guide, threads=threads, tally=tally, shard=shard
-        )
+        bundles = _aligned_graphs(samples, genome, guide, threads, shard, tally)
     header = {
         "samples": [{"name": sample.name, "condition": sample.condition} for sample in samples],
         "guided": not kmers,

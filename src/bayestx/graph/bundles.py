@@ -24,5 +24,7 @@ def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
         assert graph.length_counts is not None
         length_counts += graph.length_counts
         fragments += graph.counts.sum(axis=0)
+        if graph.long_reads:
+            fragments += graph.long_reads.counts.sum(axis=0)
         frames.append(pack_record(graph_to_record(graph)))
     return Bundle(frames, length_counts, fragments)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,17 @@ ARRAY_TYPES = {
 }
 
 
+class LongClasses(NamedTuple):
+    """A graph's long reads. A class is those with one path, strand and kind of ends."""
+
+    paths: Paths  # [classes]
+    censored: Int8s  # [classes, 2]: 1 if an artefact may have made the left, the right end
+    strands: Int8s  # [classes]: +1, -1, or 0 if unknown
+    counts: Float32s  # [classes, samples]
+    sites: Float32s  # [segments, 2]: evidence (nats) of a pile of ends at the left, the right edge
+    breaks: Float32s  # [2]: 5' and 3' truncations a base, which `enumerate` learns; zero before
+
+
 @dataclass
 class Graph:
     """An acyclic graph of segments, numbered so that every edge ascends.
@@ -58,6 +69,7 @@ class Graph:
     strays: Float32s  # [samples] fragments in the graph's introns that fall on no segment
     known: Paths  # the guide's transcripts
     known_names: list[str] = field(default_factory=list)
+    long_reads: LongClasses | None = None  # if any lie on it; the classes above may then be none
     # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
     length_counts: Int32s | None = None
 
@@ -74,6 +86,9 @@ def graph_to_record(graph: Graph) -> Record:
     facts = {key: getattr(graph, key) for key in ("name", "chrom", "strand", "known_names")}
     arrays = {key: getattr(graph, key) for key in ARRAY_TYPES}
     arrays |= paths_to_arrays("reads", graph.reads) | paths_to_arrays("known", graph.known)
+    if graph.long_reads:
+        arrays |= paths_to_arrays("long", graph.long_reads.paths)
+        arrays |= {f"long_{key}": getattr(graph.long_reads, key) for key in LongClasses._fields[1:]}
     return Record(facts, arrays)
 
 
@@ -151,6 +166,21 @@ def paths_from_record(record: Record, name: str, segments: int, empty: int = 0) 
     return Paths(offsets, steps)
 
 
+def _long_classes_from_record(record: Record, segments: int, samples: int) -> LongClasses:
+    paths = paths_from_record(record, "long", segments)
+    long = LongClasses(paths, *(record.arrays[f"long_{key}"] for key in LongClasses._fields[1:]))
+    for values, kind, shape, low, high in (
+        (long.censored, np.int8, (paths.size, 2), 0, 2),
+        (long.strands, np.int8, (paths.size,), -1, 2),
+        (long.counts, np.float32, (paths.size, samples), 0, np.inf),
+        (long.sites, np.float32, (segments, 2), 0, np.inf),
+        (long.breaks, np.float32, (2,), 0, 1),
+    ):
+        require(values.dtype == kind and values.shape == shape, "long reads")
+        require(paths.size and within(values, low, high), "long reads")
+    return long
+
+
 def graph_from_record(record: Record, samples: int) -> Graph:
     """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
     arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
@@ -179,6 +209,8 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     require(graph.counts.shape == (len(graph.classes), samples), "counts")
     require(_are_counts(graph.counts.ravel()) and _are_counts(graph.strays), "counts")
     require(len(graph.strays) == samples and len(graph.known_names) == graph.known.size, "sizes")
+    if "long_counts" in record.arrays:
+        graph.long_reads = _long_classes_from_record(record, n, samples)
     return graph
 
 

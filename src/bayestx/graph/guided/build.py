@@ -1,12 +1,12 @@
 """The guided front end: sorted genome alignments in, graphs out."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,13 +18,12 @@ from bayestx.formats.alignments.reference_names import check_same_genome
 from bayestx.formats.sequences.fasta import Genome
 from bayestx.formats.stored.shards import Shard
 from bayestx.formats.tables.sheet import Sample, check_files
-from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step
-from bayestx.graph.guided.guide import guide_extents, place_guide
+from bayestx.graph.guided.guide import Known, guide_extents, place_guide
 from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.library import infer_strandedness
-from bayestx.graph.guided.loci import Setting, graphs_of
+from bayestx.graph.guided.loci import PlacedGraph, Setting, graphs_of
 from bayestx.graph.guided.references import (
     merge_references,
     renumbered_batches,
@@ -43,34 +42,39 @@ CHUNKS_AHEAD = 8  # for each thread, so that the others go on while one has a de
 FEW_FILES = 3  # with more, threads take a file each, and chunks are too large to queue
 
 
-def _open_files(
-    samples: Sequence[Sample], genome: Path | None, threads: int, pool: Executor, stack: ExitStack
-) -> list[list[AlignmentFile]]:
+Packed = TypeVar("Packed")
+
+
+class Inputs(NamedTuple):
+    """The open alignment files, and what is known beyond them."""
+
+    samples: Sequence[Sample]
+    files: list[list[AlignmentFile]]  # each sample's
+    reference: Reference
+    known: list[Known]
+    share: range | None  # the sequences of this shard
+    threads: int
+    pool: Executor
+    few: bool  # whether there are few enough files for all threads to share each
+
+
+@contextmanager
+def open_inputs(
+    samples: Sequence[Sample],
+    genome: Path | None,
+    guide: Path | None,
+    threads: int,
+    shard: Shard | None,
+) -> Iterator[Inputs]:
     for sample in samples:
         if not sample.bams:
             raise DataError(f"sample {sample.name!r} has no bam; give one for every sample")
         check_files(sample, sample.bams)
-    return [
-        [stack.enter_context(AlignmentFile(bam, genome, threads, pool)) for bam in sample.bams]
-        for sample in samples
-    ]
-
-
-def guided_graphs(
-    samples: Sequence[Sample],
-    *,
-    genome: Path | None,
-    guide: Path | None,
-    threads: int,
-    tally: dict[str, Any],
-    shard: Shard | None = None,
-) -> Iterator[Bundle]:
-    """Graphs in genome order. Once they are all out, `tally` accounts for every read."""
     with ExitStack() as stack:
-        count = sum(len(sample.bams) for sample in samples)
-        few = count <= FEW_FILES
+        few = sum(len(sample.bams) for sample in samples) <= FEW_FILES
         pool = stack.enter_context(thread_pool(threads, helped=few))  # then mates are paired here
-        files = _open_files(samples, genome, threads if few else 1, pool, stack)
+        opened = partial(AlignmentFile, genome=genome, threads=threads if few else 1, pool=pool)
+        files = [[stack.enter_context(opened(bam)) for bam in sample.bams] for sample in samples]
         first = files[0][0]
         lengths = merge_references([file for own in files for file in own])
         reference = Reference(list(lengths), Genome(genome) if genome else None)
@@ -78,10 +82,24 @@ def guided_graphs(
             check_same_genome(first.path, lengths, genome, reference.genome.lengths)
         known = place_guide(guide, first.path, lengths) if guide else []
         reference.introns = {intron: k.strand for k in known for intron in k.introns}
-        libraries = [
-            infer_strandedness(own[0], reference, sample.strandedness)
-            for sample, own in zip(samples, files, strict=True)
-        ]
+        share = share_of_references(list(lengths.values()), shard) if shard else None
+        yield Inputs(samples, files, reference, known, share, threads, pool, few)
+
+
+def guided_graphs(
+    inputs: Inputs, tally: dict[str, Any], pack: Callable[[list[PlacedGraph]], Packed]
+) -> Iterator[Packed]:
+    """Graphs in genome order, as workers `pack` them. Once they are all out, `tally` accounts for
+    every read. A sample may have no files here, if it has only long reads."""
+    samples, files, reference, known, share, threads, pool, few = inputs
+    with ExitStack() as stack:
+        count = sum(map(len, files))
+        found = {
+            index: infer_strandedness(own[0], reference, samples[index].strandedness)
+            for index, own in enumerate(files)
+            if own
+        }
+        libraries = [found.get(index, found[min(found)]) for index in range(len(samples))]
         polarity = np.array([POLARITY[library.strandedness] for library in libraries], np.int8)
         setting = Setting(reference, polarity, all(each.motifs_known for each in libraries))
         if polarity.any() and not setting.stranded:
@@ -89,7 +107,6 @@ def guided_graphs(
 
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
         cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
-        share = share_of_references(list(lengths.values()), shard) if shard else None
         streams = [
             FragmentStream(renumbered_batches(file, reference.names, size, share), index, cap)
             for index, own in enumerate(files)
@@ -99,25 +116,26 @@ def guided_graphs(
         placed = np.zeros(len(samples))
         severed = 0
 
-        def build(chunk: Chunk) -> tuple[Bundle, Floats, int]:
+        def build(chunk: Chunk) -> tuple[Packed, Floats, int]:
             inside = known[slice(*spans[:, 0].searchsorted((chunk.start, chunk.end)))]
             fragments, lost = chunk.contents()
             weights = np.bincount(fragments.sample, fragments.weight, len(samples))
-            return bundle_of(graphs_of(fragments, inside, setting), len(samples)), weights, lost
+            return pack(graphs_of(fragments, inside, setting)), weights, lost
 
         steps: Iterator[Any] = read_in_step(streams)
         if not few and threads > 1:
             spread = partial(ordered_map, threads=threads, ahead=count, pool=pool)
             steps = stack.enter_context(closing(Prefetch(read_in_step(streams, spread))))
         ahead = CHUNKS_AHEAD if few else 1
-        for bundle, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
+        for packed, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
             placed += weights
             severed += lost
-            yield bundle
+            yield packed
 
     tally["samples"] = []
     for index, (sample, library) in enumerate(zip(samples, libraries, strict=True)):
-        fates = sum(stream.fates for stream in streams if stream.sample == index)
+        fates = np.zeros(len(pairing.FATES), np.int64)
+        fates += sum(stream.fates for stream in streams if stream.sample == index)
         tally["samples"].append(
             {
                 "name": sample.name,

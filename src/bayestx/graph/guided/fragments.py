@@ -151,7 +151,7 @@ def read_in_step(
         yield parts, min(stream.complete for stream in streams)
 
 
-def _find_cut(starts: Int64s, ends: Int64s, complete: int, force: bool) -> int:
+def find_cut(starts: Int64s, ends: Int64s, complete: int, force: bool) -> int:
     """The last start that nothing crosses; with `force`, failing that the least crossed. Or 0."""
     starts, ends = ascending(starts[starts < complete]), ascending(ends)
     free = np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
@@ -174,7 +174,7 @@ def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Int64s) -> Iterato
             if held < target:
                 continue
             spans = unbroken[slice(*unbroken[:, 0].searchsorted((start, complete)))]
-            cut = _find_cut(
+            cut = find_cut(
                 np.concatenate([spans[:, 0], *(part.starts for part in parts)]),
                 np.concatenate([spans[:, 1], *(part.ends for part in parts)]),
                 complete,

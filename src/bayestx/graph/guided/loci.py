@@ -43,6 +43,11 @@ class Setting:
         return bool(self.polarity.all())
 
 
+class PlacedGraph(NamedTuple):
+    graph: Graph
+    placements: Placements  # its short fragments, with which long reads have it built again
+
+
 class Outline(NamedTuple):
     islands: Int64s  # [islands, 2]
     junctions: Int64s  # [junctions, 2], sorted
@@ -206,7 +211,7 @@ def _finish(
     return graph
 
 
-def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> list[Graph]:
+def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> list[PlacedGraph]:
     """The chunk's graphs in order of position. Changes `fragments`."""
     if not fragments.size:
         return []
@@ -247,5 +252,5 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
             segments[part], local, strands[links], placed, known_in.get(int(first), []), setting
         )
         graph.strays = strays[first]
-        graphs.append(graph)
+        graphs.append(PlacedGraph(graph, placed))
     return graphs

@@ -44,14 +44,20 @@ def share_of_references(lengths: Sequence[int], shard: Shard) -> range:
 
 
 def renumbered_batches(
-    file: AlignmentFile, names: Sequence[str], batch_bytes: int, share: range | None = None
+    file: AlignmentFile,
+    names: Sequence[str],
+    batch_bytes: int,
+    share: range | None = None,
+    sequences: bool = False,
 ) -> Generator[Alignments, None, None]:
     """The file's records, checked to be sorted, with sequences numbered as in `names`."""
     index = {name: at for at, name in enumerate(names)}
     numbers = np.array([*map(index.__getitem__, file.references), -1], np.int32)
     if share is not None:
         share = range(*np.append(numbers[:-1], len(names)).searchsorted((share.start, share.stop)))
-    batches = file.batches(batch_bytes=batch_bytes, require_sorted=True, references=share)
+    batches = file.batches(
+        sequences, batch_bytes=batch_bytes, require_sorted=True, references=share
+    )
     if file.references == tuple(names):
         yield from batches
         return
