@@ -130,12 +130,13 @@ def _place_all(
             "name": sample.name,
             "strandedness": kind,
             "paired": is_paired,
+            "clipped": clips.tolist(),
             "fragments": sum(row),
             "used": row[0],
             "dropped": {reason: row[-code] for code, reason in REASONS.items()},
         }
-        for sample, kind, is_paired, row in zip(
-            source.samples, source.strandedness, paired, outcomes.tolist(), strict=True
+        for sample, kind, is_paired, clips, row in zip(
+            source.samples, source.strandedness, paired, source.clips, outcomes.tolist(), strict=True
         )
     ]
     return rows, first_rows

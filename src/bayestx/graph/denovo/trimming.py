@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Bytes
+from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
 from bayestx.formats.sequences.reads import Reads
@@ -19,6 +19,7 @@ MIN_ADAPTER_BASES = 7  # at a read's very end
 MATE_K, MATE_KMER_BITS, BASES_PER_DIFFERENCE = 16, 3, 6
 MIN_TAIL, TAIL_MISMATCH = 10, 4  # a run of one base scores its length, less this for each other
 A, G, T = 0, 2, 3
+START, END = 0, 1  # of a read as sequenced
 
 
 @jit(internal=True, allocates=False)
@@ -87,8 +88,8 @@ def _run_length(read: Bytes, at: int, step: int, available: int, base: int) -> i
 
 
 @jit(internal=True, allocates=False)
-def _usable_part(read: Bytes, quality: Bytes, end: int) -> tuple[int, int]:
-    end = _before_poor_tail(quality, _before_adapter(read, end))
+def _usable_part(read: Bytes, quality: Bytes, end: int, clip: int) -> tuple[int, int]:
+    end = _before_poor_tail(quality, max(_before_adapter(read, end) - clip, 0))
     end -= _run_length(read, end - 1, -1, end, G)  # two-colour dark cycles
     end -= _run_length(read, end - 1, -1, end, A)
     start = _run_length(read, 0, 1, end, T)
@@ -96,20 +97,23 @@ def _usable_part(read: Bytes, quality: Bytes, end: int) -> tuple[int, int]:
 
 
 @jit(allocates=False)
-def clean_fragments(mates: tuple[Reads, Reads], cleaned: CleanReads) -> None:
-    """Fill `cleaned` from the upstream and the downstream mates, both as sequenced."""
+def clean_fragments(mates: tuple[Reads, Reads], clips: Int64s, cleaned: CleanReads) -> None:
+    """Fill `cleaned` from the upstream and the downstream mates, both as sequenced.
+
+    `clips` [2, 2] are the bases to drop at the START and the END of each.
+    """
     left, right = mates
     size = 0
     for i in range(len(left.offsets) - 1):
         insert = _insert_length(
-            left.bases[left.offsets[i] : left.offsets[i + 1]],
-            right.bases[right.offsets[i] : right.offsets[i + 1]],
+            left.bases[left.offsets[i] + clips[0, START] : left.offsets[i + 1]],
+            right.bases[right.offsets[i] + clips[1, START] : right.offsets[i + 1]],
         )
         for mate in range(2):
             bases, qualities, offsets = mates[mate]
-            read = bases[offsets[i] : offsets[i + 1]]
-            quality = qualities[offsets[i] :]
-            start, end = _usable_part(read, quality, min(insert, len(read)))
+            read = bases[offsets[i] + clips[mate, START] : offsets[i + 1]]
+            quality = qualities[offsets[i] + clips[mate, START] :]
+            start, end = _usable_part(read, quality, min(insert, len(read)), clips[mate, END])
             out = cleaned.bases[size : size + end - start]
             read = read[start:end]
             quality = quality[start:end]
