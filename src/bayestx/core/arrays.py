@@ -1,12 +1,10 @@
 """Array type names, and helpers for ragged arrays (values with offsets)."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
-
-Array = NDArray[Any]
 
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]  # raw bytes, or bases as codes
@@ -25,8 +23,16 @@ Records = NDArray[np.void]  # of a structured dtype
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 
+# Kernels need this cast to widen a value or to hide a literal, and Python's `int` does neither.
+as_int = cast(Callable[[Any], int], np.int64)
 
-def offsets_of(lengths: Ints | Sequence[int]) -> Int64s:
+
+def sum_by(groups: Ints, values: Floats | Ints | Bools, size: int = 0) -> Float64s:
+    """The sum of the `values` in each group, for at least `size` groups."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def offsets_of(lengths: Ints | Bools | Sequence[int]) -> Int64s:
     """int64[n + 1]: where each of n rows with these lengths begins, and their total."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(lengths, out=offsets[1:], dtype=np.int64)

@@ -93,7 +93,10 @@ def _write_breakdown(
 
 
 def _write_curve(folder: Path, assembled: Assembly, ranked: Int64s, correct: Bools) -> None:
-    columns = {"predicted": np.arange(1, len(ranked) + 1), "matched": np.cumsum(correct[ranked])}
+    columns: dict[str, Any] = {
+        "predicted": np.arange(1, len(ranked) + 1),
+        "matched": np.cumsum(correct[ranked]),
+    }
     if assembled.confidence is not None:
         columns["confidence"] = assembled.confidence[ranked]
     write_table(folder / "curve.tsv", columns)

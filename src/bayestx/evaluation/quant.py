@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s, Floats, Int64s
+from bayestx.core.arrays import Float64s, Floats, Int64s, sum_by
 from bayestx.core.errors import DataError, UsageError
 from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.alignments.reference_names import examples
@@ -37,7 +37,7 @@ def _rows(names: Sequence[str], path: Path, wanted: Sequence[str], source: Path)
 
 def _shares(counts: Float64s, genes: Int64s) -> tuple[Float64s, Float64s]:
     """Each transcript's share of its gene, and the gene's count."""
-    totals = np.bincount(genes, counts)[genes]
+    totals = sum_by(genes, counts)[genes]
     return counts / np.maximum(totals, 1e-9), totals
 
 

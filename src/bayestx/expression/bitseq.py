@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from bayestx.core.arrays import Float64s, Int64s
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
 from bayestx.expression.design import Design
@@ -35,7 +35,7 @@ class LogDraws:
         if name == "transcripts":  # per base, so that the groups of like expression are BitSeq's
             lengths = np.log(experiment.effective_lengths).mean(axis=1, keepdims=True)
             self._offsets = level.offsets + lengths
-        self._totals: list[Float64s] = []
+        self._totals: list[Float32s] = []
         if genes and name != "transcripts":
             sums = [genes.sum(draws).astype(np.float32) for draws in self._counts]
             self._gene = genes.index

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayestx.core.arrays import Float32s, Float64s, Int64s
+from bayestx.core.arrays import Float32s, Float64s, Floats, Int64s
 from bayestx.core.errors import DataError
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map
@@ -37,7 +37,7 @@ class Genes:
         index = [places.setdefault(gene, len(places)) for gene in genes]
         return cls(list(places), np.array(index))
 
-    def sum(self, rows: Float64s) -> Float64s:
+    def sum(self, rows: Floats) -> Float64s:
         """[rows, transcripts] to [rows, genes]."""
         return np.array([np.bincount(self.index, row, len(self.names)) for row in rows])
 
@@ -66,7 +66,7 @@ class _Digest(NamedTuple):
     effective_lengths: Float64s
     variances: dict[str, Float64s]
     draw_count: int
-    draws: Float64s
+    draws: Float32s
 
 
 def read_experiment(
@@ -140,7 +140,7 @@ def _in_order(
             )
         place = {name: at for at, name in enumerate(sample.names)}
         order = np.array([place[name] for name in first.names])
-        columns = (sample.lengths, sample.effective_lengths, sample.counts, sample.draws)
+        columns: Any = (sample.lengths, sample.effective_lengths, sample.counts, sample.draws)
         sample = Quantification(first.names, *(column[..., order] for column in columns))
     if (differs := sample.lengths != first.lengths).any():
         at = int(differs.argmax())

@@ -120,8 +120,11 @@ def _write(
         writer = RecordWriter(out, graph_format.KIND, graph_format.VERSION, header)
         for frame in frames:
             writer.write(frame)
-        writer.finish(Record({"graphs": writer.count}, account.arrays))
-    samples = account.facts["samples"]
+        samples = account.facts["samples"]
+        strandedness = [sample.get("strandedness", "unknown") for sample in samples]
+        writer.finish(
+            Record({"graphs": writer.count, "strandedness": strandedness}, account.arrays)
+        )
     for sample in samples:  # rounded only now, so that shards add up
         sample |= {key: round(sample[key]) for key in FRACTIONAL if key in sample}
     if writer.count:

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s, Int64s
+from bayestx.core.arrays import Float64s, Int32s, Int64s, Ints
 from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
 from bayestx.formats.stored.records import pack_record
+
+# Of one graph in one sample. Otherwise a few deep loci, such as rRNA, would set the distribution.
+MOST_LENGTHS = 200
 
 
 class Bundle(NamedTuple):
@@ -16,13 +19,26 @@ class Bundle(NamedTuple):
     fragments: Float64s  # [samples]
 
 
+def _bounded(length_counts: Int32s) -> Ints:
+    """At most MOST_LENGTHS in each row, taken at even quantiles."""
+    totals = length_counts.sum(axis=2)
+    deep = totals > MOST_LENGTHS
+    if not deep.any():
+        return length_counts
+    total = totals[deep][:, None]
+    kept = (length_counts[deep].cumsum(axis=1) * MOST_LENGTHS + total // 2) // total
+    bounded = length_counts.copy()
+    bounded[deep] = np.diff(kept, prepend=0)
+    return bounded
+
+
 def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
     frames = []
     fragments = np.zeros(samples)
     length_counts = np.zeros((samples, 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
     for graph in graphs:
         assert graph.length_counts is not None
-        length_counts += graph.length_counts
+        length_counts += _bounded(graph.length_counts)
         fragments += graph.counts.sum(axis=0)
         if graph.long_reads:
             fragments += graph.long_reads.counts.sum(axis=0)

@@ -120,6 +120,8 @@ def _classify(
         left_size = thread_mate(graph, blocks, first, middle, left)
         right_size = thread_mate(graph, blocks, middle, past, right)
         whole = left_size > 0 and (right_size > 0 or middle == past)
+        if len(placements.measured):
+            whole &= placements.measured[fragment]
         if left_size == 0 or (right_size > 0 and right[0] < left[0]):
             left, right = right, left
             left_size, right_size = right_size, left_size

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
+from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s
 
 
 class Placements(NamedTuple):
@@ -19,3 +19,4 @@ class Placements(NamedTuple):
     sample: Int32s  # [fragments]
     weight: Float32s  # [fragments]
     gc: Int8s = np.empty(0, np.int8)  # percent, negative if unknown; if empty, taken from the graph
+    measured: Bools = np.empty(0, np.bool_)  # whose lengths speak for the library; if empty, all

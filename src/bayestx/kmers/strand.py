@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayestx.core.arrays import Bools, Bytes, Int64s
 from bayestx.core.jit import jit
-from bayestx.core.sequence import N
+from bayestx.core.sequence import COMPLEMENT, N
 from bayestx.core.sorting import radix_sort
 from bayestx.core.threads import ordered_map
 from bayestx.formats.fragments import read_fragments
@@ -59,7 +59,7 @@ def _infer(sample: Sample) -> tuple[str, str]:
     evidence = f"overlapping first reads lie on opposite strands {disagreement:.0%} of the time"
     if disagreement > MAX_STRANDED_DISAGREEMENT:
         return "none", f"unstranded ({evidence})"
-    as_read, opposite = _has_open_frame(rows), _has_open_frame(rows[:, ::-1] ^ 3)
+    as_read, opposite = _has_open_frame(rows), _has_open_frame(COMPLEMENT[rows[:, ::-1]])
     sense, antisense = int((as_read & ~opposite).sum()), int((opposite & ~as_read).sum())
     kind = "fr" if sense - antisense > MIN_FRAME_Z * math.sqrt(sense + antisense) else "rf"
     frames = f"{sense} have an open frame only as read, {antisense} only reversed"

@@ -167,7 +167,7 @@ def simulate(
                 write_fastq(folder / name, library, run, mate, threads)
             write_bam(folder / f"{sample}.bam", sequences.names, library, run, threads)
             groups = np.split(counts, len(names) * np.arange(1, 4))
-            truth.counts[sample] = groups[0]
+            truth.counts[sample] = groups[0].astype(np.float64)
             kinds = ("mature", "pre_mrna", "mis_spliced", "intergenic")
             origins[sample] = {kind: int(g.sum()) for kind, g in zip(kinds, groups, strict=True)}
             log.info("wrote sample %s", sample)

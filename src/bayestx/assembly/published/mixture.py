@@ -50,7 +50,7 @@ def fragment_table(problem: Problem) -> FragmentTable:
     lengths = evidence.effective_lengths
     intronic = np.zeros(problem.paths.size)
     intronic[PRE_MRNA] = locus.has_pre_mrna
-    likelihood = np.column_stack((intronic, evidence.likelihood))
+    likelihood: Float64s = np.column_stack((intronic, evidence.likelihood))
     likelihood /= np.maximum(lengths, 1)[:, None]
     counts = np.vstack((locus.graph.strays, locus.counts), dtype=float)
     kept = np.flatnonzero(likelihood.any(axis=0) & counts.any(axis=1))

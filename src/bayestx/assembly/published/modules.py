@@ -44,8 +44,10 @@ def _list_routes(problem: Problem, owner: Int64s) -> Routes:
 
     def effective_length(start: Int64s, stop: Int64s) -> Float64s:
         lengths = place[stop] - place[start]
-        tabled = len(library.room) - 1
-        return library.room[np.clip(lengths, 0, tabled)] + np.maximum(lengths - tabled, 0)
+        tabled = len(library.effective_lengths) - 1
+        return library.effective_lengths[np.clip(lengths, 0, tabled)] + np.maximum(
+            lengths - tabled, 0
+        )
 
     # By inclusion and exclusion: fragments in the route, less those that miss either end segment.
     effective = effective_length(first, last + 1)

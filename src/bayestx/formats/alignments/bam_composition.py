@@ -31,14 +31,17 @@ def _run(data: Bytes, bases_at: int, first: int, step: int, size: int, nibble: i
 
 
 @jit(inline=True, internal=True, allocates=False)
-def composition(data: Bytes, bases_at: int, size: int, spliced: bool) -> tuple[int, int, int]:
-    """GC_PERCENT, which is -1 with too few bases, and for a spliced read the two runs."""
-    gc_bases = leading = trailing = 0
+def composition(data: Bytes, bases_at: int, size: int, runs: bool) -> tuple[int, int, int]:
+    """GC_PERCENT, which is -1 with too few bases or with '=' among them, and the two `runs`."""
+    gc_bases = letters = leading = trailing = 0
     for sixteen in range(size // 16):
-        bits = load_word(data, bases_at + 8 * sixteen) & np.uint64(C_AND_G_BITS)
+        nibbles = load_word(data, bases_at + 8 * sixteen)
+        letters += popcount(nibbles)  # '=' has no bit, and a base has one
+        bits = nibbles & np.uint64(C_AND_G_BITS)
         gc_bases += popcount((bits >> np.uint64(1) ^ bits >> np.uint64(2)) & np.uint64(LOW_BITS))
-    if spliced:
+    if runs:
         leading = _run(data, bases_at, 0, 1, size, NIBBLE_T)
         trailing = _run(data, bases_at, size - 1, -1, size, NIBBLE_A)
-    percent = int(100 * gc_bases / (size - size % 16) + 0.5) if size >= 16 else -1
+    counted = size - size % 16
+    percent = int(100 * gc_bases / counted + 0.5) if letters >= counted > 0 else -1
     return percent, leading, trailing

@@ -18,7 +18,7 @@ PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE = 1, 2, 4, 8
 FIRST_MATE, SECOND_MATE, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = (
     1 << bit for bit in range(6, 12)
 )
-SKIP, SOFT_CLIP, HARD_CLIP, LAST_OPERATION = 3, 4, 5, 8
+DELETION, SKIP, SOFT_CLIP, HARD_CLIP, LAST_OPERATION = 2, 3, 4, 5, 8
 ON_READ, ON_REFERENCE = 0b110010011, 0b110001101  # one bit for each of MIDNSHP=X
 
 NAME_AT = 36  # the size field and the fixed part of a record come first
@@ -28,15 +28,18 @@ ABSENT_QUALITY = 30  # an ordinary Illumina base, for records that store no qual
 
 CIGAR_AT, OPERATIONS, BASES = range(3)  # rows of the table that decode_records leaves
 
-NH, HI, NM, STAR_NM, XS, TS, CG = (
-    int.from_bytes(tag, "little") for tag in (b"NH", b"HI", b"NM", b"nM", b"XS", b"ts", b"CG")
+NH, HI, NM, STAR_NM, XS, TS, MINIMAP_TS, CG = (
+    int.from_bytes(tag, "little") for tag in b"NH HI NM nM XS TS ts CG".split()
 )
 CHARACTER, TEXT, HEX, LIST, FLOAT, DOUBLE, UINT32, PLUS, MINUS, SLASH, DOT, ZERO = b"AZHBfdI+-/.0"
 LOWER_CASE = ord("a")  # the signed integer types are c, s and i
 SRA_PREFIX = int.from_bytes(b"RR", "little")  # of SRR, ERR and DRR
 VALUE_BYTES = np.zeros(256, np.uint8)
 VALUE_BYTES[list(b"AcCsSiIfd")] = [1, 1, 1, 2, 2, 4, 4, 4, 8]
-CODE_OF_NIBBLE = np.array([4, 0, 1, 4, 2, 4, 4, 4, 3, 4, 4, 4, 4, 4, 4, 4], np.uint8)
+SAME_AS_REFERENCE = 5  # the code of '=', until `same_bases` has replaced it
+CODE_OF_NIBBLE = np.array(
+    [SAME_AS_REFERENCE, 0, 1, 4, 2, 4, 4, 4, 3, 4, 4, 4, 4, 4, 4, 4], np.uint8
+)
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -117,9 +120,9 @@ def _read_tags(data: Bytes, at: int, end: int, out: Any, table: Int64s, row: int
             return False
         if kind == CHARACTER:
             sign = (_u8(data, at) == PLUS) - (_u8(data, at) == MINUS)
-            if tag == XS:
+            if (tag == XS or tag == TS) and sign:
                 strand = sign
-            elif tag == TS and strand == 0:  # relative to the read, where XS is to the genome
+            elif tag == MINIMAP_TS and strand == 0:  # relative to the read, not the genome
                 strand = -sign if out.flag[row] & REVERSE else sign
         elif VALUE_BYTES[kind] and kind != FLOAT and kind != DOUBLE:
             value = _u8(data, at) if size == 1 else _u16(data, at) if size == 2 else _u32(data, at)
@@ -139,20 +142,25 @@ def _read_tags(data: Bytes, at: int, end: int, out: Any, table: Int64s, row: int
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _read_cigar(data: Bytes, cigar_at: int, operations: int, out: Any, row: int) -> int:
-    """Fill in the end, clips and blocks of a record that has its start.
+def _read_cigar(data: Bytes, table: Int64s, intron_deletions: int, out: Any, row: int) -> int:
+    """Fill in the end, clips and blocks of a record that has its start and tags.
 
+    A D of at least `intron_deletions` bases is an intron.
     Returns the read's length, or -1 if an operation is unknown.
     """
     blocks = out.blocks
     used = out.block_offsets[row]
     start = position = block_start = out.start[row]
     left_clip = right_clip = read_length = 0
-    for i in range(operations):
-        packed = _u32(data, cigar_at + 4 * i)
+    for i in range(table[OPERATIONS, row]):
+        packed = _u32(data, table[CIGAR_AT, row] + 4 * i)
         operation, length = packed & 15, packed >> 4
         if operation > LAST_OPERATION:
             return -1
+        if operation == DELETION and length >= intron_deletions:
+            operation = SKIP
+            if out.mismatches[row] >= length:  # NM counts deleted bases
+                out.mismatches[row] -= length
         if operation == SOFT_CLIP:
             if read_length == left_clip and position == start:
                 left_clip += length
@@ -185,7 +193,9 @@ def _is_placed(out: Any, row: int, lengths: Int64s) -> bool:
 
 
 @jit(allocates=False)
-def decode_records(data: Bytes, starts: Int64s, lengths: Int64s, out: Any, table: Int64s) -> int:
+def decode_records(
+    data: Bytes, starts: Int64s, lengths: Int64s, intron_deletions: int, out: Any, table: Int64s
+) -> int:
     """Fill `out`, an `Alignments`, and table[3, n]; return the first damaged record, or -1.
 
     The byte offsets are those of the SAM specification, section 4.2.
@@ -221,7 +231,7 @@ def decode_records(data: Bytes, starts: Int64s, lengths: Int64s, out: Any, table
         table[BASES, row] = bases
         if not _read_tags(data, tags_at, end, out, table, row):
             return row
-        read_length = _read_cigar(data, table[CIGAR_AT, row], table[OPERATIONS, row], out, row)
+        read_length = _read_cigar(data, table, intron_deletions, out, row)
         if read_length < 0:
             return row
         if not _is_placed(out, row, lengths):
@@ -232,7 +242,8 @@ def decode_records(data: Bytes, starts: Int64s, lengths: Int64s, out: Any, table
         elif bases and bases != read_length:
             return row
         spliced = out.block_offsets[row + 1] - out.block_offsets[row] > 1
-        gc_percent, leading_t, trailing_a = composition(data, bases_at, bases, spliced)
+        clipped = out.clips[row, 0] + out.clips[row, 1] > 0
+        gc_percent, leading_t, trailing_a = composition(data, bases_at, bases, spliced or clipped)
         out.composition[row, GC_PERCENT] = gc_percent
         out.composition[row, LEADING_T] = leading_t
         out.composition[row, TRAILING_A] = trailing_a

@@ -18,6 +18,8 @@ from bayestx.core.arrays import (
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments.bgzf import BrokenStream
 
+LONGER_THAN_ANY = 1 << 28  # CIGAR operation
+
 
 class Alignments(NamedTuple):
     """n records in file order. Coordinates are 0-based and half-open.
@@ -38,12 +40,12 @@ class Alignments(NamedTuple):
     hits: Int32s  # NH, 0 if absent
     hit_index: Int32s  # HI, 0 if absent
     mismatches: Int32s  # NM, or else nM; -1 if absent
-    strand: Int8s  # the transcript's strand on the reference (XS:A, ts:A), 0 if unknown
+    strand: Int8s  # the transcript's strand on the reference (XS, TS, ts), 0 if unknown
     clips: Int32s  # [n, 2]: soft clips, left and right
-    # [n, 3]: GC percent (-1 if unknown); if spliced, the runs of T and of A at its two ends
+    # [n, 3]: GC percent (-1 if unknown); if spliced or clipped, its leading T and trailing A
     composition: Int16s
     block_offsets: Int64s  # [n + 1]
-    blocks: Int64s  # [b, 2]: reference intervals, split only at N
+    blocks: Int64s  # [b, 2]: reference intervals, split only at introns
     # The rest are empty unless sequences were asked for.
     cigar_offsets: Int64s = offsets_of([])  # [n + 1]
     cigar: UInt32s = np.empty(0, np.uint32)  # length << 4 | index in MIDNSHP=X
@@ -88,7 +90,10 @@ class Splitter:
             raise BrokenStream(f"it is cut short in record {self._before + 1:,}")
 
 
-def decode_batch(records: RawRecords, lengths: Int64s, sequences: bool) -> Alignments:
+def decode_batch(
+    records: RawRecords, lengths: Int64s, sequences: bool, intron_deletions: int | None
+) -> Alignments:
+    """A D of at least `intron_deletions` bases counts as an intron."""
     data, starts, _ = records
     size = len(starts)
     table = np.empty((3, size), np.int64)
@@ -111,7 +116,8 @@ def decode_batch(records: RawRecords, lengths: Int64s, sequences: bool) -> Align
         block_offsets=np.empty(size + 1, np.int64),
         blocks=np.empty((len(data) // 8 + 1, 2), np.int64),  # a further block takes two operations
     )
-    if (damaged := bam.decode_records(data, starts, lengths, batch, table)) >= 0:
+    shortest = intron_deletions or LONGER_THAN_ANY
+    if (damaged := bam.decode_records(data, starts, lengths, shortest, batch, table)) >= 0:
         raise BrokenStream(f"{records.label(damaged)} contradicts itself")
     batch = batch._replace(blocks=batch.blocks[: batch.block_offsets[-1]].copy())
     if not sequences:

@@ -31,9 +31,9 @@ def holds_long_reads(file: AlignmentFile, stated: str = "auto") -> bool:
             mapped = batch.flag & bam.UNMAPPED == 0
             single = batch.flag & bam.PAIRED == 0
             lengths = aligned_lengths(batch) + batch.clips.sum(axis=1)
-            seen += np.count_nonzero(mapped)
-            paired += np.count_nonzero(~single)
-            long += np.count_nonzero(mapped & single & (lengths > LONG_READ))
+            seen += int(np.count_nonzero(mapped))
+            paired += int(np.count_nonzero(~single))
+            long += int(np.count_nonzero(mapped & single & (lengths > LONG_READ)))
             if max(seen, paired) >= ENOUGH_RECORDS:
                 break
     if stated == "long" and paired:

@@ -5,17 +5,17 @@ import shutil
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayestx.core.arrays import Bools
+from bayestx.core.arrays import Bools, Bytes
 from bayestx.core.errors import DataError
 from bayestx.core.threads import map_with_turns
 from bayestx.formats.alignments import bam_kernels as bam
@@ -23,6 +23,8 @@ from bayestx.formats.alignments import bgzf
 from bayestx.formats.alignments.batches import Alignments, RawRecords, Splitter, decode_batch
 from bayestx.formats.alignments.bgzf import BrokenStream, Pending
 from bayestx.formats.alignments.reference_names import check_same_genome, examples
+from bayestx.formats.alignments.same_bases import restore_bases
+from bayestx.formats.sequences.fasta import Genome
 
 __all__ = ["AlignmentFile", "Alignments"]
 
@@ -71,13 +73,15 @@ def _split_header(pieces: Iterable[bytes], size: int = 1) -> tuple[_Header, Iter
             raise BrokenStream(f"its header lists the sequence {name!r} twice")
         lengths[name] = number()
     header = _Header(text, tuple(lengths), tuple(lengths.values()))
-    return header, chain([partial(np.frombuffer, data[at:], np.uint8)], chunks)
+    rest = np.frombuffer(data[at:], np.uint8)
+    return header, chain([lambda: rest], chunks)
 
 
 class AlignmentFile:
     """An open SAM, BAM or CRAM file. CRAM needs `genome`. A pipe is copied to a temporary file.
 
     `references` and `lengths` are tuples in the header's order; `sort_order` is what @HD claims.
+    Once `intron_deletions` is set, a D of at least that many bases parts two blocks as N does.
     """
 
     def __init__(
@@ -86,7 +90,9 @@ class AlignmentFile:
         self.path = self._source = Path(path)
         self._threads = threads
         self._pool = pool
+        self._genome = genome
         self._reference: Path | None = None
+        self.intron_deletions: int | None = None
         self._cleanup = ExitStack()
         try:
             with self._reporting():
@@ -204,12 +210,14 @@ class AlignmentFile:
         batch_bytes: int = BATCH_BYTES,
         require_sorted: bool = False,
         references: range | None = None,
-    ) -> Iterator[Alignments]:
+        restore: bool = True,
+    ) -> Generator[Alignments, None, None]:
         """Every record, or the mapped ones that overlap `region`. Each call starts afresh.
 
         No batch is empty, and threads do not change where batches end. With `require_sorted`, the
         first record out of coordinate order is an error. `references` keeps all the records placed
         on those sequences; the number after the last sequence stands for the unplaced.
+        Bases written as '=' are taken from the genome, or are N if `restore` is off.
         """
         lengths = np.array(self.lengths, np.int64)
         unplaced = len(self.lengths)
@@ -230,7 +238,7 @@ class AlignmentFile:
             plain = chunk()
             with turn:
                 records = splitter.split(plain)
-            return records, decode_batch(records, lengths, sequences)
+            return records, decode_batch(records, lengths, sequences, self.intron_deletions)
 
         def wanted(batch: Alignments) -> Bools:
             if region:
@@ -251,15 +259,27 @@ class AlignmentFile:
                     continue
                 if require_sorted or indexed:
                     last_key = self._check_order(records, batch, last_key)
-                if not regions or (inside := wanted(batch)).all():
+                if regions and not (inside := wanted(batch)).all():
+                    records = records._replace(starts=records.starts[inside])
+                    batch = decode_batch(records, lengths, sequences, self.intron_deletions)
+                if len(records.starts):
+                    restore_bases(batch, self._reference_bases if restore else None)
                     yield batch
-                elif inside.any():
-                    yield decode_batch(
-                        records._replace(starts=records.starts[inside]), lengths, sequences
-                    )
                 if indexed and last_key >= past_key:
                     return
             splitter.finish()
+
+    @cached_property
+    def _sequences(self) -> Genome:
+        if self._genome is None:
+            raise DataError(
+                f"{self.path} writes bases that match the reference as '='; give the FASTA file "
+                "that the reads were aligned to with --genome"
+            )
+        return Genome(self._genome)
+
+    def _reference_bases(self, reference: int, start: int, end: int) -> Bytes:
+        return self._sequences.fetch(self.references[reference], start, end)
 
     def _reference_index(self, name: str) -> int:
         if name not in self.references:

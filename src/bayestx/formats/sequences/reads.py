@@ -79,7 +79,10 @@ def _paired(
 
 
 def _is_copy(first: NamedReads, second: NamedReads) -> bool:
-    same = all(map(np.array_equal, (first.keys, *first.reads), (second.keys, *second.reads)))
+    same = np.array_equal(first.keys, second.keys)
+    same = same and all(
+        np.array_equal(a, b) for a, b in zip(first.reads, second.reads, strict=True)
+    )
     return same and bool((first.reads.bases < 4).any())
 
 

@@ -21,7 +21,7 @@ from bayestx.formats.stored.graphs import (
 from bayestx.formats.stored.records import Record
 
 KIND = "candidates"
-VERSION = 1
+VERSION = 2
 PRE_MRNA = 0
 
 

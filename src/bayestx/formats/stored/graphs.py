@@ -10,10 +10,16 @@ import numpy as np
 from bayestx.core.arrays import Bytes, Float32s, Floats, Int8s, Int32s, Int64s, Ints
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.formats.stored.graph_evidence import (
+    EndEvidence,
+    JunctionEvidence,
+    neutral_ends,
+    neutral_junctions,
+)
 from bayestx.formats.stored.records import Record, RecordReader
 
 KIND = "graphs"
-VERSION = 1
+VERSION = 2
 NO_PATH = -1
 STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 MAX_FRAGMENT_LENGTH = 1000  # above any short-read library's; longer pairs count as noise
@@ -30,6 +36,7 @@ ARRAY_TYPES = {
     "counts": (np.float32, 2),
     "strays": (np.float32, 1),
 }
+OPTIONAL_ARRAYS = ("junction_evidence", "end_evidence")  # new in version 2
 
 
 class LongClasses(NamedTuple):
@@ -72,6 +79,18 @@ class Graph:
     long_reads: LongClasses | None = None  # if any lie on it; the classes above may then be none
     # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
     length_counts: Int32s | None = None
+    junction_evidence: Float32s | None = None  # [fields, edges]; read it through `junctions`
+    end_evidence: Float32s | None = None  # [fields, segments, 2]; read it through `ends`
+
+    @property
+    def junctions(self) -> JunctionEvidence:
+        table = self.junction_evidence
+        return JunctionEvidence(*(neutral_junctions(len(self.edges)) if table is None else table))
+
+    @property
+    def ends(self) -> EndEvidence:
+        table = self.end_evidence
+        return EndEvidence(*(neutral_ends(len(self.lengths)) if table is None else table))
 
     @property
     def guided(self) -> bool:
@@ -85,6 +104,7 @@ def paths_to_arrays(name: str, paths: Paths) -> dict[str, Ints]:
 def graph_to_record(graph: Graph) -> Record:
     facts = {key: getattr(graph, key) for key in ("name", "chrom", "strand", "known_names")}
     arrays = {key: getattr(graph, key) for key in ARRAY_TYPES}
+    arrays |= {key: a for key in OPTIONAL_ARRAYS if (a := getattr(graph, key)) is not None}
     arrays |= paths_to_arrays("reads", graph.reads) | paths_to_arrays("known", graph.known)
     if graph.long_reads:
         arrays |= paths_to_arrays("long", graph.long_reads.paths)
@@ -181,11 +201,18 @@ def _long_classes_from_record(record: Record, segments: int, samples: int) -> Lo
     return long
 
 
+def _check_evidence(table: Float32s | None, shape: tuple[int, ...]) -> None:
+    if table is not None:
+        require(table.dtype == np.float32 and table.shape == shape, "evidence")
+        require(np.isfinite(table).all(), "evidence")
+
+
 def graph_from_record(record: Record, samples: int) -> Graph:
     """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
     arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
     for key, (kind, dimensions) in ARRAY_TYPES.items():
         require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
+    arrays |= {key: record.arrays.get(key) for key in OPTIONAL_ARRAYS}
     n = len(arrays["lengths"])
     facts = record.facts
     graph = Graph(
@@ -211,11 +238,15 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     require(len(graph.strays) == samples and len(graph.known_names) == graph.known.size, "sizes")
     if "long_counts" in record.arrays:
         graph.long_reads = _long_classes_from_record(record, n, samples)
+    _check_evidence(graph.junction_evidence, (len(JunctionEvidence._fields), len(graph.edges)))
+    _check_evidence(graph.end_evidence, (len(EndEvidence._fields), n, 2))
     return graph
 
 
 class GraphReader(RecordReader):
-    """The header lists `samples` (name, condition). The trailer holds `length_counts`."""
+    """The header lists `samples` (name, condition). The trailer holds `length_counts`, and each
+    sample's `strandedness`: rf, fr, none, stranded (in an unknown direction) or unknown.
+    """
 
     def __init__(
         self, path: Path, kind: str = KIND, version: int = VERSION, made_by: str = "buildgraph"
@@ -226,6 +257,13 @@ class GraphReader(RecordReader):
             conditions = [str(sample["condition"] or "all") for sample in self.header["samples"]]
             self.phenotypes = list(dict.fromkeys(conditions))
             self.phenotype_of = np.array([self.phenotypes.index(name) for name in conditions])
+            # Known only once the graphs are built, and handed on to later files with the header.
+            found = self.trailer.facts.get("strandedness", [])
+            for sample, strandedness in zip(self.header["samples"], found, strict=False):
+                sample["strandedness"] = strandedness
+            self.strandedness = [
+                str(s.get("strandedness", "unknown")) for s in self.header["samples"]
+            ]
             self.guided = bool(self.header["guided"])
             self.has_sequence = bool(self.header["has_sequence"])
             self.has_guide = bool(self.header["has_guide"])

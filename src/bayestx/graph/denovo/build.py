@@ -136,7 +136,12 @@ def _place_all(
             "dropped": {reason: row[-code] for code, reason in REASONS.items()},
         }
         for sample, kind, is_paired, clips, row in zip(
-            source.samples, source.strandedness, paired, source.clips, outcomes.tolist(), strict=True
+            source.samples,
+            source.strandedness,
+            paired,
+            source.clips,
+            outcomes.tolist(),
+            strict=True,
         )
     ]
     return rows, first_rows

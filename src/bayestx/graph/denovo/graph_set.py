@@ -136,9 +136,8 @@ def _glue_clusters(
         graphs += len(sizes)
         segments += len(part.segment_offsets) - 1
         incomplete += not glued.complete
-    sequence, cuts, firsts, joins = (
-        np.concatenate(parts) for parts in (sequences, segment_offsets, graph_offsets, edges)
-    )
+    columns: list[Any] = [sequences, segment_offsets, graph_offsets, edges]
+    sequence, cuts, firsts, joins = map(np.concatenate, columns)
     contig_map = ContigMap(turned, line, graph_of, joined)
     return GraphSet(sequence, cuts, firsts, joins), contig_map, incomplete
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayestx.core.arrays import Bools, Bytes, Int32s, Int64s
+from bayestx.core.arrays import Bools, Bytes, Int32s, Int64s, as_int
 from bayestx.core.intrinsics import CACHE_LINE, prefetch
 from bayestx.core.jit import jit
 from bayestx.graph.denovo.kmer_index import (
@@ -194,11 +194,11 @@ def _place_fragments(
             _fetch_ahead(reads, 2 * i, target, keys)
         borders = reads.offsets[2 * i :]
         mates = reads.bases[borders[0] : borders[1]], reads.bases[borders[1] : borders[2]]
-        strand = np.int64(0)
+        strand = as_int(0)
         for mate in range(2):
             hits[mate].score = 0
             hits[mate].graph = UNALIGNED
-            strand = _place_read(mates[mate], target, np.int64(ANY_GRAPH), strand, hits[mate])
+            strand = _place_read(mates[mate], target, as_int(ANY_GRAPH), strand, hits[mate])
         for mate in range(2):
             wanted = hits[1 - mate].graph
             if wanted >= 0 and wanted != hits[mate].graph:

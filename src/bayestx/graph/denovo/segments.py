@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Bytes, Int32s, Int64s, offsets_of
+from bayestx.core.arrays import Bools, Bytes, Int32s, Int64s, offsets_of, sum_by
 from bayestx.core.sequence import N
 from bayestx.graph.denovo import gluing
 from bayestx.graph.denovo.pruning import Unitigs, numbered_components, prune
@@ -99,12 +99,10 @@ def _cut_into_unitigs(contigs: Contigs, graph: gluing.BaseGraph) -> tuple[Unitig
     unitigs = Unitigs(
         starts,
         ends - starts,
-        read_bases=np.bincount(
-            unitig_of[alias], contigs.depth * (contigs.bases < UNKNOWN), len(starts)
-        ),
+        read_bases=sum_by(unitig_of[alias], contigs.depth * (contigs.bases < UNKNOWN), len(starts)),
         is_gap=contigs.bases[starts] == UNKNOWN,
         edges=np.column_stack(np.divmod(keys >> 1, len(starts))),
-        flow=np.bincount(edge, contigs.depth[steps], len(keys)),
+        flow=sum_by(edge, contigs.depth[steps], len(keys)),
         peak=np.maximum(peak[sources], peak[targets])[first],
         faint=keys & 1 == 1,
     )

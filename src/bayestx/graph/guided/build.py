@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayestx.core.arrays import Floats
+from bayestx.core.arrays import Floats, sum_by
 from bayestx.core.errors import DataError
 from bayestx.core.threads import Prefetch, ordered_map, thread_pool
 from bayestx.formats.alignments.reader import AlignmentFile
@@ -21,14 +21,14 @@ from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.graph.guided import pairing
 from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step
 from bayestx.graph.guided.guide import Known, guide_extents, place_guide
-from bayestx.graph.guided.junctions import Reference
-from bayestx.graph.guided.library import infer_strandedness
+from bayestx.graph.guided.library import ENOUGH_EXAMPLES, UNORIENTED, Protocol, learn_protocol
 from bayestx.graph.guided.loci import PlacedGraph, Setting, graphs_of
 from bayestx.graph.guided.references import (
     merge_references,
     renumbered_batches,
     share_of_references,
 )
+from bayestx.graph.guided.splice_sites import Reference, learn_splice_model
 
 log = logging.getLogger("bayestx")
 
@@ -86,6 +86,39 @@ def open_inputs(
         yield Inputs(samples, files, reference, known, share, threads, pool, few)
 
 
+def _learn_protocols(
+    samples: Sequence[Sample], files: Sequence[Sequence[AlignmentFile]], reference: Reference
+) -> list[Protocol]:
+    """A sample with no files has only long reads, and any other's protocol will do for it."""
+    found: dict[int, Protocol] = {}
+    for index, own in enumerate(files):
+        if own:
+            examples = 0 if found else ENOUGH_EXAMPLES
+            found[index] = learn_protocol(own[0], reference, samples[index].strandedness, examples)
+        for file in own[1:]:
+            file.intron_deletions = own[0].intron_deletions
+    return [found.get(index, found[min(found)]) for index in range(len(samples))]
+
+
+def _setting(protocols: Sequence[Protocol], reference: Reference) -> Setting:
+    kinds = {protocol.strandedness for protocol in protocols}
+    # A sample of unknown direction cannot be set beside one whose direction is known.
+    oriented = kinds != {UNORIENTED}
+    polarities = POLARITY | {UNORIENTED: 0 if oriented else 1}
+    introns = np.concatenate([protocol.example_introns for protocol in protocols])
+    sites = np.concatenate([protocol.example_sites for protocol in protocols])
+    distinct = np.unique(introns, axis=0, return_index=True)[1]
+    return Setting(
+        reference,
+        polarity=np.array([polarities[each.strandedness] for each in protocols], np.int8),
+        tag_signs=np.array([each.tag_sign for each in protocols], np.int8),
+        paired=np.array([len(each.fragment_lengths) > 0 for each in protocols]),
+        oriented=oriented,
+        motifs_known=all(each.motifs_known for each in protocols),
+        splice_model=learn_splice_model(sites[distinct]),
+    )
+
+
 def guided_graphs(
     inputs: Inputs, tally: dict[str, Any], pack: Callable[[list[PlacedGraph]], Packed]
 ) -> Iterator[Packed]:
@@ -94,16 +127,8 @@ def guided_graphs(
     samples, files, reference, known, share, threads, pool, few = inputs
     with ExitStack() as stack:
         count = sum(map(len, files))
-        found = {
-            index: infer_strandedness(own[0], reference, samples[index].strandedness)
-            for index, own in enumerate(files)
-            if own
-        }
-        libraries = [found.get(index, found[min(found)]) for index in range(len(samples))]
-        polarity = np.array([POLARITY[library.strandedness] for library in libraries], np.int8)
-        setting = Setting(reference, polarity, all(each.motifs_known for each in libraries))
-        if polarity.any() and not setting.stranded:
-            log.warning("some samples are unstranded, so all are assembled as unstranded")
+        protocols = _learn_protocols(samples, files, reference)
+        setting = _setting(protocols, reference)
 
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)
         cap = max(PILE_UP_CAP // count, MIN_PILE_UP_CAP)
@@ -119,7 +144,7 @@ def guided_graphs(
         def build(chunk: Chunk) -> tuple[Packed, Floats, int]:
             inside = known[slice(*spans[:, 0].searchsorted((chunk.start, chunk.end)))]
             fragments, lost = chunk.contents()
-            weights = np.bincount(fragments.sample, fragments.weight, len(samples))
+            weights = sum_by(fragments.sample, fragments.weight, len(samples))
             return pack(graphs_of(fragments, inside, setting)), weights, lost
 
         steps: Iterator[Any] = read_in_step(streams)
@@ -133,13 +158,13 @@ def guided_graphs(
             yield packed
 
     tally["samples"] = []
-    for index, (sample, library) in enumerate(zip(samples, libraries, strict=True)):
+    for index, (sample, protocol) in enumerate(zip(samples, protocols, strict=True)):
         fates = np.zeros(len(pairing.FATES), np.int64)
         fates += sum(stream.fates for stream in streams if stream.sample == index)
         tally["samples"].append(
             {
                 "name": sample.name,
-                "strandedness": library.strandedness,
+                "strandedness": protocol.strandedness,
                 "reads": int(np.sum(fates)),
                 "used": int(np.take(fates, pairing.USED)),
                 "dropped": dict(zip(pairing.FATES[1:], np.ravel(fates)[1:].tolist(), strict=True)),

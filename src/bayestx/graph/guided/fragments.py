@@ -1,20 +1,21 @@
 """Fragments from many sorted alignment files, in chunks that no fragment crosses."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s, offsets_of
 from bayestx.core.sorting import ascending
 from bayestx.formats.alignments.batches import Alignments
+from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE
 from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 
 CHUNK_FRAGMENTS = 60_000  # large enough to hide Python's overhead, small enough for the cache
 # Past this many held fragments (about 1 GB while they are built), cut where the fewest cross.
 MAX_HELD_FRAGMENTS = 3_000_000
-LOCUS_GAP = 400  # more than any gap that the graph builder fills, so cuts change nothing
+LOCUS_GAP = FULL_CLEARANCE + 1  # further than the graph builder looks, so cuts change nothing
 
 
 class Fragments(NamedTuple):
@@ -30,16 +31,20 @@ class Fragments(NamedTuple):
     def size(self) -> int:
         return len(self.weight)
 
+    @property
+    def starts(self) -> Int64s:
+        return self.blocks[self.offsets[:-1:2], 0]
+
     def take(self, chosen: Int64s) -> "Fragments":
         offsets, blocks = pairing.take_fragments(self.offsets, self.blocks, chosen)
-        rest = (column.take(chosen, axis=0) for column in self[2:])
+        rest: Any = (column.take(chosen, axis=0) for column in self[2:])
         return Fragments(offsets, blocks, *rest)
 
 
 def join_fragments(parts: Sequence[Fragments]) -> Fragments:
     shifts = offsets_of([len(part.blocks) for part in parts])
     offsets = [part.offsets[:-1] + shift for part, shift in zip(parts, shifts, strict=False)]
-    columns = (np.concatenate([part[column] for part in parts]) for column in range(1, 5))
+    columns: Any = (np.concatenate([part[column] for part in parts]) for column in range(1, 5))
     return Fragments(np.concatenate([*offsets, shifts[-1:]]), *columns)
 
 

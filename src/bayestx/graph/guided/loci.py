@@ -1,23 +1,27 @@
 """From a chunk of fragments to the graphs of its loci."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Floats, Int8s, Int64s
+from bayestx.core.arrays import Bools, Float32s, Floats, Int8s, Int64s, sum_by
 from bayestx.core.sorting import stable_order
+from bayestx.formats.stored.graph_evidence import neutral_junctions
 from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
-from bayestx.graph.guided import locus_kernels as kernels
+from bayestx.graph.guided.ends import end_evidence
 from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.guided.guide import Known, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
+from bayestx.graph.guided.junctions import Junctions
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
-from bayestx.graph.guided.pairing import GC_SHARE, READ_STRAND, UNIQUE
+from bayestx.graph.guided.pairing import GC_SHARE, READ_STRAND, TAG_STRAND, UNIQUE
+from bayestx.graph.guided.splice_sites import Reference, SpliceModel
+from bayestx.graph.guided.strands import separate_strands
 from bayestx.graph.guided.valleys import cut_islands, find_valleys
 from bayestx.graph.placements import Placements
 
@@ -34,13 +38,19 @@ MIN_KNOWN_INTRONS_SEEN = 0.5  # with fewer, the reads belong to another isoform
 
 @dataclass
 class Setting:
-    reference: judge.Reference
+    """What is known of the samples before their loci are read."""
+
+    reference: Reference
     polarity: Int8s  # [samples]: +1 if read 1 is sense, -1 if antisense, 0 if unstranded
-    motifs_known: bool
+    tag_signs: Int8s  # [samples]: -1 where the aligner's strand tags are reversed
+    paired: Bools  # [samples]
+    oriented: bool  # false if the two strands can be told apart, but not named
+    motifs_known: bool  # whether a junction without a strand has a non-canonical motif
+    splice_model: SpliceModel | None
 
     @property
     def stranded(self) -> bool:
-        return bool(self.polarity.all())
+        return bool(self.polarity.any())
 
 
 class PlacedGraph(NamedTuple):
@@ -49,11 +59,25 @@ class PlacedGraph(NamedTuple):
 
 
 class Outline(NamedTuple):
+    """Where a chunk's reads lie and splice."""
+
     islands: Int64s  # [islands, 2]
-    junctions: Int64s  # [junctions, 2], sorted
-    strands: Int8s  # [junctions]
+    junctions: Junctions  # sorted
     known: list[Known]
     coverage: Coverage
+    covered: Int64s  # [2, n]: the starts and ends of the stretches that reads cover
+
+
+class Component(NamedTuple):
+    """What becomes one graph."""
+
+    segments: Int64s  # [segments, 2]
+    edges: Int64s  # [edges, 2]
+    edge_strands: Int8s
+    junction_evidence: Float32s  # [fields, junctions], in order of position
+    placements: Placements
+    fragment_evidence: Int8s  # [fragments, EVIDENCE_COLUMNS]
+    known: list[Known]
 
 
 def _supported_guide(
@@ -73,35 +97,43 @@ def _supported_guide(
     return supported
 
 
+def _guide_junctions(known: Sequence[Known], seen: Junctions, setting: Setting) -> Junctions:
+    """The guide's introns, with the evidence of any reads that cross them."""
+    strand_of = {intron: k.strand for k in known for intron in k.introns if intron[0] < intron[1]}
+    introns = np.array(list(strand_of), np.int64).reshape(-1, 2)
+    unread = judge.unread_junctions(introns, np.array(list(strand_of.values()), np.int8))
+    if setting.reference.genome:
+        judge.add_sequence_evidence(unread, setting.reference.flanks(introns), setting.splice_model)
+    read = [row for row, (a, b) in enumerate(seen.introns.tolist()) if (a, b) in strand_of]
+    return judge.merge_junctions(seen.take(np.array(read, np.int64)), unread)
+
+
 def _outline_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> Outline:
     """Moves the fragments of a stranded library onto their strands' lines, in place."""
-    offsets, blocks, evidence = fragments.offsets, fragments.blocks, fragments.evidence
-    evidence[:, READ_STRAND] *= setting.polarity[fragments.sample]
-    table, following = kernels.tally_junctions(offsets, blocks, evidence)
-    strands = stated = judge.strands_without_library(table, setting.reference)
-    junctions = table[:, :2].copy()
+    reference = setting.reference
+    fragments.evidence[:, READ_STRAND] *= setting.polarity[fragments.sample]
+    fragments.evidence[:, TAG_STRAND] *= setting.tag_signs[fragments.sample]
+    table, following = judge.tally_junctions(fragments)
+    flanks = reference.flanks(table[:, :2]) if reference.genome else None
+    stated = judge.stated_strands(table, flanks, reference)
+    strands = judge.strands_with_library(table, stated) if setting.stranded else stated
+    seen = judge.read_junctions(table, strands)
+    if flanks is not None:
+        judge.add_sequence_evidence(seen, flanks, setting.splice_model)
     if setting.stranded:
-        strands = judge.strands_with_library(table, stated)
-        kernels.separate_strands(offsets, blocks, evidence, following, strands)
-        junctions[strands < 0] += MINUS
-    coverage = Coverage(blocks)
-    donors, acceptors = junctions.T
-    depths = (
-        coverage.overlapping(donors - 1, donors),
-        coverage.overlapping(acceptors, acceptors + 1),
-    )
-    kept = judge.credible(table, stated, np.maximum(*depths), setting.motifs_known)
-    kept &= np.minimum(*depths) > 0
-    known = _supported_guide(guide, junctions, coverage, setting.stranded)
-    rows = np.column_stack((junctions, strands))[kept]
-    islands = coverage.islands()
+        separate_strands(fragments, following, strands)
+        seen.introns[strands < 0] += MINUS
+    coverage = Coverage(fragments.blocks)
+    starts, ends = seen.introns.T
+    depths = coverage.overlapping(starts - 1, starts), coverage.overlapping(ends, ends + 1)
+    kept = judge.credible(table, (stated == 0) & setting.motifs_known, np.maximum(*depths))
+    junctions = [seen.take(kept & (np.minimum(*depths) > 0))]
+    islands = covered = coverage.islands()
+    known = _supported_guide(guide, seen.introns, coverage, setting.stranded)
     if known:
-        introns = [(*intron, k.strand) for k in known for intron in k.introns]
-        rows = np.concatenate((np.array(introns, np.int64).reshape(-1, 3), rows))
+        junctions.append(_guide_junctions(known, seen, setting))
         islands = Coverage(np.concatenate([islands, *(k.exons for k in known)])).islands()
-    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
-    rows = rows[np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1)]
-    return Outline(islands, rows[:, :2], rows[:, 2].astype(np.int8), known, coverage)
+    return Outline(islands, judge.merge_junctions(*junctions), known, coverage, covered.T.copy())
 
 
 def _components(islands: Int64s, junctions: Int64s, before: Int64s, after: Int64s) -> Int64s:
@@ -112,7 +144,8 @@ def _components(islands: Int64s, junctions: Int64s, before: Int64s, after: Int64
 
 def _link_islands(outline: Outline, fragments: Fragments) -> tuple[Int64s, Int64s]:
     """The islands with their gaps filled and their valleys cut, and the component of each."""
-    junctions, (pairs, before, after) = outline.junctions, mate_gaps(fragments)
+    junctions = outline.junctions.introns
+    pairs, before, after = mate_gaps(fragments)
     islands = fill_gaps(outline.islands, junctions, before, after)
     linking = (after - before <= MAX_MATE_LINK) & (fragments.evidence[pairs, UNIQUE] > 0)
     before, after = before[linking], after[linking]
@@ -139,7 +172,7 @@ def _choose_components(
     last = np.zeros(n, np.int64)
     last[component] = np.arange(n)
     spliced = np.zeros(n, bool)
-    spliced[component[island_at(islands, outline.junctions[:, 1])]] = True
+    spliced[component[island_at(islands, outline.junctions.introns[:, 1])]] = True
     spliced &= counts >= MIN_SPLICED_FRAGMENTS
     host = np.full(n, -1)
     for first in sorted(np.flatnonzero(spliced), key=counts.__getitem__):
@@ -180,17 +213,17 @@ def _grouped(labels: Int64s, wanted: Int64s) -> tuple[Int64s, list[slice]]:
     return order, list(map(slice, *bounds))
 
 
-def _finish(
-    segments: Int64s,
-    edges: Int64s,
-    strands: Int8s,
-    placements: Placements,
-    known: list[Known],
-    setting: Setting,
-) -> Graph:
+def _strand_of(component: Component, setting: Setting) -> str:
+    if not (setting.stranded and component.fragment_evidence[:, READ_STRAND].any()):
+        return "."
+    return "-" if component.segments[0, 0] & MINUS else "+"
+
+
+def _finish(component: Component, covered: Int64s, setting: Setting) -> Graph:
+    segments = component.segments
     first, end = int(segments[0, 0]), int(segments[-1, 1])
     chrom = setting.reference.names[(first & ~MINUS) >> POSITION_BITS]
-    strand = "." if not setting.stranded else "-" if first & MINUS else "+"
+    strand = _strand_of(component, setting)
     sequence = NO_SEQUENCE
     if setting.reference.genome:
         pieces = Coverage(segments & ~MINUS).islands().tolist()
@@ -198,17 +231,80 @@ def _finish(
     graph = finish_graph(
         f"{chrom}:{(first & POSITION_MASK) + 1}-{end & POSITION_MASK}{strand}",
         segments,
-        edges,
-        placements,
+        component.edges,
+        component.placements,
         samples=len(setting.polarity),
-        strand=strand,
+        strand=strand if setting.oriented else ".",
         sequence=sequence,
         chrom=chrom,
-        edge_strands=strands,
-        known=[(k.name, k.exons) for k in known],
+        edge_strands=component.edge_strands * np.int8(setting.oriented),
+        known=[(k.name, k.exons) for k in component.known],
+    )
+    sources, targets = graph.edges.T
+    is_junction = graph.starts[sources] + graph.lengths[sources] != graph.starts[targets]
+    graph.junction_evidence = neutral_junctions(len(graph.edges))
+    graph.junction_evidence[:, is_junction] = component.junction_evidence
+    graph.end_evidence = end_evidence(
+        (graph.starts, graph.lengths),
+        graph.edges,
+        component.placements,
+        component.fragment_evidence,
+        covered,
     )
     graph.starts &= POSITION_MASK
     return graph
+
+
+def _components_of(
+    outline: Outline, labels: Int64s, wanted: Int64s, fragments: Fragments, setting: Setting
+) -> Iterator[Component]:
+    """The `wanted` components, given the `labels` of the outline's islands."""
+
+    def label_at(positions: Int64s) -> Int64s:
+        return labels[island_at(outline.islands, positions)]
+
+    introns, strands, evidence = outline.junctions
+    segments, edges, strands = _segments_and_edges(outline.islands, introns, strands)
+    segment_labels = label_at(segments[:, 0])
+    segment_order, segment_groups = _grouped(segment_labels, wanted)
+    edge_order, edge_groups = _grouped(segment_labels[edges[:, 0]], wanted)
+    junction_order, junction_groups = _grouped(label_at(introns[:, 1]), wanted)
+    order, fragment_groups = _grouped(label_at(fragments.starts), wanted)
+    segments = segments[segment_order]
+    edges = np.argsort(segment_order)[edges[edge_order]]
+    strands = strands[edge_order]
+    evidence = evidence[:, junction_order]
+    fragments = fragments.take(order)
+    gc = fragments.evidence[:, GC_SHARE].copy()
+    # A lone mate has only a read's length, and repeats pair their reads by chance.
+    measured = (fragments.offsets[1::2] < fragments.offsets[2::2]) | ~setting.paired[
+        fragments.sample
+    ]
+    measured &= fragments.evidence[:, UNIQUE] > 0
+    known_in: dict[int, list[Known]] = {}
+    known_labels = label_at(guide_extents(outline.known)[:, 0]).tolist()
+    for known, label in zip(outline.known, known_labels, strict=True):
+        known_in.setdefault(label, []).append(known)
+
+    for index, label in enumerate(wanted.tolist()):
+        own = fragment_groups[index]
+        placements = Placements(
+            fragments.offsets[2 * own.start : 2 * own.stop + 1],
+            fragments.blocks,
+            fragments.sample[own],
+            fragments.weight[own],
+            gc[own],
+            measured[own],
+        )
+        yield Component(
+            segments[segment_groups[index]],
+            edges[edge_groups[index]] - segment_groups[index].start,
+            strands[edge_groups[index]],
+            evidence[:, junction_groups[index]],
+            placements,
+            fragments.evidence[own],
+            known_in.get(label, []),
+        )
 
 
 def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) -> list[PlacedGraph]:
@@ -216,41 +312,22 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     if not fragments.size:
         return []
     outline = _outline_of(fragments, guide, setting)
-    islands, component = _link_islands(outline, fragments)
-    home = component[island_at(islands, fragments.blocks[fragments.offsets[:-1:2], 0])]
-    counts = np.bincount(home, fragments.weight, len(islands))
-    chosen, host = _choose_components(outline, islands, component, counts)
+    islands, labels = _link_islands(outline, fragments)
+    outline = outline._replace(islands=islands)
+    home = labels[island_at(islands, fragments.starts)]
+    counts = sum_by(home, fragments.weight, len(islands))
+    chosen, host = _choose_components(outline, islands, labels, counts)
     wanted = np.flatnonzero(chosen)
     wanted = wanted[np.argsort(islands[wanted, 0] & ~MINUS, kind="stable")]
 
-    samples = len(setting.polarity)
     stray = np.flatnonzero(~chosen[home] & (host[home] >= 0))
-    strays = np.zeros((len(islands), samples), np.float32)
+    strays = np.zeros((len(islands), len(setting.polarity)), np.float32)
     np.add.at(strays, (host[home[stray]], fragments.sample[stray]), fragments.weight[stray])
 
-    segments, edges, strands = _segments_and_edges(islands, outline.junctions, outline.strands)
-    segment_home = component[island_at(islands, segments[:, 0])]
-    segment_order, segment_groups = _grouped(segment_home, wanted)
-    edge_order, edge_groups = _grouped(segment_home[edges[:, 0]], wanted)
-    edges, strands = np.argsort(segment_order)[edges[edge_order]], strands[edge_order]
-    order, groups = _grouped(home, wanted)
-    fragments, segments = fragments.take(order), segments[segment_order]
-    known_in: dict[int, list[Known]] = {}
-    known_starts = np.array([known.exons[0, 0] for known in outline.known], np.int64)
-    for known, first in zip(
-        outline.known, component[island_at(islands, known_starts)], strict=True
-    ):
-        known_in.setdefault(first, []).append(known)
-
-    graphs, gc = [], fragments.evidence[:, GC_SHARE].copy()
-    for first, part, links, own in zip(wanted, segment_groups, edge_groups, groups, strict=True):
-        offsets = fragments.offsets[2 * own.start : 2 * own.stop + 1]
-        sample, weight = fragments.sample[own], fragments.weight[own]
-        placed = Placements(offsets, fragments.blocks, sample, weight, gc[own])
-        local = edges[links] - part.start
-        graph = _finish(
-            segments[part], local, strands[links], placed, known_in.get(int(first), []), setting
-        )
-        graph.strays = strays[first]
-        graphs.append(PlacedGraph(graph, placed))
+    graphs = []
+    found = _components_of(outline, labels, wanted, fragments, setting)
+    for component, label in zip(found, wanted, strict=True):
+        graph = _finish(component, outline.covered, setting)
+        graph.strays = strays[label]
+        graphs.append(PlacedGraph(graph, component.placements))
     return graphs

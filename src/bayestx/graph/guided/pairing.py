@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s
+from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s, as_int
 from bayestx.core.jit import jit
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments.bam_composition import GC_PERCENT, LEADING_T, TRAILING_A
@@ -17,6 +17,8 @@ MAX_MATE_DISTANCE = 500_000  # the longest intron that aligners look for by defa
 MAX_MATE_LAG = 250_000
 WINDOW = 32  # the bases whose fragments are thinned together; see `pile_ups`
 MIN_TAIL = 8  # bases of poly(A) that mark a tail, and of other sequence that make an anchor real
+MIN_CLIP = 5  # aligners clip fewer bases just to avoid a mismatch
+LOW_MAPPING_QUALITY = 3  # at best an even chance
 
 # The columns of `Records.table`.
 START = 0
@@ -32,14 +34,19 @@ TAG = 9  # the transcript's strand, by the aligner
 GC = 10
 FIRST_BLOCK = 11
 PAST_BLOCK = 12
-COLUMNS = 13
+DETAILS = 13  # packed, a byte each: mismatches, a low mapping quality, the left and the right clip
+COLUMNS = 14
 
 # The columns of a fragment's `evidence`.
 READ_STRAND = 0  # of read 1
 TAG_STRAND = 1  # of the transcript, by the aligner, or 0
 UNIQUE = 2  # whether this is its only alignment
 GC_SHARE = 3  # percent, or -1
-EVIDENCE_COLUMNS = 4
+AMBIGUOUS = 4  # whether it has other alignments, or a mapping quality that says so
+MISMATCHES = 5  # of the first mate; the second's follow
+CLIP = 7  # at its left end: 0, UNALIGNED or POLY_A; the right end's follows
+EVIDENCE_COLUMNS = 9
+UNALIGNED, POLY_A = 1, 2
 
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
@@ -65,6 +72,14 @@ def _fate(flag: int, hits: int) -> int:
 def _is_spliced_tail(block_length: int, aligned_run: int) -> bool:
     """Aligners splice a poly(A) tail onto whatever run of A the genome has nearby."""
     return aligned_run >= MIN_TAIL and block_length - aligned_run < MIN_TAIL
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _clip_kind(clipped: int, run: int) -> int:
+    """For a read's end with this many `clipped` bases, and this `run` of what could be a tail."""
+    if clipped < MIN_CLIP:
+        return 0
+    return POLY_A if run >= max(clipped - 1, MIN_TAIL) else UNALIGNED
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -96,7 +111,7 @@ def add_records(
     """
     table, blocks = records
     for record in range(len(batch.flag)):
-        flag = np.int64(batch.flag[record])
+        flag = as_int(batch.flag[record])
         hits = batch.hits[record]
         fate = _fate(flag, hits)
         if not flag & (bam.SECONDARY | bam.SUPPLEMENTARY):
@@ -118,12 +133,21 @@ def add_records(
         row[HITS] = max(hits, 1)
         row[TAG] = batch.strand[record]
         row[GC] = batch.composition[record, GC_PERCENT]
-        run = batch.composition[record, LEADING_T] - batch.clips[record, 0]
-        if _is_spliced_tail(blocks[first, 1] - blocks[first, 0], run):
+        clipped = batch.clips[record, 0]
+        run = batch.composition[record, LEADING_T]
+        left_clip = _clip_kind(clipped, run)
+        if last > first and _is_spliced_tail(blocks[first, 1] - blocks[first, 0], run - clipped):
             first += 1
-        run = batch.composition[record, TRAILING_A] - batch.clips[record, 1]
-        if last > first and _is_spliced_tail(blocks[last, 1] - blocks[last, 0], run):
+            left_clip = POLY_A
+        clipped = batch.clips[record, 1]
+        run = batch.composition[record, TRAILING_A]
+        right_clip = _clip_kind(clipped, run)
+        if last > first and _is_spliced_tail(blocks[last, 1] - blocks[last, 0], run - clipped):
             last -= 1
+            right_clip = POLY_A
+        mismatches = min(max(batch.mismatches[record], 0), 127)
+        doubted = int(batch.mapq[record] <= LOW_MAPPING_QUALITY)
+        row[DETAILS] = mismatches | doubted << 8 | left_clip << 16 | right_clip << 24
         row[FIRST_BLOCK] = first
         row[PAST_BLOCK] = last + 1
     return size, used
@@ -168,6 +192,11 @@ def _combine_evidence(own: Int64s, other: Int64s, evidence: Int8s) -> None:
     evidence[READ_STRAND] = own[SENSE]
     evidence[TAG_STRAND] = own[TAG] if own[TAG] else other[TAG]
     evidence[UNIQUE] = own[HITS] == 1
+    evidence[AMBIGUOUS] = own[HITS] > 1 or own[DETAILS] >> 8 & 1 != 0
+    evidence[MISMATCHES] = own[DETAILS] & 255
+    evidence[MISMATCHES + 1] = other[DETAILS] & 255
+    evidence[CLIP] = own[DETAILS] >> 16 & 255
+    evidence[CLIP + 1] = other[DETAILS] >> 24
     if min(own[GC], other[GC]) >= 0:
         evidence[GC_SHARE] = (own[GC] + other[GC]) // 2
     else:

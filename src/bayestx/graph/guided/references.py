@@ -56,7 +56,7 @@ def renumbered_batches(
     if share is not None:
         share = range(*np.append(numbers[:-1], len(names)).searchsorted((share.start, share.stop)))
     batches = file.batches(
-        sequences, batch_bytes=batch_bytes, require_sorted=True, references=share
+        sequences, batch_bytes=batch_bytes, require_sorted=True, references=share, restore=False
     )
     if file.references == tuple(names):
         yield from batches

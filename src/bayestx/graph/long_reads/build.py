@@ -86,7 +86,7 @@ def _chunks(
 def _vouched(chunk: Chunk) -> Vouched:
     """A graph's introns count as the short reads' unless the guide has them too."""
     of_guide = {intron: known.strand for known in chunk.known for intron in known.introns}
-    rows = [(*intron, strand, False) for intron, strand in of_guide.items()]
+    rows: list[tuple[int, ...]] = [(*intron, strand, False) for intron, strand in of_guide.items()]
     for each in chunk.short:
         for intron, strand in zip(each.introns.tolist(), each.intron_strands.tolist(), strict=True):
             if tuple(intron) not in of_guide:

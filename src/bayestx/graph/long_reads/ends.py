@@ -11,7 +11,7 @@ import numpy as np
 from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.sorting import largest_first
-from bayestx.graph.guided.junctions import Reference
+from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.junctions import genome_windows
 from bayestx.graph.long_reads.reads import A, LongReads, T
 

@@ -14,8 +14,8 @@ from bayestx.core.arrays import Bools, Bytes, Float64s, Int8s, Int64s, offsets_o
 from bayestx.core.jit import jit
 from bayestx.core.sequence import N, encode
 from bayestx.graph.guided.islands import Coverage
-from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.line import POSITION_BITS, POSITION_MASK
+from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.reads import GROSS, NET, LongReads
 
 NONE = -1

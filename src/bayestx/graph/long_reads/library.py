@@ -11,8 +11,8 @@ from bayestx.formats.alignments.batches import Alignments
 from bayestx.formats.alignments.read_types import aligned_lengths
 from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_aligned_to_genome
-from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.references import renumbered_batches
+from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.junctions import splice_motifs
 from bayestx.graph.long_reads.reads import DELETION, INSERTION, directions, primary_rows, reads_of
 

@@ -12,8 +12,8 @@ from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided.guide import Known
 from bayestx.graph.guided.islands import Coverage, island_at
-from bayestx.graph.guided.junctions import Reference
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
+from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.classes import collapse_reads
 from bayestx.graph.long_reads.ends import Ends, internally_primed, settle_ends
 from bayestx.graph.long_reads.junctions import distinct_introns, introns_of
@@ -139,7 +139,7 @@ def _find_loci(
 ) -> Iterator[Locus]:
     """The connected pieces that hold long reads and could be a gene."""
     introns, strands = _all_introns(reads, short, known)
-    others = [each.exons for each in (*short, *known)]
+    others = [each.exons for each in short] + [each.exons for each in known]
     islands = _islands(np.concatenate([reads.blocks, *others]))
     gaps = np.concatenate([introns, *(each.exons.ravel()[1:-1].reshape(-1, 2) for each in short)])
     before, after = island_at(islands, gaps[:, 0] - 1), island_at(islands, gaps[:, 1])

@@ -1,11 +1,11 @@
 """Long reads on the genome's line, and the stream that takes them from a file."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Bytes, Int8s, Int16s, Int32s, Int64s, offsets_of
+from bayestx.core.arrays import Bools, Bytes, Int8s, Int16s, Int32s, Int64s, as_int, offsets_of
 from bayestx.core.jit import jit
 from bayestx.core.ragged import gather_rows
 from bayestx.formats.alignments import bam_kernels as bam
@@ -57,7 +57,7 @@ class LongReads(NamedTuple):
 
     def take(self, chosen: Int64s) -> "LongReads":
         offsets, at = gather_rows(self.offsets, chosen)
-        by_read = (column[chosen] for column in self[3:])
+        by_read: Any = (column[chosen] for column in self[3:])
         return LongReads(offsets, self.blocks[at], self.indels[at], *by_read)
 
     def with_blocks(self, kept: Bools) -> "LongReads":
@@ -99,7 +99,7 @@ def _tally_indels(batch: Alignments, row: int, indels: Int16s) -> None:
             else:
                 junction, distance = block, to_right
             if distance <= FLANK and junction >= batch.block_offsets[row]:
-                size = min(length, 1000)
+                size = min(as_int(length), 1000)
                 indels[junction, NET] += size if operation == INSERTION else -size
                 indels[junction, GROSS] += size
         position = after

@@ -1,0 +1,84 @@
+"""Evidence that a transcript ends, or does not, at the edge of a segment."""
+
+from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
+from bayestx.core.jit import jit
+from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE, EndEvidence, neutral_ends
+from bayestx.graph.edges import LEFT, RIGHT
+from bayestx.graph.guided.pairing import CLIP, POLY_A
+from bayestx.graph.placements import Placements
+from bayestx.graph.steps import segment_at
+
+NEAR_EDGE = 40  # bases; cleavage sites scatter over about this many
+
+
+@jit(internal=True, allocates=False)
+def _count_clips(
+    starts: Int64s, lengths: Int64s, placed: Placements, evidence: Int8s, out: EndEvidence
+) -> None:
+    for fragment in range(len(evidence)):
+        for side in range(2):
+            kind = evidence[fragment, CLIP + side]
+            if not kind:
+                continue
+            if side == LEFT:
+                position = placed.blocks[placed.offsets[2 * fragment], 0]
+            else:
+                position = placed.blocks[placed.offsets[2 * fragment + 2] - 1, 1]
+            counts = out.tails if kind == POLY_A else out.clips
+            holder = segment_at(starts, position - side)
+            nearest = -1
+            least = NEAR_EDGE + 1
+            for segment in range(max(holder - 1, 0), min(holder + 2, len(starts))):
+                distance = abs(starts[segment] + side * lengths[segment] - position)
+                if distance < least:
+                    nearest = segment
+                    least = distance
+            if nearest >= 0:
+                counts[nearest, side] += placed.weight[fragment]
+
+
+@jit(internal=True, allocates=False)
+def _measure_gaps(starts: Int64s, lengths: Int64s, covered: Int64s, out: EndEvidence) -> None:
+    """`covered` [2, n] has the starts and the ends of the stretches that reads cover."""
+    lows, highs = covered[0], covered[1]
+    for segment in range(len(starts)):
+        start = starts[segment]
+        end = start + lengths[segment]
+        island = segment_at(lows, start)
+        if lows[island] == start and island > 0:
+            out.clearance[segment, LEFT] = min(start - highs[island - 1], FULL_CLEARANCE)
+        uncovered = end - start
+        while island < len(lows) and lows[island] < end:
+            uncovered -= max(min(highs[island], end) - max(lows[island], start), 0)
+            island += 1
+        if 0 < island < len(lows) and highs[island - 1] == end:
+            out.clearance[segment, RIGHT] = min(lows[island] - end, FULL_CLEARANCE)
+        out.uncovered[segment, LEFT] = out.uncovered[segment, RIGHT] = uncovered
+
+
+@jit(allocates=False)
+def _fill(
+    starts: Int64s,
+    lengths: Int64s,
+    placed: Placements,
+    evidence: Int8s,
+    covered: Int64s,
+    out: EndEvidence,
+) -> None:
+    _count_clips(starts, lengths, placed, evidence, out)
+    _measure_gaps(starts, lengths, covered, out)
+
+
+def end_evidence(
+    segments: tuple[Int64s, Int64s],
+    edges: Int32s,
+    placed: Placements,
+    evidence: Int8s,
+    covered: Int64s,
+) -> Float32s:
+    """float32[fields of EndEvidence, segments, 2], for segments given as starts and lengths."""
+    table = neutral_ends(len(segments[0]))
+    ends = EndEvidence(*table)
+    _fill(*segments, placed, evidence, covered, ends)
+    ends.clearance[edges[:, 1], LEFT] = ends.clearance[edges[:, 0], RIGHT] = FULL_CLEARANCE
+    return table
