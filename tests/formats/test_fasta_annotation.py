@@ -1,8 +1,13 @@
 import gzip
 import random
+import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations
 
+import pysam
 import pytest
+from gffread_oracle import compare_with_gffread
 
 from bayestx.core.errors import DataError
 from bayestx.core.sequence import decode, encode
@@ -138,6 +143,31 @@ ANNOTATIONS = {
         "1 exon 11 20 - ID=exon-T-2;Parent=rna-T-2",
     )
     + "##FASTA\n>1\nACGT\n",
+    "tair gff3": lines(
+        "1 gene 11 90 - ID=G;Name=G",
+        "1 mRNA 11 90 - ID=T;Parent=G",
+        "1 protein 55 60 - ID=T-Protein;Name=T;Derives_from=T",
+        "1 exon 51 90 - Parent=T",
+        "1 CDS 55 60 - Parent=T,T-Protein;",
+        "1 exon 11 20 - Parent=T",
+    ),
+    "tair gff3 without its proteins": lines(
+        "1 mRNA 11 90 - ID=T;Parent=G",
+        "1 CDS 51 90 - Parent=T,T-Protein;",
+        "1 CDS 11 20 - Parent=T,T-Protein;",
+    ),
+    "wormbase gff3": lines(
+        "1 gene 11 90 - ID=Gene:G;Name=G",
+        "1 mRNA 11 90 - ID=Transcript:T;Parent=Gene:G",
+        "1 exon 11 20 - Parent=Transcript:T",
+        "1 exon 51 90 - Parent=Transcript:T",
+    ),
+    "a gene typed as an RNA": lines(
+        "1 RNA 11 90 - ID=gene:G;gene_id=G",
+        "1 transcript 11 90 - ID=transcript:T;Parent=gene:G",
+        "1 exon 11 20 - Parent=transcript:T",
+        "1 exon 51 90 - Parent=transcript:T",
+    ),
 }
 
 
@@ -148,6 +178,80 @@ def test_every_annotation_dialect_gives_the_same_transcript(tmp_path, dialect):
     assert (t.name, t.gene, t.chrom, t.strand) == ("T", "G", "1", "-")
     assert t.exons == ((10, 20), (50, 90))
     assert read_gene_map(path, ["T"], "x").genes == ["G"]
+
+
+WITHOUT_EXON_LINES = lines(
+    "3 CDS 100 399 + ID=P_1;gene=dnaA;locus_tag=P_1",
+    "3 tRNA 500 570 + ID=P_2",
+    "3 repeat_region 600 700 . note=CRISPR",
+    "4 gene 100 900 + ID=g;Name=XIST",
+    "4 lnc_RNA 100 900 + ID=long;Parent=g",
+    "4 gene 1100 1900 + ID=childless",
+    "4 mRNA 7000 7500 + ID=parts;Parent=h",
+    "4 five_prime_UTR 7000 7099 + Parent=parts",
+    "4 CDS 7100 7300 + Parent=parts",
+)
+
+
+def test_features_without_exon_lines(tmp_path):
+    found = read_annotation(saved(tmp_path, WITHOUT_EXON_LINES))
+    assert [(t.name, t.gene, t.gene_name, t.exons, t.cds) for t in found] == [
+        ("P_1", "P_1", "dnaA", ((99, 399),), ((99, 399),)),
+        ("P_2", "P_2", "", ((499, 570),), ()),
+        ("long", "g", "XIST", ((99, 900),), ()),
+        ("parts", "h", "", ((6999, 7300),), ((7099, 7300),)),
+    ]
+
+
+def test_a_cds_begins_with_a_whole_codon_and_ends_with_the_stop(tmp_path):
+    text = GTF.replace("55\t60\t.\t-\t.", "52\t90\t.\t-\t2").replace('"";', '""; gene_name "N";')
+    text += lines(
+        *(f'1 stop_codon {at} - gene_id "G"; transcript_id "T";' for at in ("51 51", "19 20"))
+    )
+    (t,) = read_annotation(saved(tmp_path, text))
+    assert (t.cds, t.has_start_codon, t.has_stop_codon) == (((18, 20), (50, 88)), False, True)
+    assert t.gene_name == "N"
+
+
+@pytest.mark.parametrize("strand", "+-")
+def test_places_on_a_transcript_and_on_the_genome(strand):
+    t = Transcript("t", "g", "c", strand, ((2, 5), (9, 10), (14, 20)))
+    sites = [site for start, end in t.exons for site in range(start, end)]
+    sites = sites[::-1] if strand == "-" else sites
+    assert [t.from_genome(site) for site in [*sites, 5]] == [*range(10), None]
+    for start, end in combinations(range(11), 2):
+        found = [site for part in t.to_genome(start, end) for site in range(*part)]
+        assert found == sorted(sites[start:end])
+
+
+def test_a_written_gtf_is_sorted_and_keeps_the_cds(experiment, tmp_path):
+    transcripts = read_annotation(experiment / "annotation.gtf")
+    assert sum(t.has_start_codon and t.has_stop_codon for t in transcripts) > len(transcripts) / 2
+    write_gtf(tmp_path / "t.gtf", transcripts[::-1])
+    assert read_annotation(tmp_path / "t.gtf") == transcripts
+    packed = pysam.tabix_index(str(tmp_path / "t.gtf"), preset="gff")  # refuses unsorted lines
+    t = transcripts[-1]
+    with pysam.TabixFile(packed) as indexed:
+        assert any(f'"{t.name}"' in line for line in indexed.fetch(t.chrom, t.start, t.end))
+
+
+@pytest.mark.external
+@pytest.mark.parametrize(
+    "text",
+    [GTF.partition("\n")[2], WITHOUT_EXON_LINES]
+    + [ANNOTATIONS[f"{source} gff3"] for source in ("tair", "wormbase")],
+)
+def test_gffread_reads_the_same_transcripts(tmp_path, text):
+    shared, only_ours, only_theirs = compare_with_gffread(saved(tmp_path, text))
+    assert shared and not only_ours and not only_theirs
+
+
+@pytest.mark.external
+def test_gffread_finds_our_reading_frames_whole(experiment, tmp_path):
+    genome = shutil.copy(experiment / "genome.fa", tmp_path)
+    command = ["gffread", "-C", "-J", "-g", genome, "--table", "@id", experiment / "annotation.gtf"]
+    coding = {t.name for t in read_annotation(experiment / "annotation.gtf") if t.cds}
+    assert set(subprocess.check_output(command, text=True).split()) == coding
 
 
 def test_an_exon_of_two_parents(tmp_path):

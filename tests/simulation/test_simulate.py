@@ -1,14 +1,17 @@
 import json
+import re
 from collections import Counter
 
 import numpy as np
 import pysam
 import pytest
+from Bio.Seq import translate
 
 from bayestx.cli.main import main
 from bayestx.core.sequence import decode
 from bayestx.formats.tables.annotation import read_annotation
 from bayestx.formats.tables.sheet import read_sheet
+from bayestx.formats.tables.transcript import total_length
 from bayestx.formats.tables.truth import read_truth
 from bayestx.simulation.expression import draw_expression
 from bayestx.simulation.genes import invent_genome
@@ -58,6 +61,21 @@ def test_invented_isoforms_are_distinct_and_have_canonical_motifs(seed):
         for start, end in t.introns:
             motif = decode(bases[start : start + 2]) + decode(bases[end - 2 : end])
             assert motif == {"+": "GTAG", "-": "CTAC"}[t.strand]
+
+
+def test_invented_genes_code_for_proteins_and_end_in_a_signal():
+    genome, transcripts = invent_genome(np.random.default_rng(0), 150, 3)
+    principal = [t for t in transcripts if t.name.endswith(".1")]
+    proteins = []
+    signals = 0
+    for t in principal:
+        text = decode(t.spliced(lambda chrom, a, b: genome[genome.names.index(chrom)][a:b]))
+        signals += bool(re.search("A[AT]TAAA", text[-30:]))
+        if t.cds:
+            start = t.from_genome(t.cds[0][0] if t.strand == "+" else t.cds[-1][1] - 1)
+            proteins.append(translate(text[start:][: total_length(t.cds)], cds=True))
+    assert 0.8 < len(proteins) / 150 < 0.98 and 0.7 < signals / 150 < 0.95
+    assert 250 < np.median([len(protein) for protein in proteins]) < 500
 
 
 def test_files_describe_one_experiment(experiment):

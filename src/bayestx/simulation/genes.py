@@ -11,6 +11,7 @@ from bayestx.core.arrays import Bytes, offsets_of
 from bayestx.core.sequence import encode, reverse_complement
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
+from bayestx.simulation import coding
 
 Exons = tuple[tuple[int, int], ...]
 
@@ -43,6 +44,7 @@ class _Gene:
 
     isoforms: list[Exons]
     bases: Bytes
+    frame: coding.ReadingFrame | None
 
 
 class _Event(NamedTuple):
@@ -182,12 +184,17 @@ def _invent_isoforms(rng: np.random.Generator, mean_isoforms: float) -> list[Exo
 
 
 def _invent_gene(
-    rng: np.random.Generator, mean_isoforms: float, repeat: Bytes, earlier: list[_Gene]
+    rng: np.random.Generator,
+    coding_rng: np.random.Generator,
+    mean_isoforms: float,
+    repeat: Bytes,
+    earlier: list[_Gene],
 ) -> _Gene:
     if earlier and rng.random() < PARALOGUE_SHARE:
         parent = earlier[rng.integers(len(earlier))]
         isoforms = parent.isoforms
         bases = _mutated(rng, parent.bases, rng.uniform(0.04, 0.15))
+        frame = parent.frame
     else:
         isoforms = _invent_isoforms(rng, mean_isoforms)
         length = max(exons[-1][1] for exons in isoforms)
@@ -197,20 +204,44 @@ def _invent_gene(
                 copy = _mutated(rng, repeat, REPEAT_DIVERGENCE)
                 at = rng.integers(start, end - REPEAT_LENGTH)
                 bases[at : at + len(copy)] = reverse_complement(copy) if at % 2 else copy
-    for site, base in {pair for exons in isoforms for pair in _motif_bases(exons)}:
+        if frame := coding.place_reading_frame(coding_rng, isoforms[0]):
+            coding.write_codons(coding_rng, bases, frame)
+        coding.write_poly_a_signals(coding_rng, bases, {exons[-1][1] for exons in isoforms})
+    motifs = dict(pair for exons in isoforms for pair in _motif_bases(exons))
+    for site, base in motifs.items():
         bases[site] = base
-    return _Gene(isoforms, bases)
+    if frame:
+        coding.keep_frame_open(coding_rng, bases, frame, set(motifs))
+    return _Gene(isoforms, bases, frame)
 
 
 def _reversed(gene: _Gene) -> _Gene:
     size = len(gene.bases)
     isoforms = [tuple((size - b, size - a) for a, b in exons[::-1]) for exons in gene.isoforms]
-    return _Gene(isoforms, reverse_complement(gene.bases))
+    frame = gene.frame and coding.ReadingFrame(*(size - 1 - sites for sites in gene.frame))
+    return _Gene(isoforms, reverse_complement(gene.bases), frame)
+
+
+def _with_cds(
+    genome: Sequences, transcripts: list[Transcript], start_sites: dict[str, int]
+) -> list[Transcript]:
+    """Read from the finished genome, in which a neighbour may have overwritten a gene's end."""
+    chromosomes = {name: genome[number] for number, name in enumerate(genome.names)}
+
+    def fetch(chrom: str, start: int, end: int) -> Bytes:
+        return chromosomes[chrom][start:end]
+
+    return [
+        coding.with_cds(t, t.spliced(fetch), start_sites[t.gene]) if t.gene in start_sites else t
+        for t in transcripts
+    ]
 
 
 def invent_genome(
     rng: np.random.Generator, genes: int, mean_isoforms: float
 ) -> tuple[Sequences, list[Transcript]]:
+    coding_rng = rng.spawn(1)[0]  # so that exon structures do not depend on what they code for
+    start_sites: dict[str, int] = {}
     repeat = _random_bases(rng, REPEAT_LENGTH, 0.55)
     invented: list[_Gene] = []
     transcripts: list[Transcript] = []
@@ -223,7 +254,7 @@ def invent_genome(
         end = 0
         last_strand = ""
         for number in members:
-            invented.append(_invent_gene(rng, mean_isoforms, repeat, invented))
+            invented.append(_invent_gene(rng, coding_rng, mean_isoforms, repeat, invented))
             strand = "+" if rng.random() < 0.5 else "-"
             gene = invented[-1] if strand == "+" else _reversed(invented[-1])
             gap = _size(rng, 2500, 0.9, 200)
@@ -235,12 +266,16 @@ def invent_genome(
             start = end + gap
             end = start + len(gene.bases)
             last_strand = strand
+            name = f"G{number}"
+            if gene.frame:
+                start_sites[name] = start + int(gene.frame.codons[0, 0])
             for index, exons in enumerate(gene.isoforms, 1):
                 placed = tuple((start + a, start + b) for a, b in exons)
-                name = f"G{number}"
+                attributes = {"gene_name": f"Sim{number}"}
                 transcripts.append(
-                    Transcript(f"{name}.{index}", name, names[-1], strand, placed, {})
+                    Transcript(f"{name}.{index}", name, names[-1], strand, placed, attributes)
                 )
         pieces.append(_random_bases(rng, 2000, 0.41))
         lengths.append(end + 2000)
-    return Sequences(names, np.concatenate(pieces), offsets_of(lengths)), transcripts
+    genome = Sequences(names, np.concatenate(pieces), offsets_of(lengths))
+    return genome, _with_cds(genome, transcripts, start_sites)

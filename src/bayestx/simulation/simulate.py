@@ -11,7 +11,7 @@ import numpy as np
 from bayestx.core.arrays import Bytes, Float64s
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
-from bayestx.core.sequence import N, reverse_complement
+from bayestx.core.sequence import N
 from bayestx.core.threads import thread_count
 from bayestx.formats.alignments.reference_names import check_shared_names
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
@@ -42,7 +42,11 @@ def _read_reference(genome: Path, annotation: Path) -> tuple[Sequences, list[Tra
     sequences = read_fasta(genome)
     lengths = dict(zip(sequences.names, sequences.lengths.tolist(), strict=True))
     check_shared_names(annotation, dict.fromkeys(t.chrom for t in transcripts), genome, lengths)
-    kept = [replace(t, attributes={}) for t in transcripts if t.chrom in lengths]
+    kept = [
+        replace(t, attributes={"gene_name": t.gene_name} if t.gene_name else {})
+        for t in transcripts
+        if t.chrom in lengths
+    ]
     if left_out := len(transcripts) - len(kept):
         log.warning("left out %d transcripts on sequences that %s lacks", left_out, genome)
     for transcript in kept:
@@ -62,9 +66,9 @@ def _write_reference(
     unknown = []
 
     def record(transcript: Transcript) -> tuple[str, Bytes]:
-        bases = np.concatenate([chromosomes[transcript.chrom][a:b] for a, b in transcript.exons])
+        bases = transcript.spliced(lambda chrom, start, end: chromosomes[chrom][start:end])
         unknown.append(np.count_nonzero(bases == N) / len(bases))
-        return transcript.name, reverse_complement(bases) if transcript.strand == "-" else bases
+        return transcript.name, bases
 
     write_fasta(folder / "genome.fa", chromosomes.items())
     write_fasta(folder / "transcripts.fa", map(record, transcripts))

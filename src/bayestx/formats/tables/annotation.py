@@ -1,4 +1,4 @@
-"""Transcript annotations: GTF and GFF3 in, GTF out."""
+"""Transcript annotations: GTF and GFF3 in, GTF out. gffread is the model for what is read."""
 
 import logging
 import re
@@ -6,23 +6,37 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from bayestx.core.errors import DataError
 from bayestx.formats.streams import text_lines
+from bayestx.formats.tables.transcript import Interval, merged, stretch_of, total_length
+from bayestx.formats.tables.transcript import Transcript as Transcript
 
 log = logging.getLogger("bayestx")
 
-Interval = tuple[int, int]
-
 MAX_COORDINATE = 1 << 40  # a hundred times the longest known chromosome
 STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
-EXON_KINDS = {"exon", "noncoding_exon", "pseudogenic_exon"}
-# These make up a transcript that has no exon lines.
-PART_KINDS = {"cds", "stop_codon", "utr", "5utr", "3utr", "five_prime_utr", "three_prime_utr"}
-TRANSCRIPT_KINDS = {"transcript", "mrna"}
-USED_KINDS = EXON_KINDS | PART_KINDS | TRANSCRIPT_KINDS
+PHASES = {"1": 1, "2": 2}
+
+# What a line is to us, by its third column.
+EXON, CDS, START_CODON, STOP_CODON, UTR, TRANSCRIPT, GENE, PROTEIN, OTHER = range(9)
+ROLE_PATTERNS = {
+    EXON: r"(\w+_)?exon",
+    CDS: "cds",
+    START_CODON: "start_codon",
+    STOP_CODON: "stop_codon",
+    UTR: r".*utr",
+    TRANSCRIPT: r".*(rna|transcript)",
+    GENE: r".*gene",
+    PROTEIN: "protein|polypeptide",
+}
+# GENCODE and Ensembl, FlyBase, StringTie, RefSeq.
+GENE_NAME_KEYS = ("gene_name", "gene_symbol", "ref_gene_name", "gene")
+
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+))')
 # The key comes before the look-behind because a pattern that begins with a literal is far faster.
 GTF_TRANSCRIPT, GTF_GENE = (
@@ -31,46 +45,38 @@ GTF_TRANSCRIPT, GTF_GENE = (
 )
 GFF3_START = re.compile(r'[^\s=;"]+=')
 GFF3_ID, GFF3_PARENT = (re.compile(rf"{key}(?<![^\s;]{key})=([^;]*)") for key in ("ID", "Parent"))
-GFF3_ID_PREFIX = re.compile(r"^(gene|transcript|rna)[:-]")
+# Ensembl and WormBase, then RefSeq.
+GFF3_ID_PREFIX = re.compile(r"^((?i:gene|pseudogene|transcript|m?rna|cds):|(gene|rna|cds)-)")
 GTF_ESCAPES = {ord(character): f"%{ord(character):02X}" for character in '"\t\r\n'}
+NEEDS_ESCAPE = re.compile('["\t\r\n]')
 
 
-@dataclass(frozen=True)
-class Transcript:
-    """`exons` are 0-based, half-open and ascending. `strand` is `+`, `-` or `.`."""
+class _Owner(NamedTuple):
+    """What tells one transcript's lines from another's. In GFF3, `gene` is None."""
 
-    name: str
-    gene: str
     chrom: str
     strand: str
-    exons: tuple[Interval, ...]
-    attributes: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def start(self) -> int:
-        return self.exons[0][0]
-
-    @property
-    def end(self) -> int:
-        return self.exons[-1][1]
-
-    @property
-    def length(self) -> int:
-        return sum(end - start for start, end in self.exons)
-
-    @property
-    def introns(self) -> tuple[Interval, ...]:
-        return tuple((a[1], b[0]) for a, b in zip(self.exons, self.exons[1:], strict=False))
+    identifier: str
+    gene: str | None
 
 
-@dataclass
+@dataclass(slots=True)
 class _Draft:
     """The lines of one transcript, which may be anywhere in the file."""
 
     attributes: str = ""
-    exons: list[Interval] = field(default_factory=list)
-    parts: list[Interval] = field(default_factory=list)
     span: Interval | None = None
+    pieces: dict[int, list[Interval]] = field(default_factory=lambda: defaultdict(list))
+    phases: dict[Interval, int] = field(default_factory=dict)  # of the CDS lines where it is not 0
+    has_own_line: bool = False  # one that names no other parent
+
+
+class _Roles(dict[str, int]):
+    def __missing__(self, kind: str) -> int:
+        name = kind.strip().lower()
+        fitting = (role for role, pattern in ROLE_PATTERNS.items() if re.fullmatch(pattern, name))
+        self[kind] = next(fitting, OTHER)
+        return self[kind]
 
 
 def is_annotation(head: Sequence[str]) -> bool:
@@ -84,67 +90,211 @@ def is_annotation(head: Sequence[str]) -> bool:
 
 def _features(
     path: Path, lines: Iterable[str]
-) -> Iterator[tuple[int, str, str, Interval, str, str]]:
-    """Each feature's line number, chromosome, kind, interval, strand and attribute text."""
+) -> Iterator[tuple[int, str, int, Interval, str, str, str]]:
+    """Each feature's line number, chromosome, role, interval, strand, phase and attribute text."""
+    roles = _Roles()
     for number, line in enumerate(lines, 1):
-        if line.startswith(("##FASTA", ">")) and number > 1:
-            return
-        if line.startswith(("#", "track ", "browser ")) or line.isspace() or not line:
-            continue
-        cells = line.rstrip().split("\t", 8)
+        if line.startswith(("#", ">", "track ", "browser ")) or line.isspace() or not line:
+            if line.startswith(("##FASTA", ">")) and number > 1:
+                return
+            if not line.startswith(">"):
+                continue
+        cells = line.split("\t", 8)
         if len(cells) < 8:
-            cells = line.rstrip().split(None, 8)
+            cells = line.split(None, 8)
         try:
-            start, end, strand = int(cells[3]), int(cells[4]), STRANDS[cells[6].strip()]
+            start, end = int(cells[3]), int(cells[4])
+            strand = STRANDS[cells[6].strip()]
         except (IndexError, KeyError, ValueError):
             raise DataError(
                 f"{path}, line {number}: {line.strip()[:60]!r} is not GTF or GFF3; give nine "
                 "columns, with whole numbers in the fourth and fifth and a strand in the seventh"
             ) from None
-        kind = cells[2].strip().lower()
-        if not 1 <= start <= end <= MAX_COORDINATE and kind in USED_KINDS:
+        role = roles[cells[2]]
+        if not 1 <= start <= end <= MAX_COORDINATE and role <= TRANSCRIPT:
             raise DataError(
-                f"{path}, line {number}: {kind} from {start} to {end}; "
+                f"{path}, line {number}: {cells[2].strip()} from {start} to {end}; "
                 "coordinates count from 1, and the start must not exceed the end"
             )
-        text = cells[8].strip() if len(cells) > 8 else ""
+        phase, text = (cells[7], cells[8].strip()) if len(cells) > 8 else ("", "")
         if text.startswith('"') and text.endswith('"'):  # a spreadsheet quoted the column
             text = text[1:-1].replace('""', '"')
-        if not line.endswith("\n") and text.count('"') % 2:
+        if line[-1] != "\n" and text.count('"') % 2:
             raise DataError(f"{path}, line {number}: the file is cut short; copy it again")
-        yield number, sys.intern(cells[0].strip()), kind, (start - 1, end), strand, text
+        yield number, cells[0], role, (start - 1, end), strand, phase, text
 
 
 def _attributes(text: str) -> dict[str, str]:
+    intern = sys.intern
     if GFF3_START.match(text):
         items = (item.partition("=") for item in text.split(";"))
-        pairs = [(key.strip(), unquote(value.strip())) for key, _, value in items if value]
-    else:
-        pairs = [(key, quoted or bare) for key, quoted, bare in GTF_ATTRIBUTE.findall(text)]
-    return {sys.intern(key): sys.intern(value) for key, value in pairs}
+        return {intern(k.strip()): intern(unquote(v.strip())) for k, _, v in items if v}
+    return {intern(k): intern(quoted or bare) for k, quoted, bare in GTF_ATTRIBUTE.findall(text)}
 
 
-def _gtf_value(pattern: re.Pattern[str], text: str) -> str:
+def _gtf_identifiers(text: str) -> tuple[str, str, str | None]:
+    """The transcript, the gene, and the start of `text` that settles both, if one does."""
+    transcript = GTF_TRANSCRIPT.search(text)
+    gene = GTF_GENE.search(text)
+    name = (transcript[1] or transcript[2] or "") if transcript else ""
+    gene_name = (gene[1] or gene[2] or "") if gene else ""
+    if not (transcript and gene):
+        return name, gene_name, None
+    end = max(transcript.end(), gene.end())
+    return name, gene_name, text[: end + 1] if end < len(text) else None
+
+
+def _gff3_values(pattern: re.Pattern[str], text: str) -> list[str]:
     match = pattern.search(text)
-    return (match[1] or match[2] or "") if match else ""
+    names = (name.strip() for name in match[1].split(",")) if match else ()
+    return [unquote(name) for name in names if name]
 
 
-def _merged(intervals: list[Interval]) -> tuple[Interval, ...]:
-    merged: list[Interval] = []
-    for start, end in sorted(intervals):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
+class _Collector:
+    """Sorts the lines of a file by the transcript that they belong to."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.drafts: dict[_Owner, _Draft] = defaultdict(_Draft)
+        self.gene_lines: dict[str, str] = {}  # a GTF's attribute text, by gene_id
+        self.features: dict[str, tuple[int, str]] = {}  # a GFF3's role and attribute text, by ID
+
+    def read(self, lines: Iterable[str]) -> None:
+        # Most lines begin as the one before does, which spares a search for their identifiers.
+        last_start: str | None = None
+        last_place = ("", "")
+        drafts: list[_Draft] = []
+        for number, chrom, role, interval, strand, phase, text in _features(self.path, lines):
+            if role < TRANSCRIPT and last_start and text.startswith(last_start):
+                is_new = (chrom, strand) != last_place
+            else:
+                is_new = True
+            if is_new:
+                if GFF3_START.match(text):
+                    names, gene, last_start = self._gff3_owners(role, text), None, None
+                else:
+                    names, gene, last_start = self._gtf_owners(role, text)
+                if role == EXON and not names:
+                    raise DataError(
+                        f"{self.path}, line {number}: the exon belongs to no transcript; "
+                        "give it a transcript_id (GTF) or a Parent (GFF3)"
+                    )
+                last_place = (chrom, strand)
+                chrom = sys.intern(chrom.strip())
+                drafts = [self.drafts[_Owner(chrom, strand, name, gene)] for name in names]
+                for draft in drafts:
+                    draft.has_own_line |= len(names) == 1
+                    if role == TRANSCRIPT:
+                        draft.span = interval
+                    if role == TRANSCRIPT or not draft.attributes:
+                        draft.attributes = text
+            if role < TRANSCRIPT:
+                for draft in drafts:
+                    draft.pieces[role].append(interval)
+                    if role == CDS and phase in PHASES:
+                        draft.phases[interval] = PHASES[phase]
+
+    def _gtf_owners(self, role: int, text: str) -> tuple[list[str], str, str | None]:
+        name, gene, start = _gtf_identifiers(text)
+        if role == GENE:
+            self.gene_lines[gene] = text
+        if role > TRANSCRIPT:
+            return [], gene, None
+        if name:
+            return [name], gene, start
+        # A bacterial gene is often no more than its CDS.
+        return [gene] if gene and role != EXON else [], gene, None
+
+    def _gff3_owners(self, role: int, text: str) -> list[str]:
+        if role < TRANSCRIPT and (parents := _gff3_values(GFF3_PARENT, text)):
+            return parents
+        match = GFF3_ID.search(text)
+        identifier = unquote(match[1].strip()) if match else ""
+        if not identifier:
+            return []
+        if identifier.startswith("gene:"):  # Ensembl has typed genes as RNA and as transcripts
+            role = GENE
+        self.features[identifier] = role, text
+        return [identifier] if role in (CDS, TRANSCRIPT) else []
+
+    def transcripts(self) -> list[Transcript]:
+        with_pieces = {owner.identifier for owner, draft in self.drafts.items() if draft.pieces}
+        transcripts = []
+        overlapping = []
+        for owner, draft in self.drafts.items():
+            if not draft.pieces and owner.identifier in with_pieces:
+                continue  # its exons are on the other strand
+            role = self.features.get(owner.identifier, (OTHER, ""))[0]
+            # TAIR gives each CDS the protein as a second parent.
+            if role == PROTEIN or not (draft.has_own_line or EXON in draft.pieces):
+                continue
+            pieces = draft.pieces
+            exons = merged(pieces.get(EXON) or _parts(draft))
+            if not exons:
+                continue
+            name, gene, attributes = self._describe(owner, draft)
+            coding = _coding_part(draft, owner.strand)
+            transcripts.append(
+                Transcript(name, gene, owner.chrom, owner.strand, exons, attributes, *coding)
+            )
+            if len(exons) < len(listed := pieces.get(EXON, ())):
+                if total_length(exons) < total_length(set(listed)):
+                    overlapping.append(name)
+        if overlapping:
+            log.warning(
+                "%s: overlapping exons were joined in %d transcripts, such as %s",
+                *(self.path, len(overlapping), overlapping[0]),
+            )
+        return transcripts
+
+    def _describe(self, owner: _Owner, draft: _Draft) -> tuple[str, str, dict[str, str]]:
+        """The transcript's name, gene and attributes, as the same source's GTF would give them."""
+        if owner.gene is None:
+            role, text = self.features.get(owner.identifier, (OTHER, ""))
+            own = _attributes(text)
+            parent = own.get("Parent", "").partition(",")[0]
+            of_gene = own if role == GENE else _attributes(self.features.get(parent, (0, ""))[1])
+            name = own.get("transcript_id") or GFF3_ID_PREFIX.sub("", owner.identifier)
+            gene = own.get("gene_id") or of_gene.get("gene_id") or GFF3_ID_PREFIX.sub("", parent)
+            gene = gene or own.get("geneID") or name
+            # WormBase calls it the locus.
+            gene_name = _gene_name(own) or _gene_name(of_gene) or of_gene.get("locus")
+            gene_name = gene_name or of_gene.get("Name")
         else:
-            merged.append((start, end))
-    return tuple(merged)
+            own = _attributes(draft.attributes)
+            name = owner.identifier
+            gene = owner.gene or name
+            gene_name = _gene_name(own) or _gene_name(_attributes(self.gene_lines.get(gene, "")))
+        for key in [k for k in own if k.startswith("exon_") or k in ("gene_id", "transcript_id")]:
+            del own[key]
+        if gene_name:
+            own["gene_name"] = gene_name
+        return name, gene, own
 
 
-def _gff3_names(identifier: str, own: dict[str, str], features: dict[str, str]) -> tuple[str, str]:
-    """The transcript's and gene's names as the same source's GTF would give them."""
-    name = own.get("transcript_id") or GFF3_ID_PREFIX.sub("", identifier)
-    parent = own.get("Parent", "").partition(",")[0]
-    gene = own.get("gene_id") or _attributes(features.get(parent, "")).get("gene_id")
-    return name, gene or GFF3_ID_PREFIX.sub("", parent) or own.get("geneID") or name
+def _gene_name(attributes: dict[str, str]) -> str | None:
+    for key in GENE_NAME_KEYS:
+        if attributes.get(key):
+            return attributes[key]
+    return None
+
+
+def _parts(draft: _Draft) -> list[Interval]:
+    """What makes up a transcript that has no exon lines."""
+    parts = [part for role in (CDS, STOP_CODON, UTR) for part in draft.pieces.get(role, ())]
+    return parts or ([draft.span] if draft.span else [])
+
+
+def _coding_part(draft: _Draft, strand: str) -> tuple[tuple[Interval, ...], bool, bool]:
+    """The last three fields of a `Transcript`."""
+    pieces = draft.pieces
+    if CDS not in pieces:
+        return (), False, False
+    cds = merged(pieces[CDS] + pieces.get(STOP_CODON, []))
+    first = max(pieces[CDS]) if strand == "-" else min(pieces[CDS])
+    if phase := draft.phases.get(first):
+        cds = stretch_of(cds, strand, phase, total_length(cds))
+    return cds, START_CODON in pieces, STOP_CODON in pieces
 
 
 def _with_unique_names(path: Path, transcripts: list[Transcript]) -> list[Transcript]:
@@ -171,61 +321,9 @@ def _with_unique_names(path: Path, transcripts: list[Transcript]) -> list[Transc
 
 def parse_annotation(path: Path, lines: Iterable[str]) -> list[Transcript]:
     """`read_annotation`, for a file that is already open."""
-    # Keyed by chromosome, strand, identifier and gene; in GFF3 the gene is None until the end.
-    drafts: dict[tuple[str, str, str, str | None], _Draft] = defaultdict(_Draft)
-    features: dict[str, str] = {}
-    for number, chrom, kind, interval, strand, text in _features(path, lines):
-        is_piece = kind in EXON_KINDS or kind in PART_KINDS
-        gene: str | None = None
-        if not GFF3_START.match(text):
-            if not is_piece and kind not in TRANSCRIPT_KINDS:
-                continue
-            owners, gene = [_gtf_value(GTF_TRANSCRIPT, text)], _gtf_value(GTF_GENE, text)
-        elif is_piece:
-            parents = GFF3_PARENT.search(text)
-            owners = [unquote(name.strip()) for name in (parents[1] if parents else "").split(",")]
-        else:
-            identifier = GFF3_ID.search(text)
-            owners = [unquote(identifier[1].strip()) if identifier else ""]
-            features[owners[0]] = text
-            if kind not in TRANSCRIPT_KINDS:
-                continue
-        if kind in EXON_KINDS and not all(owners):
-            raise DataError(
-                f"{path}, line {number}: the exon belongs to no transcript; "
-                "give it a transcript_id (GTF) or a Parent (GFF3)"
-            )
-        for owner in filter(None, owners):
-            draft = drafts[chrom, strand, owner, gene]
-            if is_piece:
-                (draft.exons if kind in EXON_KINDS else draft.parts).append(interval)
-                draft.attributes = draft.attributes or text
-            else:
-                draft.span, draft.attributes = interval, text
-    with_pieces = {key[2] for key, draft in drafts.items() if draft.exons or draft.parts}
-    transcripts, overlapping = [], []
-    for (chrom, strand, name, gene), draft in drafts.items():
-        pieces = draft.exons or draft.parts
-        if not pieces and draft.span and name not in with_pieces:
-            pieces = [draft.span]
-        if not pieces:
-            continue
-        attributes = _attributes(draft.attributes if gene is not None else features.get(name, ""))
-        if gene is None:
-            name, gene = _gff3_names(name, attributes, features)
-        kept = {
-            key: value
-            for key, value in attributes.items()
-            if key not in ("gene_id", "transcript_id") and not key.startswith("exon_")
-        }
-        transcripts.append(Transcript(name, gene or name, chrom, strand, _merged(pieces), kept))
-        if transcripts[-1].length < sum(end - start for start, end in set(draft.exons)):
-            overlapping.append(name)
-    if overlapping:
-        log.warning(
-            "%s: overlapping exons were joined in %d transcripts, such as %s",
-            *(path, len(overlapping), overlapping[0]),
-        )
+    collector = _Collector(path)
+    collector.read(lines)
+    transcripts = collector.transcripts()
     transcripts.sort(key=lambda t: (t.chrom, t.start, t.end, t.name, t.strand, t.gene))
     return _with_unique_names(path, transcripts)
 
@@ -235,14 +333,60 @@ def read_annotation(path: Path) -> list[Transcript]:
     return parse_annotation(path, text_lines(path))
 
 
+def _coding_features(t: Transcript) -> Iterator[tuple[str, tuple[Interval, ...]]]:
+    """In GTF the stop codon lies outside the CDS."""
+    length = total_length(t.cds)
+    yield "CDS", stretch_of(t.cds, t.strand, 0, length - 3) if t.has_stop_codon else t.cds
+    if t.has_start_codon:
+        yield "start_codon", stretch_of(t.cds, t.strand, 0, 3)
+    if t.has_stop_codon:
+        yield "stop_codon", stretch_of(t.cds, t.strand, length - 3, length)
+
+
+def _gtf_lines(t: Transcript) -> list[tuple[int, str]]:
+    """Each line with its start."""
+    attributes = {"gene_id": t.gene, "transcript_id": t.name, **t.attributes}
+    if NEEDS_ESCAPE.search("".join(map(str, attributes.values()))):
+        attributes = {key: str(value).translate(GTF_ESCAPES) for key, value in attributes.items()}
+    text = " ".join([f'{key} "{value}";' for key, value in attributes.items()])
+    source = f"{t.chrom}\tbayestx\t"
+    rest = f"\t.\t{t.strand}\t.\t{text}\n"
+    lines = [(t.start, f"{source}transcript\t{t.start + 1}\t{t.end}{rest}")]
+    lines += [(start, f"{source}exon\t{start + 1}\t{end}{rest}") for start, end in t.exons]
+    if t.cds:
+        for kind, parts in _coding_features(t):
+            phase = 0
+            for start, end in reversed(parts) if t.strand == "-" else parts:
+                columns = f"{kind}\t{start + 1}\t{end}\t.\t{t.strand}\t{phase}"
+                lines.append((start, f"{source}{columns}\t{text}\n"))
+                phase = (phase + start - end) % 3
+    return lines
+
+
 def write_gtf(path: Path, transcripts: Iterable[Transcript]) -> None:
-    """A transcript line and its exon lines for each, all with the transcript's attributes."""
+    """A transcript line for each, and lines for its exons and CDS, all with its attributes.
+
+    Lines are in order of position, as tabix and IGV need, so overlapping transcripts interleave.
+    Chromosomes keep the order in which they first come.
+    """
+    by_chrom: dict[str, list[Transcript]] = defaultdict(list)
+    for transcript in transcripts:
+        by_chrom[transcript.chrom].append(transcript)
     with open(path, "w", encoding="utf-8", newline="\n") as out:
-        for t in transcripts:
-            attributes = {"gene_id": t.gene, "transcript_id": t.name, **t.attributes}
-            text = " ".join(
-                f'{k} "{str(v).translate(GTF_ESCAPES)}";' for k, v in attributes.items()
-            )
-            rest = f"\t.\t{t.strand}\t.\t{text}\n"
-            out.write(f"{t.chrom}\tbayestx\ttranscript\t{t.start + 1}\t{t.end}{rest}")
-            out.writelines(f"{t.chrom}\tbayestx\texon\t{a + 1}\t{b}{rest}" for a, b in t.exons)
+        for members in by_chrom.values():
+            for locus in _overlapping_runs(members):
+                lines = [line for transcript in locus for line in _gtf_lines(transcript)]
+                lines.sort(key=itemgetter(0))
+                out.write("".join(map(itemgetter(1), lines)))
+
+
+def _overlapping_runs(transcripts: Iterable[Transcript]) -> Iterator[list[Transcript]]:
+    run: list[Transcript] = []
+    reach = 0
+    for transcript in sorted(transcripts, key=lambda t: t.start):
+        if run and transcript.start >= reach:
+            yield run
+            run = []
+        run.append(transcript)
+        reach = max(reach, transcript.end, transcript.cds[-1][1] if transcript.cds else 0)
+    yield run
