@@ -1,54 +1,88 @@
-"""Fitting the confidence map's network to labelled chains."""
+"""Fitting the confidence's network to labelled chains."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from bayestx.assembly.confidence.network import Network
 
-UNITS = 12
-DECAY = 15.0  # the precision of each weight's normal prior, on standardised features
-ITERATIONS = 400
-MEMBERS = 3  # networks fitted from different starts, which differ most where no simulation went
-RANGE_PERCENTILES = (0.1, 99.9)
+UNITS = 24
+MEMBERS = 4  # networks fitted from different starts, which differ most where no data went
+STEPS = 2500
+BATCH = 512
+RATE = 0.01
+DECAY = 3e-4  # of each weight, beside the mean loss
+DROPOUT = 0.1  # of the features, so that no one of them is trusted alone
+RANGE_PERCENTILES = (0.05, 99.95)
 
 
-def fit_network(table, correct, units=UNITS, decay=DECAY, iterations=ITERATIONS, seed=1):
-    low, high = np.percentile(table, RANGE_PERCENTILES, axis=0)
-    table = table.clip(low, high)
-    centre, spread = table.mean(axis=0), table.std(axis=0) + 1e-3
-    x, width = (table - centre) / spread, table.shape[1]
+class Examples(NamedTuple):
+    table: np.ndarray  # [chains, features]
+    labels: np.ndarray
+    weights: np.ndarray
+    # The chance that a real chain is labelled right: under one where an annotation may lack it.
+    completeness: np.ndarray
 
-    def unpack(flat):
-        hidden, hidden_bias, output, linear, bias = np.split(
-            flat, np.cumsum([width * units, units, units, width])
+
+def _gradients(parameters, x, labels, completeness):
+    hidden, hidden_bias, output, linear, bias = parameters
+    units = np.maximum(x @ hidden + hidden_bias, 0)
+    real = expit(units @ output + x @ linear + bias)
+    # A chain labelled wrong may be real and unannotated (Elkan and Noto 2008).
+    target = np.where(labels, 1, real * (1 - completeness) / (1 - real * completeness + 1e-7))
+    error = ((real - target) / len(x)).astype(np.float32)
+    back = error[:, None] * output * (units > 0)
+    return [
+        x.T @ back + DECAY * hidden,
+        back.sum(axis=0),
+        error @ units + DECAY * output,
+        error @ x + DECAY * linear,
+        error.sum(keepdims=True),
+    ]
+
+
+def _fit_member(x, examples, seed):
+    """Adam (Kingma and Ba 2015), on batches drawn by weight."""
+    rng = np.random.default_rng(seed)
+    width = x.shape[1]
+    parameters = [
+        rng.normal(0, width**-0.5, (width, UNITS)),
+        np.zeros(UNITS),
+        rng.normal(0, 0.1, UNITS),
+        np.zeros(width),
+        np.full(1, -2.0),
+    ]
+    parameters = [values.astype(np.float32) for values in parameters]
+    moments = [np.zeros((2, *values.shape), np.float32) for values in parameters]
+    draws = rng.choice(len(x), (STEPS, BATCH), p=examples.weights / examples.weights.sum())
+    masks = (rng.random((16 * BATCH, width)) > DROPOUT) / np.float32(1 - DROPOUT)
+    for step, rows in enumerate(draws, 1):
+        batch = x[rows] * masks[rng.integers(15 * BATCH) :][:BATCH]
+        gradients = _gradients(
+            parameters, batch, examples.labels[rows], examples.completeness[rows]
         )
-        return hidden.reshape(width, units), hidden_bias, output, linear, bias
-
-    def loss(flat):
-        hidden, hidden_bias, output, linear, bias = unpack(flat)
-        bent = np.tanh(x @ hidden + hidden_bias)
-        odds = bent @ output + x @ linear + bias
-        error = expit(odds) - correct
-        back = error[:, None] * output * (1 - bent * bent)
-        parts = (x.T @ back, back.sum(axis=0), error @ bent, error @ x, error.sum())
-        value = (np.logaddexp(0, odds) - correct * odds).sum() + 0.5 * decay * flat[:-1] @ flat[:-1]
-        return value, np.concatenate([np.ravel(p) for p in parts]) + decay * np.append(flat[:-1], 0)
-
-    start = np.random.default_rng(seed).normal(0, 0.1, (width + 2) * units + width + 1)
-    best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": iterations}).x
-    hidden, hidden_bias, output, linear, bias = unpack(best)
-    hidden, linear = hidden / spread[:, None], linear / spread
-    hidden_bias, bias = hidden_bias - centre @ hidden, bias - centre @ linear
-    return Network(low, high, hidden, hidden_bias, output, linear, bias)
+        rate = RATE * (1 - step / STEPS) * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
+        for values, (mean, square), gradient in zip(parameters, moments, gradients, strict=True):
+            mean += 0.1 * (gradient - mean)
+            square += 0.01 * (gradient * gradient - square)
+            values -= rate * mean / (np.sqrt(square) + 1e-7)
+    return parameters
 
 
-def averaged(networks):
-    """One wider network whose log odds are the mean of theirs."""
-    low, high, hidden, hidden_bias, output, linear, bias = zip(*networks, strict=True)
-    units = np.hstack(hidden), np.hstack(hidden_bias), np.hstack(output) / len(networks)
-    return Network(low[0], high[0], *units, np.mean(linear, axis=0), np.mean(bias, axis=0))
-
-
-def fit_ensemble(table, correct, **options):
-    return averaged([fit_network(table, correct, seed=s + 1, **options) for s in range(MEMBERS)])
+def fit_network(examples, members=MEMBERS):
+    """One wide network, whose log odds are the mean of its members'."""
+    low, high = np.percentile(examples.table[::7], RANGE_PERCENTILES, axis=0).astype(np.float32)
+    x = examples.table.clip(low, high)
+    centre = x.mean(axis=0, dtype=float).astype(np.float32)
+    # A rare feature is not blown up to the size of a common one.
+    spread = np.maximum(x.std(axis=0), (high - low) / 10) + np.float32(1e-4)
+    x -= centre
+    x /= spread
+    fits = [_fit_member(x, examples, seed) for seed in range(members)]
+    hidden, hidden_bias, output, linear, bias = zip(*fits, strict=True)
+    hidden = np.hstack(hidden) / spread[:, None]
+    linear = np.mean(linear, axis=0) / spread
+    hidden_bias = np.hstack(hidden_bias) - centre @ hidden
+    bias = np.mean(bias, axis=0) - centre @ linear
+    return Network(low, high, hidden, hidden_bias, np.hstack(output) / members, linear, bias)

@@ -1,87 +1,172 @@
-"""Refit the confidence map of `sample`'s default model, and write its weights into the package.
+"""Refit the networks that give the default model's confidence, and write them into the package.
 
-Each reference is simulated under every recipe of confidence_experiments.py. Simulations and graphs
-are kept in WORK and reused; delete the .graphs files after a change to buildgraph. Needs hisat2 and
-samtools for the guided map, and minimap2 for the de novo one.
+It also writes WORK/NETWORK.without.SOURCE.json for each source: a fit that never saw that source's
+reads or genes, with which held_out.py assembles. Simulations and graphs stay in WORK for reuse;
+delete its .graphs files after a change to buildgraph. De novo labels need minimap2.
 """
 
 import argparse
-import importlib
 import json
+import logging
+import pickle
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from confidence_de_novo import DE_NOVO_DECAY, narrow
-from confidence_experiments import RECIPES, Reference, make_experiment
-from confidence_network import fit_ensemble
+from confidence_labels import RIGHT, UNJUDGED, aligned_exons, exons_of, label
+from confidence_network import Examples, fit_network
+from confidence_sets import (
+    LONG_RECIPES,
+    RECIPES,
+    invented_experiments,
+    make_graphs,
+    real_experiments,
+    simulated_experiments,
+)
 
-from bayestx.assembly.confidence import network as confidence
-from bayestx.assembly.enumeration.stage import enumerate_candidates
+from bayestx import api
+from bayestx.assembly.confidence import network as stored
+from bayestx.assembly.confidence.table import feature_names, feature_table, network_name
 from bayestx.assembly.sampling.chains import infer_chains
 from bayestx.assembly.sampling.stage import problem_of
 from bayestx.formats.stored.candidates import CandidateReader
-from bayestx.formats.tables.annotation import read_annotation
-from bayestx.formats.tables.truth import read_truth
+
+NETWORKS = ("guided", "de_novo", "long")
+REAL_WEIGHT = 4.0  # of a real chain, beside a simulated one
+SMALL_SET = 6000  # chains; a real set with fewer weighs up to twice as much for each
+COMPLETENESS = 0.95  # of an annotation, for the chains that reads leave no doubt of
+DE_NOVO_FRAGMENTS = 700_000  # a simulation with more is left to the guided network
+LEAST_DE_NOVO_ODDS = -6.0  # aligning is slow, so only a share of the less likely is labelled
+UNLIKELY_SHARE = 0.25
 
 
-def labelled_chains(mode, work, reference, number):
-    front_end = importlib.import_module(f"confidence_{mode}")
-    folder, samples, guide = make_experiment(work, reference, number, front_end.REALIGN)
-    graphs, candidates = folder / f"{mode}.graphs", folder / f"{mode}.candidates"
+def labelled_chains(experiment, de_novo, work):
+    """For each network, the features, labels and weights of the experiment's chains."""
+    stem = work / f"{experiment.name}.{'de_novo' if de_novo else 'guided'}"
+    graphs, candidates = Path(f"{stem}.graphs"), Path(f"{stem}.candidates")
     if not graphs.exists():
-        front_end.make_graphs(samples, guide, graphs)
-    enumerate_candidates(graphs, candidates, threads=1)
-    tables, chains = [], []
+        make_graphs(experiment, de_novo, graphs)
+    api.enumerate_candidates(graphs, candidates, threads=1)
+    tables, chains, networks = [], [], []
     with CandidateReader(candidates) as reader:
         for problem in (problem_of(reader, record, seed=1) for record in reader):
-            if problem.paths.size > 1:
-                found = infer_chains(problem)
-                tables.append(confidence.feature_table(problem, found))
-                chains += [(problem.locus.graph, problem.paths.row(c)) for c in found.leaders]
-    truth = read_truth(folder / "truth.tsv")
-    counts = dict(zip(truth.transcripts, truth.total([s.name for s in samples]), strict=True))
-    expressed = [t for t in read_annotation(folder / "annotation.gtf") if counts.get(t.name)]
-    return np.concatenate(tables), front_end.label(folder, expressed, chains)
+            found = infer_chains(problem) if problem.paths.size > 1 else None
+            if found and len(leaders := found.moments.leaders):
+                tables += list(feature_table(problem, found))
+                chains += [(problem.locus.graph, problem.paths.row(c)) for c in leaders]
+                networks += [network_name(problem.locus.graph)] * len(leaders)
+    weights = np.ones(len(chains))
+    if de_novo:
+        unlikely = np.array([row[0] < LEAST_DE_NOVO_ODDS for row in tables])
+        lots = np.random.default_rng(1).random(len(chains))
+        weights[unlikely] = (lots[unlikely] < UNLIKELY_SHARE) / UNLIKELY_SHARE
+        aligned = [chain for chain, weight in zip(chains, weights, strict=True) if weight]
+        exons = iter(aligned_exons(aligned, experiment.genome, Path(f"{stem}.fa")))
+        placed = [next(exons) if weight else None for weight in weights]
+    else:
+        placed = [exons_of(*chain) for chain in chains]
+    labels = label(placed, experiment.true_transcripts(), experiment.is_complete)
+    judged = (labels != UNJUDGED) & (weights > 0)
+    if not experiment.truth:
+        weights *= REAL_WEIGHT * np.clip(SMALL_SET / judged.sum(), 1, 2)
+    completeness = np.full(len(labels), 1 if experiment.is_complete else COMPLETENESS, np.float32)
+    examples = {}
+    for network in set(networks):
+        rows = np.flatnonzero(judged & (np.array(networks) == network))
+        table = np.array([tables[row] for row in rows]).reshape(-1, len(feature_names(network)))
+        own = labels[rows] == RIGHT, experiment.weight * weights[rows], completeness[rows]
+        examples[network] = Examples(table.astype(np.float32), *own)
+    return examples
+
+
+def examples_of(experiment, de_novo, work, reuse):
+    saved = work / f"{experiment.name}.{'de_novo' if de_novo else 'guided'}.examples"
+    if not (reuse and saved.exists()):
+        saved.write_bytes(pickle.dumps(labelled_chains(experiment, de_novo, work)))
+    return pickle.loads(saved.read_bytes())
+
+
+def serves(experiment, network):
+    if network != "de_novo":
+        return experiment.has_long_reads == (network == "long")
+    if experiment.has_long_reads or experiment.guide or not experiment.genome:
+        return False
+    if experiment.truth:
+        return experiment.uses_genome and experiment.fragments <= DE_NOVO_FRAGMENTS
+    return experiment.uses_genome
+
+
+def joined(examples):
+    return Examples(*map(np.concatenate, zip(*examples, strict=True)))
+
+
+def write_network(network, name, path):
+    rounded = np.vectorize(lambda value: float(f"{value:.5g}"))
+    weights = {field: rounded(values).tolist() for field, values in network._asdict().items()}
+    weights["features"] = feature_names(name)
+    path.write_text(json.dumps(weights, separators=(",", ":")) + "\n")
 
 
 def calibration_error(chance, correct):
     shown = chance >= 0.05
     bins = np.minimum(10 * chance[shown], 9).astype(int)
-    return np.abs(np.bincount(bins, (chance - correct)[shown])).sum() / shown.sum()
+    return np.abs(np.bincount(bins, (chance - correct)[shown])).sum() / max(shown.sum(), 1)
+
+
+def fit_and_check(name, found, work, pool):
+    """`found` has each experiment with its examples."""
+    sources = [None, *dict.fromkeys(experiment.source for experiment, _ in found)]
+    training = (joined([own for e, own in found if e.source != source]) for source in sources)
+    for source, network in zip(sources, pool.map(fit_network, training), strict=True):
+        if source is None:
+            write_network(network, name, Path(stored.__file__).with_name(f"{name}.json"))
+            continue
+        write_network(network, name, work / f"{name}.without.{source}.json")
+        for experiment, own in found:
+            if experiment.source == source:
+                error = calibration_error(stored.confidence_of(network, own.table), own.labels)
+                print(name, experiment.name, len(own.labels), own.labels.sum(), f"{error:.3f}")
+
+
+def list_experiments(args):
+    experiments = []
+    for folder in args.real + args.complete:
+        experiments += real_experiments(folder, args.work, folder in args.complete)
+    count = len(RECIPES) + len(LONG_RECIPES)
+    for at, reference in enumerate(args.reference):
+        # The first reference meets every recipe, and the others every second one.
+        numbers = range(count) if at == 0 else range(at % 2, count, 2)
+        experiments += simulated_experiments(reference, args.work, numbers)
+    return [*experiments, *invented_experiments(args.work)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("mode", choices=("guided", "de_novo"))
     parser.add_argument("work", type=Path, metavar="WORK")
-    parser.add_argument(
-        "--reference",
-        nargs="+",
-        action="append",
-        required=True,
-        type=Path,
-        metavar="FILE",
-        help="an annotation, and its genome if there is one; repeat for each species",
-    )
+    for flag, text in (
+        ("--real", "folders with samples.csv, annotation.gtf.gz and perhaps genome.fa.gz"),
+        ("--complete", "the same, where the annotation is the whole truth, as for spike-ins"),
+        ("--reference", "folders or annotations whose genes are simulated"),
+    ):
+        parser.add_argument(flag, type=Path, nargs="+", default=[], metavar="PATH", help=text)
+    parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=NETWORKS)
+    parser.add_argument("--reuse", action="store_true", help="the last run's features and labels")
     args = parser.parse_args()
-    sets = {}
-    for files in args.reference:
-        reference = Reference(files[0], files[1] if files[1:] else None)
-        for number in range(len(RECIPES)):
-            part = narrow(args.work, reference, number) if args.mode == "de_novo" else reference
-            if part:
-                sets[reference.name, number] = labelled_chains(args.mode, args.work, part, number)
-    table, correct = (np.concatenate(column) for column in zip(*sets.values(), strict=True))
-    options = {"decay": DE_NOVO_DECAY} if args.mode == "de_novo" else {}
-    network = fit_ensemble(table, correct, **options)
-    print("reference\trecipe\tchains\tcorrect\tcalibration error (in sample)")
-    for key, (own, labels) in sets.items():
-        error = calibration_error(network.probability(own), labels)
-        print(*key, len(labels), labels.sum(), f"{error:.3f}", sep="\t")
-    weights = {name: np.round(values, 5).tolist() for name, values in network._asdict().items()}
-    weights["features"] = confidence.feature_names(args.mode == "guided")
-    target = Path(confidence.__file__).with_name(f"{args.mode}.json")
-    target.write_text(json.dumps(weights) + "\n")
+    logging.getLogger("bayestx").setLevel(logging.ERROR)
+    args.work.mkdir(parents=True, exist_ok=True)
+    experiments = list_experiments(args)
+    print("network, experiment, chains, right ones, calibration error when its source is left out")
+    with ProcessPoolExecutor() as pool:
+        for name in args.networks:
+            chosen = [experiment for experiment in experiments if serves(experiment, name)]
+            jobs = [
+                pool.submit(examples_of, each, name == "de_novo", args.work, args.reuse)
+                for each in chosen
+            ]
+            found = zip(chosen, (job.result() for job in jobs), strict=True)
+            fit_and_check(
+                name, [(e, own[name]) for e, own in found if name in own], args.work, pool
+            )
 
 
 if __name__ == "__main__":

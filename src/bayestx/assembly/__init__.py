@@ -12,3 +12,8 @@ MODELS = {
     "sparseiso": "bayestx.assembly.published.sparseiso",
     "intapt": "bayestx.assembly.published.intapt",
 }
+# Each module has a `find_candidates`.
+SEARCHES = {
+    "default": "bayestx.assembly.enumeration.search",
+    "bayesembler": "bayestx.assembly.published.all_paths",
+}

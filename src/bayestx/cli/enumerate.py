@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for one graph, besides its pre-mRNA (default: %(default)s)",
     )
+    options.add_search(parser)
     options.add_shard(parser, "graphs")
     options.add_common(parser)
 
@@ -27,6 +28,7 @@ def execute(args: argparse.Namespace) -> None:
         args.graphs,
         args.output,
         max_candidates=args.max_candidates,
+        search=args.search,
         shard=args.shard,
         threads=args.threads,
     )

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from bayestx.assembly import SEARCHES
+
 Number = TypeVar("Number", int, float)
 
 
@@ -74,6 +76,32 @@ def add_read_type(parser: argparse.ArgumentParser) -> None:
         choices=("auto", "short", "long"),
         default="auto",
         help="of the alignments; long is Nanopore or PacBio (default: auto, told for each file)",
+    )
+
+
+def add_search(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--search",
+        choices=SEARCHES,
+        default="default",
+        help="for candidates; bayesembler lists all paths, and prunes the weakest edges down to "
+        "the limit (default: %(default)s)",
+    )
+
+
+def add_reporting(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--min-confidence",
+        type=bounded(float, 0, 1),
+        metavar="P",
+        help="report just the transcripts at least this likely (default: those worth acting on, "
+        "and the best explanation of every expressed locus and well-covered intron)",
+    )
+    parser.add_argument(
+        "--prefix",
+        default="BTX",
+        metavar="TEXT",
+        help="of the assembled genes' and transcripts' names (default: %(default)s)",
     )
 
 

@@ -13,13 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_output(parser, "DIR", "the folder for the transcripts' table, GTF and FASTA")
     parser.add_argument("--model", choices=MODELS, default="default", help="default: %(default)s")
-    parser.add_argument(
-        "--min-confidence",
-        type=options.bounded(float, 0, 1),
-        default=0.5,
-        metavar="P",
-        help="report transcripts at least this likely (default: %(default)s)",
-    )
+    options.add_reporting(parser)
     options.add_shard(parser, "graphs")
     options.add_common(parser, seed=True)
 
@@ -32,6 +26,7 @@ def execute(args: argparse.Namespace) -> None:
         args.output,
         model=args.model,
         min_confidence=args.min_confidence,
+        prefix=args.prefix,
         seed=args.seed,
         shard=args.shard,
         threads=args.threads,

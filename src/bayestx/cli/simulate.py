@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("experiment")
     for flag, kind, default, metavar, text in (
         ("--pairs", bounded(int, 1, 999_999_999), 200_000, "N", "fragments in each sample"),
+        ("--long-reads", bounded(int, 0), 0, "N", "Nanopore-like reads in each sample, besides"),
         ("--replicates", bounded(int, 1), 3, "N", "samples in each of conditions A and B"),
         ("--changed", bounded(float, 0, 1), 0.15, "SHARE", "expressed transcripts that differ"),
         ("--read-length", bounded(int, 30, 500), 100, "N", "bases in a read"),
@@ -63,6 +64,7 @@ def execute(args: argparse.Namespace) -> None:
         bias=args.bias,
         clumping=args.clumping,
         single_end=args.single_end,
+        long_reads=args.long_reads,
         strandedness=args.strandedness,
         seed=args.seed,
         threads=args.threads,

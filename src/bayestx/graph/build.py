@@ -122,9 +122,9 @@ def _write(
             writer.write(frame)
         samples = account.facts["samples"]
         strandedness = [sample.get("strandedness", "unknown") for sample in samples]
-        writer.finish(
-            Record({"graphs": writer.count, "strandedness": strandedness}, account.arrays)
-        )
+        found = {"graphs": writer.count, "strandedness": strandedness}
+        found["has_long_reads"] = any("long_reads" in sample for sample in samples)
+        writer.finish(Record(found, account.arrays))
     for sample in samples:  # rounded only now, so that shards add up
         sample |= {key: round(sample[key]) for key in FRACTIONAL if key in sample}
     if writer.count:

@@ -60,7 +60,7 @@ def finish_graph(
         reads=collapsed.reads,
         classes=collapsed.classes,
         counts=collapsed.counts.astype(np.float32),
-        strays=np.zeros(samples, np.float32),
+        intronic=np.zeros(samples, np.float32),
         known=paths_from([_segments_in(starts, exons) for _, exons in known]),
         known_names=[transcript for transcript, _ in known],
         length_counts=collapsed.length_counts,

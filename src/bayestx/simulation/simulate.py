@@ -22,6 +22,7 @@ from bayestx.formats.tables.truth import Truth, write_truth
 from bayestx.simulation.expression import draw_expression
 from bayestx.simulation.genes import invent_genome
 from bayestx.simulation.library import build_library
+from bayestx.simulation.long_reads import write_long_reads
 from bayestx.simulation.sequencer import draw_run, write_bam, write_fastq
 
 DEFAULT_GENES = 200
@@ -90,6 +91,12 @@ def _write_sheets(folder: Path, samples: Sequence[str], mates: int) -> None:
         (folder / name).write_text("".join(",".join(row) + "\n" for row in rows))
 
 
+def _write_long_sheets(folder: Path, samples: Sequence[str]) -> None:
+    for sheet, kinds in ("long", [".long"]), ("hybrid", ["", ".long"]):
+        rows = (f"{name},{name}{kind}.bam,{name[0]}\n" for name in samples for kind in kinds)
+        (folder / f"{sheet}_alignments.csv").write_text("sample,bam,condition\n" + "".join(rows))
+
+
 def simulate(
     output: Path,
     *,
@@ -107,6 +114,7 @@ def simulate(
     bias: float = 1,
     clumping: float = 0,
     single_end: bool = False,
+    long_reads: int = 0,
     strandedness: str = "rf",
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
@@ -125,7 +133,7 @@ def simulate(
     if (
         min(pairs, replicates) < 1
         or read_length < 30
-        or min(noise, bias, clumping, fragment_sd) < 0
+        or min(noise, bias, clumping, fragment_sd, long_reads) < 0
     ):
         raise UsageError("give at least 1 pair, 1 replicate and 30 bases, and no negative option")
     threads = thread_count(threads)
@@ -163,9 +171,18 @@ def simulate(
 
         truth = Truth(names, gene_names, expression.log2fc, expression.exclusive, {})
         origins = {}
+        long_counts = {}
         for sample in (f"{condition}{i + 1}" for condition in "AB" for i in range(replicates)):
             rng = _generator(seed, "sample", sample)
-            counts = rng.multinomial(pairs, mixture.shares(expression.in_sample(rng, sample[0])))
+            molecules = expression.in_sample(rng, sample[0])
+            counts = rng.multinomial(pairs, mixture.shares(molecules))
+            if long_reads and molecules.any():
+                own = _generator(seed, "long reads", sample)
+                drawn = own.multinomial(long_reads, molecules / molecules.sum())
+                write_long_reads(
+                    folder / f"{sample}.long", own, sequences, transcripts, drawn, noise
+                )
+                long_counts[sample] = drawn.astype(np.float64)
             run = draw_run(rng, library, counts, mates, threads)
             for mate, name in enumerate(_fastq_names(sample, mates)):
                 write_fastq(folder / name, library, run, mate, threads)
@@ -177,6 +194,9 @@ def simulate(
             log.info("wrote sample %s", sample)
         write_truth(folder / "truth.tsv", truth)
         _write_sheets(folder, list(origins), mates)
+        if long_counts:
+            write_truth(folder / "long_truth.tsv", replace(truth, counts=long_counts))
+            _write_long_sheets(folder, list(long_counts))
         facts = {
             "genome_bases": len(sequences.bases),
             "genes": len(set(gene_names)),
@@ -191,6 +211,7 @@ def simulate(
             "bias": bias,
             "clumping": clumping,
             "seed": seed,
+            "long_reads": long_reads,
             "fragments": origins,
         }
         return write_summary(folder / SUMMARY_NAME, "simulate", facts)

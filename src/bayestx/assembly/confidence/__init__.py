@@ -1,4 +1,6 @@
-"""A chain's posterior and features go in, and a fitted chance that it is exactly right comes out.
+"""From a chain's posterior odds, and what else is known of it, to its confidence.
 
-Read `network` first.
+The posterior supposes that the graph is complete and the model true, and on real reads neither is.
+`table.py` gathers named features from the `*_features.py` files, and `network.py` maps them to a
+score that was fitted to say how often such a chain is right. Read `table.py` first.
 """

@@ -1,7 +1,6 @@
-"""From a chain's posterior probability to the chance that it is exactly right.
+"""The fitted map from a chain's features to its confidence.
 
-A small network, fitted by benchmarks/fit_confidence.py, corrects the log odds for what the model
-leaves out, above all a graph that lacks a junction.
+`benchmarks/fit_confidence.py` fits it on real and simulated reads, and writes the weights here.
 """
 
 import json
@@ -12,83 +11,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.confidence import chain_features, features, sequence_features
-from bayestx.assembly.model.chains import match_known
-from bayestx.assembly.model.posterior import Chains, Problem
-from bayestx.core.arrays import Float64s, offsets_of
-
-FEATURE_NAMES = (*chain_features.NAMES, *features.NAMES)
-
-
-def feature_names(guided: bool) -> tuple[str, ...]:
-    return (*FEATURE_NAMES, *(chain_features.CONTEXT_NAMES if guided else sequence_features.NAMES))
+from bayestx.core.arrays import Float32s, Float64s
+from bayestx.core.jit import jit
 
 
 class Network(NamedTuple):
-    """One hidden tanh layer beside a linear term, on features held to the range that it saw."""
+    """One hidden layer beside a linear term, on features held to the range that it saw."""
 
-    low: Float64s
-    high: Float64s
-    hidden: Float64s  # [features, units]
-    hidden_bias: Float64s
-    output: Float64s  # [units]
-    linear: Float64s  # [features]
-    bias: Float64s
-
-    def probability(self, table: Float64s) -> Float64s:
-        table = np.minimum(np.maximum(table, self.low), self.high)
-        bent = np.tanh(table @ self.hidden + self.hidden_bias) @ self.output
-        return 1 / (1 + np.exp(-(bent + table @ self.linear + self.bias)))
+    low: Float32s  # [features]
+    high: Float32s  # [features]
+    hidden: Float32s  # [features, units]
+    hidden_bias: Float32s  # [units]
+    output: Float32s  # [units]
+    linear: Float32s  # [features]
+    bias: Float32s  # [1]
 
 
-def stored_weights(guided: bool) -> dict[str, Any]:
-    stored = resources.files(__package__) / ("guided.json" if guided else "de_novo.json")
-    return dict(json.loads(stored.read_text()))
+@jit
+def confidence_of(network: Network, table: Float32s) -> Float64s:
+    """[chains], from their features [chains, features]."""
+    confidence = np.empty(len(table))
+    units = np.empty(len(network.output), np.float32)
+    for chain in range(len(table)):
+        odds = float(network.bias[0])
+        for unit in range(len(units)):
+            units[unit] = network.hidden_bias[unit]
+        for feature in range(table.shape[1]):
+            value = min(max(table[chain, feature], network.low[feature]), network.high[feature])
+            odds += value * network.linear[feature]
+            for unit in range(len(units)):
+                units[unit] += value * network.hidden[feature, unit]
+        for unit in range(len(units)):
+            odds += network.output[unit] * max(units[unit], 0.0)
+        confidence[chain] = 1 / (1 + math.exp(-odds))
+    return confidence
+
+
+def stored_weights(name: str) -> dict[str, Any]:
+    return dict(json.loads((resources.files(__package__) / f"{name}.json").read_text()))
 
 
 @cache
-def _network(guided: bool) -> Network:
-    weights = stored_weights(guided)
-    return Network(*(np.array(weights[name]) for name in Network._fields))
-
-
-def feature_table(problem: Problem, chains: Chains) -> Float64s:
-    """float64[chains, feature_names]."""
-    locus, paths, mix, leaders = problem.locus, problem.paths, chains.mix, chains.leaders
-    graph, topology, library = locus.graph, locus.topology, locus.library
-    stray, unexplained, misfit = chain_features.fit_at_mean(
-        topology, mix, chains.mean_abundance, locus.pooled
-    )
-    own = chain_features.posterior_features(
-        topology, mix, paths, leaders,
-        (chains.probability, chains.abundance, chains.fragments, chains.variance),
-        chains.model.depth_under(mix, leaders), match_known(locus, paths),
-        (graph.known.size > 0, unexplained, library.noise),
-    )  # fmt: skip
-    segments, edge_levels = features.describe_graph(
-        topology,
-        paths,
-        chains.mean_abundance,
-        locus.segment_density,
-        graph.steps,
-        locus.degrees,
-        stray,
-    )
-    along = features.path_features(
-        topology, paths, leaders, chains.abundance, segments, edge_levels, locus.edge_flow
-    )
-    if graph.guided:
-        steps = np.count_nonzero(graph.steps) / (1 + math.sqrt(locus.pooled.sum()) / 10)
-        rest = chain_features.context_features(
-            topology, paths, leaders, chains.probability, chains.fragments,
-            (library.dispersion, misfit, float(steps)),
-        )  # fmt: skip
-    else:
-        rest = sequence_features.sequence_features(
-            graph.sequence, offsets_of(graph.lengths), locus.degrees > 1, paths.take(leaders)
-        )
-    return np.concatenate((own, along, rest), axis=1)
-
-
-def calibrated_confidence(problem: Problem, chains: Chains) -> Float64s:
-    return _network(problem.locus.graph.guided).probability(feature_table(problem, chains))
+def stored_network(name: str) -> Network:
+    weights = stored_weights(name)
+    return Network(*(np.array(weights[field], np.float32) for field in Network._fields))

@@ -31,6 +31,7 @@ class Signposts(NamedTuple):
     neighbours: Int64s  # from `neighbours_of`
     best_edges: Int64s  # from `best_edges`
     ends: Int64s  # [segments, 2]: NO_END, BARE_END or SEEN_END
+    first_long_read: int  # from here on, a read may be a whole transcript
 
 
 @jit(internal=True)
@@ -211,6 +212,8 @@ def add_grafts(pool: Pool, graph: Topology, seeds: Int64s, posts: Signposts, lim
         if not is_fresh and limit <= no_member:
             continue
         before = pool.used[0]
+        if seed >= posts.first_long_read:
+            _offer(pool, graph, read)
         for member in range(no_member + 1):
             first, left_end, sign, met_left = _grow(
                 graph, posts, member, path, middle, LEFT, seed_sign

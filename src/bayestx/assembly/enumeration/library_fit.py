@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ import numpy as np
 from bayestx.assembly.enumeration.edits import best_edges
 from bayestx.assembly.model.library import CLUMPED_BASES, CLUMPED_SHARE, LibraryModel, gc_offset
 from bayestx.assembly.model.locus import Locus
-from bayestx.core.arrays import Float64s
+from bayestx.core.arrays import Float32s, Float64s, offsets_of
+from bayestx.core.linear import convolve, product, solve
 from bayestx.core.ragged import paths_from
 from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
@@ -23,6 +25,8 @@ ODD_LENGTHS = 0.01  # the share spread over all lengths: an odd one is unlikely,
 PILOT_GRAPHS = 300
 PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
 PILOT_LENGTH = 800
+PILOT_LONG_READS = 15
+USUAL_BREAKS = 2e-4  # a base
 DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to speak for it
 # The usual values count as this many genes, so that a tiny input cannot stray far from them.
 PRIOR_GENES = 10
@@ -32,7 +36,7 @@ USUAL_DISPERSION = 0.2  # real libraries measure from 0.1 to 0.35
 DISPERSION_RANGE = (0.01, 0.5)
 BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
 FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
-MIN_ROOM = 30  # in a shorter segment, single bases' priming bias outweighs all else
+MIN_EXPOSURE = 30  # in a shorter segment, single bases' priming bias outweighs all else
 MIN_SEGMENTS = 4
 ROBUST_ITERATIONS = 6
 OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Huber's rule)
@@ -40,22 +44,23 @@ OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Hube
 
 def fragment_length_distribution(length_counts: Float64s) -> Float64s:
     """Smoothed, from fragments in unbranched stretches: the long stretches if they hold enough."""
-    roomy, cramped = length_counts.sum(axis=0).astype(float)
-    counts = roomy if roomy.sum() >= ENOUGH_LENGTHS else roomy + cramped
+    in_long, in_short = length_counts.sum(axis=0).astype(float)
+    counts = in_long if in_long.sum() >= ENOUGH_LENGTHS else in_long + in_short
     if not counts.any():
         counts[USUAL_LENGTH] = 1
     low, high = np.searchsorted(counts.cumsum(), np.array([0.25, 0.75]) * counts.sum())
     # Silverman's rule, and wide when the counts are too few to show a spread.
     width = max(0.67 * (high - low) * counts.sum() ** -0.2, 50 / counts.sum(), 1.0)
     kernel = np.exp(-0.5 * (np.arange(-200, 201) / width) ** 2)
-    smooth = np.convolve(counts, kernel, "same")
+    smooth = convolve(counts, kernel, "same")
     smooth += ODD_LENGTHS * smooth.sum() / len(smooth)
     smooth[0] = 0
     return smooth / smooth.sum()
 
 
 def _heaviest_path(locus: Locus) -> list[int]:
-    best, edges = best_edges(locus.topology, locus.edge_flow)[0], locus.graph.edges
+    best = best_edges(locus.topology, locus.edge_flow)[0]
+    edges = locus.graph.edges
     path = [int(locus.segment_flow.argmax())]
     for side in (0, 1):
         while (edge := best[path[-1], side]) >= 0:
@@ -75,7 +80,7 @@ class Profile(NamedTuple):
 
 
 def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
-    locus = Locus(graph, library)
+    locus = Locus(replace(graph, long_reads=None), library)
     path = _heaviest_path(locus)
     paths = paths_from([[], path])
     likelihood, exposure = locus.evidence(paths)
@@ -83,18 +88,20 @@ def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     lengths = graph.lengths[path]
     if own.sum() < DOMINANCE * locus.pooled.sum() or lengths.sum() < PILOT_LENGTH:
         return None
-    counts, room = np.bincount(locus.heads, own, len(graph.lengths))[path], exposure[1, path]
-    level, noise = counts.sum() / room.sum(), np.nan
+    counts = np.bincount(locus.heads, own, len(graph.lengths))[path]
+    exposed = exposure[1, path]
+    level = counts.sum() / exposed.sum()
+    noise = np.nan
     if locus.has_pre_mrna and exposure[PRE_MRNA, -1] > PILOT_LENGTH:
         off_path = locus.pooled[(likelihood[1] == 0) & (likelihood[PRE_MRNA] > 0)].sum()
         intronic = exposure[PRE_MRNA].sum() - exposure[PRE_MRNA, path].sum()
-        noise = (graph.strays.sum() + off_path + 0.5) / intronic / level
-    core = (counts > FAINT * level * room) & (room >= MIN_ROOM)
+        noise = (graph.intronic.sum() + off_path + 0.5) / intronic / level
+    core = (counts > FAINT * level * exposed) & (exposed >= MIN_EXPOSURE)
     place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
     gc = gc_offset(graph.gc)[path]
     covariates = np.column_stack((place, gc, gc * gc))[core]
-    roughness = 1 - CLUMPED_SHARE + CLUMPED_BASES / room[core]
-    return Profile(counts[core], roughness, np.log(counts[core] / room[core]), covariates, noise)
+    roughness = 1 - CLUMPED_SHARE + CLUMPED_BASES / exposed[core]
+    return Profile(counts[core], roughness, np.log(counts[core] / exposed[core]), covariates, noise)
 
 
 def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
@@ -106,7 +113,8 @@ def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
     counts = np.concatenate([profile.counts for profile in profiles])
     roughness = np.concatenate([profile.roughness for profile in profiles])
     table = np.concatenate([np.column_stack((p.covariates, p.log_coverage)) for p in profiles])
-    dispersion, trust = USUAL_DISPERSION, np.ones(len(counts))
+    dispersion = USUAL_DISPERSION
+    trust = np.ones(len(counts))
     for _ in range(ROBUST_ITERATIONS):
         variance = 1 / counts + dispersion * roughness
         weight = trust / variance
@@ -114,13 +122,13 @@ def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
             np.bincount(gene, weight * column) / np.bincount(gene, weight) for column in table.T
         ]
         centred = table - np.transpose(means)[gene]
-        moments = centred.T @ (weight[:, None] * centred)
-        bias = np.linalg.solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
-        square = (centred[:, 3] - centred[:, :3] @ bias) ** 2
+        moments = product(centred.T, weight[:, None] * centred)
+        bias = solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
+        square = (centred[:, 3] - product(centred[:, :3], bias)) ** 2
         trust = np.minimum(1, OUTLIER / np.sqrt(square / variance + 1e-12))
         excess = square * trust * len(gene) / (len(gene) - len(profiles)) - 1 / counts
         precision = (dispersion * roughness / variance) ** 2
-        total = excess / roughness @ precision + PRIOR_GENES * USUAL_DISPERSION
+        total = product(excess / roughness, precision) + PRIOR_GENES * USUAL_DISPERSION
         dispersion = np.clip(total / (precision.sum() + PRIOR_GENES), *DISPERSION_RANGE)
     return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), float(dispersion)
 
@@ -138,7 +146,7 @@ def learn_library(length_counts: Float64s, graphs: Iterable[Graph]) -> LibraryMo
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
     profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
     bias, dispersion = _fit_bias(profiles)
-    # Rounded, so that the last bits of another machine's linear algebra change nothing.
+    # Rounded, so that the last bits of another machine's logarithms change nothing.
     rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles)))
     library = LibraryModel(lengths, *rates)
     log.info(
@@ -147,3 +155,25 @@ def learn_library(length_counts: Float64s, graphs: Iterable[Graph]) -> LibraryMo
         *(library.mean_length, np.exp(library.slope), 100 * dispersion**0.5, 100 * library.noise),
     )
     return library
+
+
+def learn_breaks(graphs: Iterable[Graph]) -> Float32s:
+    """The chance at each base that a long read stops short of the 5' end, and of the 3' end.
+
+    A read has broken where it ends at no pile of ends. No graph counts as more than a few reads.
+    """
+    broken = np.full(2, PRIOR_GENES * USUAL_BREAKS * PILOT_LENGTH)
+    bases = float(PRIOR_GENES * PILOT_LENGTH)
+    deep = (g for g in graphs if g.long_reads and g.long_reads.counts.sum() >= PILOT_LONG_READS)
+    for graph in islice(deep, PILOT_GRAPHS):
+        assert graph.long_reads
+        paths, censored, strands, counts, sites, _ = graph.long_reads
+        weights = counts.sum(axis=1) * PILOT_LONG_READS / counts.sum()
+        tips = paths.segments[np.column_stack((paths.offsets[:-1], paths.offsets[1:] - 1))]
+        is_break = (sites[tips, (0, 1)] == 0) | (censored > 0)
+        is_break = np.where(strands[:, None] < 0, is_break[:, ::-1], is_break)
+        broken += product(weights, is_break)
+        bases += product(weights, np.diff(offsets_of(graph.lengths[paths.segments])[paths.offsets]))
+    breaks = (broken / bases).astype(np.float32)
+    log.info("long reads break every %.0f bases on the 5' side, and %.0f on the 3'", *1 / breaks)
+    return breaks

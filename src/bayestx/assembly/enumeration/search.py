@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestx.assembly.enumeration import edits
 from bayestx.assembly.enumeration.climb import climb
-from bayestx.assembly.model.fit import MAX_MEMBERS, new_workspace
+from bayestx.assembly.model.fit import new_workspace
 from bayestx.assembly.model.likelihood import tally_flow
 from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, list_moves
@@ -23,9 +23,10 @@ from bayestx.formats.stored.graphs import NO_PATH
 MAX_ROUNDS = 12
 MAX_POOL = 1500
 MAX_EVIDENCE = 20_000_000  # paths times columns: 80 MB
-MAX_WORK = 1_000_000_000  # the same times the square of the members: about a second a round
+MAX_WORK = 1_000_000_000  # the same times the members: about a second a round
 MIN_POOL = 50
-MOVES_PER_PATH = 6
+GROWTH = 16  # in one round, a set may double and gain this many members more
+MOVES_PER_PATH = 10
 SEEDS = 8  # unexplained reads to grow paths from in a round, plus one for each member
 MIN_SEED_SHARE = 0.003  # of the local depth; a rarer read is what noise would give
 RIVALS = 2  # members that a new path is tried in place of
@@ -41,6 +42,7 @@ class Leads(NamedTuple):
     edge_flow: Float64s  # [edges]
     ends: Int64s  # [segments, 2]
     bare_ends: bool  # whether to try the ends that no step in coverage suggests
+    first_long_read: int
 
 
 @jit(internal=True)
@@ -76,7 +78,7 @@ def _widen(
     parents = Paths(kept.offsets[: members + 1], kept.segments)
     neighbours = edits.neighbours_of(parents, len(graph.lengths))
     seeds, best_edges = _unexplained_reads(graph, leads)
-    posts = edits.Signposts(neighbours, best_edges, leads.ends)
+    posts = edits.Signposts(neighbours, best_edges, leads.ends, leads.first_long_read)
     edits.add_grafts(pool, graph, seeds, posts, SEEDS + members)
     edits.add_crossovers(pool, graph, parents, neighbours)
     edits.add_truncations(pool, graph, parents, leads.ends, leads.bare_ends)
@@ -106,32 +108,40 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
     model = LocusModel(locus)
     graph = locus.graph
     fixed = model.fixed_members
-    work = new_workspace(len(model.base))
     abundance = np.full(fixed, model.usual_pre_mrna())
     kept = NO_PATHS
     unexplained = np.ones(len(locus.pooled))
     bare_ends = False
     for _ in range(MAX_ROUNDS):
         count = len(abundance) - fixed
-        affordable = min(MAX_EVIDENCE, MAX_WORK // (count + 1) ** 2) // len(model.base)
+        affordable = min(MAX_EVIDENCE, MAX_WORK // (count + 1)) // len(model.base)
         capacity = max(min(MAX_POOL, affordable), kept.size + graph.known.size + MIN_POOL)
         leads = Leads(
-            locus.pooled, unexplained, model.depth, locus.edge_flow, model.ends, bare_ends
+            locus.pooled,
+            unexplained,
+            model.depth,
+            locus.edge_flow,
+            model.ends,
+            bare_ends,
+            graph.reads.size,
         )
         paths = Paths(*_widen(locus.topology, kept, graph.known, count, leads, capacity))
         mix = model.mixture(paths)
         members = np.arange(1, count + 1)
-        state = model.start_from(mix, members, abundance)
+        largest = min(2 * count + GROWTH, most) + fixed
+        work = new_workspace(len(model.base), largest + 2)
+        state = model.start_from(mix, members, abundance, largest)
         moves = list_moves(paths, graph.lengths, members, RIVALS, MOVES_PER_PATH * paths.size)
         size, made, merit = climb(mix, work, moves, state, len(abundance))
-        abundance = state.abundance[:size]
-        kept = paths.take(_with_rivals(state.members[fixed:size], count, merit, most))
+        order = fixed + np.argsort(-state.abundance[fixed:size], kind="stable")
+        abundance = np.append(state.abundance[:fixed], state.abundance[order])
+        kept = paths.take(_with_rivals(state.members[order], count, merit, most))
         if settled := not made and bare_ends:
             break
         bare_ends = bare_ends or made <= 1
         background = model.base + abundance[0] * mix.evidence[PRE_MRNA] if fixed else model.base
         unexplained = (background / state.mean)[locus.class_columns]
-    capped = paths.size > capacity or not settled or size >= MAX_MEMBERS
+    capped = paths.size > capacity or not settled or size - fixed >= most
     offsets = np.concatenate((kept.offsets[:1], kept.offsets[: most + 1]))
     best = np.arange(1, min(size - fixed, most) + 1)
     return Candidates(graph, Paths(offsets, kept.segments[: offsets[-1]]), best, capped)

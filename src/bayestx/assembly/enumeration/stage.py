@@ -1,12 +1,15 @@
 """The enumerate stage: from a .graphs file to a .candidates file."""
 
+import importlib
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayestx.assembly.enumeration.library_fit import learn_library
-from bayestx.assembly.enumeration.search import find_candidates
+import numpy as np
+
+from bayestx.assembly import SEARCHES
+from bayestx.assembly.enumeration.library_fit import learn_breaks, learn_library
 from bayestx.assembly.model.library import LibraryModel
 from bayestx.assembly.model.locus import Locus
 from bayestx.core.errors import UsageError
@@ -26,6 +29,8 @@ from bayestx.formats.stored.shards import Shard, Shards, Share, write_shard
 
 log = logging.getLogger("bayestx")
 
+NONE = np.zeros(0)
+
 
 class Found(NamedTuple):
     frame: bytes
@@ -36,7 +41,7 @@ class Found(NamedTuple):
 
 def _packed(record: Record) -> Found:
     count = len(record.arrays["paths_offsets"]) - 2
-    fragments = float(record.arrays["counts"].sum())
+    fragments = sum(float(record.arrays.get(key, NONE).sum()) for key in ("counts", "long_counts"))
     return Found(pack_record(record), count, fragments, bool(record.facts.get("capped")))
 
 
@@ -45,24 +50,33 @@ def enumerate_candidates(
     output: Path,
     *,
     max_candidates: int = 100,
+    search: str = "default",
     shard: Shard | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """Write each graph's candidate transcripts, and return the summary."""
     if max_candidates < 1:
         raise UsageError("--max-candidates must be at least 1")
+    if search not in SEARCHES:
+        raise UsageError(f"there is no search {search!r}; choose from {', '.join(SEARCHES)}")
+    find = importlib.import_module(SEARCHES[search]).find_candidates
     graphs, output = Path(graphs), Path(output)
     with GraphReader(graphs) as reader:
         share = Share(reader, shard)
         library = learn_library(reader.length_counts, reader.graphs())
+        breaks = learn_breaks(reader.graphs()) if reader.has_long_reads else None
 
-        def search(offset: int) -> Found:
-            locus = Locus(reader.graph(reader.record_at(offset)), library)
-            return _packed(candidates_to_record(find_candidates(locus, max_candidates)))
+        def enumerate_graph(offset: int) -> Found:
+            graph = reader.graph(reader.record_at(offset))
+            if graph.long_reads and breaks is not None:
+                graph.long_reads = graph.long_reads._replace(breaks=breaks)
+            return _packed(candidates_to_record(find(Locus(graph, library), max_candidates)))
 
-        searched = map_on_workers(search, share.offsets, share.sizes, thread_count(threads))
+        searched = map_on_workers(
+            enumerate_graph, share.offsets, share.sizes, thread_count(threads)
+        )
         found = progress(searched, "graphs", len(share))
-        header = reader.header | {"max_candidates": max_candidates}
+        header = reader.header | {"max_candidates": max_candidates, "search": search}
         trailer = library_to_record(library, reader.graph_count, reader.length_counts)
         if not shard:
             return _write(output, [graphs], header, found, trailer)
@@ -84,14 +98,17 @@ def _write(
     found: Iterable[Found],
     trailer: Record,
 ) -> dict[str, Any]:
-    total, at_limit, cut_short, fragments = 0, 0, 0, 0.0
+    total = at_limit = cut_short = 0
+    fragments = 0.0
     library = LibraryModel(**vars(library_from_record(trailer)))
     with output_file(output, inputs) as partial, open(partial, "wb") as out:
         writer = RecordWriter(out, candidate_format.KIND, candidate_format.VERSION, header)
         for frame, count, held, capped in found:
             writer.write(frame)
-            total, at_limit = total + count, at_limit + (count >= header["max_candidates"])
-            fragments, cut_short = fragments + held, cut_short + capped
+            total += count
+            at_limit += count >= header["max_candidates"]
+            fragments += held
+            cut_short += capped
         writer.finish(trailer)
     if writer.count:
         log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, at_limit)
@@ -100,6 +117,7 @@ def _write(
     if cut_short:
         log.info("the search of %d tangled graphs was capped, and may miss isoforms", cut_short)
     facts = {
+        "search": header.get("search", "default"),
         "graphs": writer.count,
         "candidates": total,
         "graphs_at_limit": at_limit,

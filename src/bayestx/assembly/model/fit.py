@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestx.assembly.model.contrasts import MOST_CONTRASTS, Contrasts
 from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
-from bayestx.core.linear import factor_row, solve_lower, solve_upper
+from bayestx.core.linear import cholesky, factor_row, solve_lower, solve_upper
 from bayestx.core.special import quick_log
 
-MAX_MEMBERS = 40  # expressed transcripts in one graph; bounds the work of a fit
 MAX_ITERATIONS = 30
 CONVERGED = 0.03  # nats still to gain; the Newton step is credited, so the error is far smaller
 MAX_SHRINK = 0.8  # of an abundance in one step, which keeps it positive
@@ -31,6 +31,11 @@ HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 FORECAST_FACTOR = 2.0
 DAMPINGS = (0.7, 0.5, 0.0, 0.0)  # applied in turn to the cells' curvature, until a step exists
 MAX_BACKTRACKS = 4
+# In a contrast between samples, over its variance: that which no set explains, and the same over
+# that of a transcript's own change.
+UNEXPLAINED_CONTRAST = 0.03
+CONTRAST_RIDGE = 0.05
+CONTRAST_DRIFT = 3.0  # nats by which the contrasts' evidence may rise as the abundances settle
 
 
 class Mixture(NamedTuple):
@@ -46,6 +51,7 @@ class Mixture(NamedTuple):
     floor: Float64s  # [candidates]
     steepness: Float64s  # [candidates]
     cost: Float64s  # [candidates]: minus the log prior odds of being expressed
+    contrasts: Contrasts
 
 
 class Workspace(NamedTuple):
@@ -57,12 +63,15 @@ class Workspace(NamedTuple):
     scaled: Float64s  # [columns]: the curvature times one member's evidence
     factor: Float64s  # [members, members]: Cholesky's, of the precision of log abundances
     step: Float64s  # [members]: first the gradient, then Newton's step
+    gram: Float64s  # [members, members]: as `factor`, for the contrasts
+    projections: Float64s  # [contrasts, members]
 
 
-def new_workspace(columns: int) -> Workspace:
-    size = MAX_MEMBERS + 2
+def new_workspace(columns: int, members: int) -> Workspace:
     mean, slope, curvature, scaled = np.empty((4, columns))
-    return Workspace(mean, slope, curvature, scaled, np.empty((size, size)), np.empty(size))
+    factor, gram = np.empty((2, members, members))
+    projections = np.empty((MOST_CONTRASTS, members))
+    return Workspace(mean, slope, curvature, scaled, factor, np.empty(members), gram, projections)
 
 
 @jit(fast=True, internal=True, allocates=False)
@@ -93,6 +102,17 @@ def _log_density(mix: Mixture, work: Workspace, members: Int64s, abundance: Floa
     return value
 
 
+@jit(inline=True, fast=True, internal=True, allocates=False)
+def _overlap(mix: Mixture, work: Workspace, scaled: int, other: int) -> float:
+    """The sum of `work.scaled`, which is filled for one candidate, times another's evidence."""
+    low = max(mix.ranges[np.uint64(scaled), 0], mix.ranges[np.uint64(other), 0])
+    high = min(mix.ranges[np.uint64(scaled), 1], mix.ranges[np.uint64(other), 1])
+    total = 0.0
+    for column in range(np.uint64(low), np.uint64(high)):
+        total += work.scaled[column] * mix.evidence[np.uint64(other), column]
+    return total
+
+
 @jit(fast=True, internal=True, allocates=False)
 def _factorise(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> bool:
     """Fill the gradient and the Cholesky factor. False if the curvature is not positive."""
@@ -106,13 +126,8 @@ def _factorise(mix: Mixture, work: Workspace, members: Int64s, abundance: Float6
         share = abundance[i] / (abundance[i] + mix.floor[row])
         work.step[i] = abundance[i] * slope + mix.steepness[row] * (1.0 - share)
         for j in range(i + 1):
-            other = np.uint64(members[j])
-            low = max(mix.ranges[row, 0], mix.ranges[other, 0])
-            high = min(mix.ranges[row, 1], mix.ranges[other, 1])
-            total = 0.0
-            for column in range(np.uint64(low), np.uint64(high)):
-                total += work.scaled[column] * mix.evidence[other, column]
-            work.factor[i, j] = total * (abundance[i] * abundance[j])
+            work.factor[i, j] = _overlap(mix, work, members[i], members[j])
+            work.factor[i, j] *= abundance[i] * abundance[j]
         pivot = factor_row(work.factor, i) + mix.steepness[row] * (1.0 - share * share)
         positive = positive and pivot > 0.0
         work.factor[i, i] = math.sqrt(max(pivot, MIN_PRECISION))
@@ -133,15 +148,44 @@ def _newton_step(mix: Mixture, work: Workspace, members: Int64s, abundance: Floa
     return gain
 
 
-@jit(fast=True, allocates=False)
-def fit_set(
-    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float
+@jit(fast=True, internal=True, allocates=False)
+def _contrast_evidence(
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s
 ) -> float:
-    """The log posterior of the set `members`, up to a constant. Moves `abundance` to the mode.
+    """The log evidence of the contrasts, each a ridge regression on the members' shares of the
+    classes, with an unknown variance. `work.mean` must be that of these abundances."""
+    deviations, weight, freedom = mix.contrasts
+    for i in range(len(members)):
+        row = np.uint64(members[i])
+        low, high = np.uint64(mix.ranges[row, 0]), np.uint64(mix.ranges[row, 1])
+        for column in range(low, high):
+            work.scaled[column] = mix.evidence[row, column] / work.mean[column]
+        for contrast in range(len(deviations)):
+            total = 0.0
+            for column in range(low, high):
+                total += work.scaled[column] * deviations[contrast, column]
+            work.projections[contrast, i] = total * abundance[i]
+        for column in range(low, high):
+            work.scaled[column] *= weight[column] / work.mean[column]
+        for j in range(i + 1):
+            work.gram[i, j] = _overlap(mix, work, members[i], members[j])
+            work.gram[i, j] *= abundance[i] * abundance[j]
+        work.gram[i, i] += CONTRAST_RIDGE
+    cholesky(work.gram, len(members), CONTRAST_RIDGE)
+    evidence = 0.0
+    for contrast in range(len(deviations)):
+        explained = solve_lower(work.gram, work.projections[contrast], len(members)) / freedom
+        evidence -= 0.5 * freedom * quick_log(max(1 - explained, 0.0) + UNEXPLAINED_CONTRAST)
+        for i in range(len(members)):
+            evidence -= 0.5 * quick_log(work.gram[i, i] * work.gram[i, i] / CONTRAST_RIDGE)
+    return evidence
 
-    Returns early, with an estimate, once that is sure to end below `cutoff`.
-    """
-    value = _log_density(mix, work, members, abundance)
+
+@jit(fast=True, internal=True, allocates=False)
+def _fit_pool(
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, value: float, cutoff: float
+) -> float:
+    """Newton's method on the samples' sum, from a start at which `_log_density` gave `value`."""
     score = 0.0
     for _ in range(MAX_ITERATIONS):
         gain = _newton_step(mix, work, members, abundance)
@@ -168,6 +212,25 @@ def fit_set(
             return score
         value = reached
     return score
+
+
+@jit(fast=True, allocates=False)
+def fit_set(
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float
+) -> float:
+    """The log posterior of the set `members`, up to a constant. Moves `abundance` to the mode.
+
+    Returns early, with an estimate, once that is sure to end below `cutoff`.
+    """
+    value = _log_density(mix, work, members, abundance)
+    of_samples = 0.0
+    if len(mix.contrasts.deviations):
+        of_samples = _contrast_evidence(mix, work, members, abundance)
+        cutoff -= of_samples + CONTRAST_DRIFT
+    score = _fit_pool(mix, work, members, abundance, value, cutoff)
+    if len(mix.contrasts.deviations) and score > cutoff:
+        of_samples = _contrast_evidence(mix, work, members, abundance)
+    return score + of_samples
 
 
 @jit(fast=True, internal=True, allocates=False)

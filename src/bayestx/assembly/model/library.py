@@ -57,4 +57,4 @@ class LibraryModel(LibraryParameters):
 
     @cached_property
     def mean_length(self) -> float:
-        return float(self.fragment_lengths @ np.arange(len(self.fragment_lengths)))
+        return float((self.fragment_lengths * np.arange(len(self.fragment_lengths))).sum())

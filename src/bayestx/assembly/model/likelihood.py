@@ -4,6 +4,9 @@ A transcript of abundance a yields fragments at rate a per base. Each class has 
 1 when its whole route lies on the path, and otherwise the density of the length that the path would
 give it, relative to the commonest length (after Maretty et al. 2014). A cell's exposure is how many
 of its fragments are expected per unit of abundance. Both carry positional and GC bias.
+
+A molecule gives one long read whatever its length. The read stops short of either end at a constant
+rate for each base, and its class's likelihood is its cell's exposure if it lies on the path.
 """
 
 import math
@@ -12,8 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.topology import (
+    LEFT_CENSORED,
     LEFT_READ,
+    LONG,
+    RIGHT_CENSORED,
     RIGHT_READ,
+    SHORT,
     SPAN,
     Topology,
     cell_column,
@@ -21,6 +28,7 @@ from bayestx.assembly.model.topology import (
     edge_between,
     empty_cells_column,
     first_column,
+    kind_of,
 )
 from bayestx.core.arrays import Float32s, Float64s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
@@ -28,6 +36,7 @@ from bayestx.core.ragged import Paths
 from bayestx.formats.stored.graphs import NO_PATH
 
 ABSENT = -1
+CENSORED_CHANCE = 0.05  # that a long read has an end which says nothing of its molecule's
 
 
 class Molecule(NamedTuple):
@@ -35,6 +44,7 @@ class Molecule(NamedTuple):
 
     position: Int64s  # [segments]: of the segment's first base, or ABSENT
     successor: Int32s  # [segments]: the segment that comes straight after, or ABSENT
+    long_ends: Float64s  # [segments, 2]: the chance of a long read's left end there, and its right
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -78,7 +88,7 @@ def _lay_out_pre_mrna(graph: Topology, molecule: Molecule, evidence: Float32s) -
         molecule.position[segment] = position
         if segment and position == length:
             molecule.successor[segment - 1] = segment
-        evidence[-1] += position - length
+        evidence[-1] += graph.short_share * (position - length)
         length = position + graph.lengths[segment]
     return length
 
@@ -92,7 +102,7 @@ def _fill_cells(
     rest = _ending_by(graph, head_length, length - start)
     for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
         tail = graph.cell_tails[cell]
-        if molecule.position[tail] != ABSENT:
+        if molecule.position[tail] != ABSENT and graph.cell_kinds[cell] == SHORT:
             distance = molecule.position[tail] - start
             exposure = _ending_by(graph, head_length, distance + graph.lengths[tail])
             exposure -= _ending_by(graph, head_length, distance)
@@ -140,11 +150,59 @@ def _fill_columns(
         if molecule.position[head] == ABSENT:
             continue
         middle = (molecule.position[head] + 0.5 * graph.lengths[head]) / length
-        bias = graph.bias[head] * math.exp(tilt * (middle - 0.5))
+        bias = graph.short_share * graph.bias[head] * math.exp(tilt * (middle - 0.5))
         _fill_cells(graph, molecule, length, head, bias, evidence)
         for row in range(graph.first_class[head], graph.first_class[head + 1]):
             likelihood = _class_likelihood(graph, molecule, head, row)
             evidence[class_column(graph, head, row)] = bias * likelihood
+
+
+@jit(internal=True, allocates=False)
+def _fill_long_ends(graph: Topology, molecule: Molecule, length: int, sign: int) -> float:
+    """Returns the chance that the left end, drawn by itself, does not come after the right."""
+    left_rate = right_rate = 0.5 * (graph.breaks[0] + graph.breaks[1])
+    if sign:
+        left_rate, right_rate = graph.breaks[int(sign < 0)], graph.breaks[int(sign > 0)]
+    started = in_order = 0.0
+    for segment in range(len(graph.lengths)):
+        start = molecule.position[segment]
+        if start != ABSENT:
+            end = start + graph.lengths[segment]
+            passing = math.exp(-left_rate * (length - start)) if start else 0.0
+            molecule.long_ends[segment, 0] = math.exp(-left_rate * (length - end)) - passing
+            passing = math.exp(-right_rate * end) if end < length else 0.0
+            molecule.long_ends[segment, 1] = math.exp(-right_rate * start) - passing
+            started += molecule.long_ends[segment, 0]
+            in_order += started * molecule.long_ends[segment, 1]
+    return in_order
+
+
+@jit(internal=True, allocates=False)
+def _fill_long_columns(
+    graph: Topology, molecule: Molecule, length: int, sign: int, evidence: Float32s
+) -> None:
+    in_order = _fill_long_ends(graph, molecule, length, sign)
+    reads = (1 - graph.short_share) * graph.mean_length / in_order
+    ends = molecule.long_ends
+    ending_later = 0.0
+    for head in range(len(graph.lengths) - 1, -1, -1):
+        if molecule.position[head] == ABSENT:
+            continue
+        ending_later += ends[head, 1]
+        unseen = ending_later
+        for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
+            tail, kind = graph.cell_tails[cell], graph.cell_kinds[cell]
+            if kind != SHORT and molecule.position[tail] != ABSENT:
+                left = CENSORED_CHANCE if kind & LEFT_CENSORED else ends[head, 0]
+                right = CENSORED_CHANCE if kind & RIGHT_CENSORED else ends[tail, 1]
+                evidence[cell_column(graph, head, cell)] = reads * left * right
+                unseen -= right * (kind == LONG)
+        evidence[empty_cells_column(graph, head)] += reads * ends[head, 0] * max(unseen, 0.0)
+        for row in range(graph.first_class[head], graph.first_class[head + 1]):
+            if kind_of(graph.classes, row) != SHORT:
+                exposure = evidence[cell_column(graph, head, graph.cell_of[row])]
+                lies_on = _lies_on(molecule, graph.reads, graph.classes[row, LEFT_READ])
+                evidence[class_column(graph, head, row)] = exposure * lies_on
 
 
 @jit
@@ -158,7 +216,9 @@ def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool) -> tuple[Fl
     signs = path_signs(graph, paths)
     evidence = np.zeros((len(signs), first_column(graph, segments) + 1), np.float32)
     ranges = np.empty((len(signs), 2), np.int64)
-    molecule = Molecule(np.empty(segments, np.int64), np.empty(segments, np.int32))
+    molecule = Molecule(
+        np.empty(segments, np.int64), np.empty(segments, np.int32), np.empty((segments, 2))
+    )
     for path in range(len(signs)):
         for segment in range(segments):
             molecule.position[segment] = molecule.successor[segment] = ABSENT
@@ -167,13 +227,18 @@ def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool) -> tuple[Fl
             ranges[path, 0] = first_column(graph, paths.segments[first])
             ranges[path, 1] = first_column(graph, paths.segments[past - 1] + 1)
             length = _lay_out_transcript(graph, paths, path, molecule)
-            _fill_columns(graph, molecule, length, graph.slope * signs[path], evidence[path])
+            tilt = graph.slope * signs[path]
         else:
             ranges[path, 0] = 0
             ranges[path, 1] = evidence.shape[1]
-            if has_pre_mrna:
-                length = _lay_out_pre_mrna(graph, molecule, evidence[path])
-                _fill_columns(graph, molecule, length, 0.0, evidence[path])
+            if not has_pre_mrna:
+                continue
+            length = _lay_out_pre_mrna(graph, molecule, evidence[path])
+            tilt = 0.0
+        if graph.short_share > 0:
+            _fill_columns(graph, molecule, length, tilt, evidence[path])
+        if graph.short_share < 1:
+            _fill_long_columns(graph, molecule, length, signs[path], evidence[path])
     return evidence, ranges
 
 

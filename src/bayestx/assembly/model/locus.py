@@ -11,11 +11,24 @@ from bayestx.assembly.model.likelihood import (
     segment_exposures,
     tally_flow,
 )
-from bayestx.assembly.model.topology import Topology, find_cells, sort_classes
-from bayestx.core.arrays import Float32s, Float64s, Int8s, Int64s, offsets_of
+from bayestx.assembly.model.topology import (
+    LEFT_CENSORED,
+    LEFT_READ,
+    LONG,
+    RIGHT_CENSORED,
+    SHORT,
+    SPAN,
+    Topology,
+    find_cells,
+    sort_classes,
+)
+from bayestx.core.arrays import Float32s, Float64s, Int8s, Int32s, Int64s, offsets_of
 from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph
+from bayestx.formats.stored.graphs import NO_PATH, STRAND_SIGNS, Graph, LongClasses
 from bayestx.graph.edges import describe_edges
+
+NO_BREAKS = np.zeros(2)
+LEAST_BREAKS = 2e-5  # a base; no read is so whole that a shorter one is impossible
 
 
 class Evidence(NamedTuple):
@@ -29,17 +42,30 @@ class Evidence(NamedTuple):
         return self.exposure.sum(axis=1)
 
 
+def _with_long_reads(graph: Graph) -> tuple[Paths, Int32s, Float32s]:
+    """The reads, classes and counts, with the long reads' after the short ones'."""
+    if not (long := graph.long_reads):
+        return graph.reads, graph.classes, graph.counts
+    offsets = np.append(graph.reads.offsets, graph.reads.offsets[-1] + long.paths.offsets[1:])
+    classes = np.full((long.paths.size, 3), NO_PATH, np.int32)
+    classes[:, LEFT_READ] = graph.reads.size + np.arange(long.paths.size)
+    classes[:, SPAN] = LONG + (long.censored * (LEFT_CENSORED, RIGHT_CENSORED)).sum(axis=1)
+    reads = Paths(offsets, np.append(graph.reads.segments, long.paths.segments))
+    return reads, np.vstack((graph.classes, classes)), np.vstack((graph.counts, long.counts))
+
+
 class Locus:
     """One graph under a library's model."""
 
     def __init__(self, graph: Graph, library: LibraryModel) -> None:
         self.graph = graph
         self.library = library
+        reads, classes, counts = _with_long_reads(graph)
         self.classes, self.counts, self.pooled, self.heads, first_class = sort_classes(
-            graph.reads, graph.classes, graph.counts, len(graph.lengths)
+            reads, classes, counts, len(graph.lengths)
         )
-        cell_of, self.class_columns, cell_tails, first_cell = find_cells(
-            graph.reads, self.classes, first_class
+        cell_of, self.class_columns, cell_tails, cell_kinds, first_cell = find_cells(
+            reads, self.classes, first_class
         )
         first_edge, self.degrees, self.is_junction = describe_edges(
             graph.edges, graph.starts, graph.lengths, graph.guided
@@ -52,21 +78,42 @@ class Locus:
             edge_signs=graph.edge_strands,
             is_junction=self.is_junction,
             sign=STRAND_SIGNS[graph.strand],
-            reads=graph.reads,
+            reads=reads,
             classes=self.classes,
             first_class=first_class,
             first_cell=first_cell,
             cell_of=cell_of,
             cell_tails=cell_tails,
+            cell_kinds=cell_kinds,
             density=library.density,
             effective_lengths=library.effective_lengths,
             mean_length=library.mean_length,
             slope=library.slope,
             bias=library.gc_bias(graph.gc),
+            short_share=1.0,
+            breaks=NO_BREAKS,
         )
         self.edge_flow, self.segment_flow = tally_flow(self.topology, self.pooled)
         self.segment_density = self.segment_flow / (graph.lengths + library.mean_length)
+        self.steps = graph.steps
         self.has_pre_mrna = graph.guided and bool(np.count_nonzero(self.is_junction))
+        if graph.long_reads:
+            self._weigh_long_reads(graph.long_reads)
+
+    def _weigh_long_reads(self, long: LongClasses) -> None:
+        """The two kinds' depths differ from gene to gene, so each locus has its own ratio."""
+        topology, lengths = self.topology, self.graph.lengths
+        is_long = topology.cell_kinds[topology.cell_of] != SHORT
+        long_flow = tally_flow(topology, self.pooled * is_long)[1]
+        short_density = (self.segment_flow - long_flow) / (lengths + topology.mean_length)
+        self.segment_density = short_density + long_flow / topology.mean_length
+        weights = lengths * self.segment_density
+        share = (weights * short_density).sum() / (weights * self.segment_density).sum()
+        self.topology = topology._replace(
+            short_share=0.0 if is_long.all() else float(np.clip(share, 1e-3, 1 - 1e-3)),
+            breaks=np.maximum(long.breaks, LEAST_BREAKS, dtype=np.float64),
+        )
+        self.steps = self.graph.steps + long.sites
 
     def signs(self, paths: Paths) -> Int8s:
         return path_signs(self.topology, paths)
@@ -80,6 +127,10 @@ class Locus:
     def evidence(self, paths: Paths) -> Evidence:
         rows, _ = self.columns(paths)
         return Evidence(rows[:, self.class_columns], self.exposure(rows))
+
+    def fragments_on(self, paths: Paths) -> float:
+        """The fragments that at least one of the paths could give."""
+        return float(self.pooled[self.columns(paths)[0].sum(axis=0)[self.class_columns] > 0].sum())
 
     def exposure(self, rows: Float32s) -> Float64s:
         """[paths, segments + 1], from rows of `columns`."""

@@ -80,7 +80,10 @@ def _add_swaps(
 
 @jit(internal=True)
 def _add_recombinations(moves: Int64s, count: int, paths: Paths, anchors: Int64s) -> int:
-    """One or two anchors for two candidates with the same segments between them, or for one."""
+    """One or two anchors for two candidates with the same segments between them, or for one.
+
+    Of two, the earlier may also stay: the later one's two departures from it are then parted.
+    """
     keys = path_keys(paths)
     table = new_key_table(SLOTS_PER_PATH * len(keys))
     owner = np.empty(len(table), np.int64)
@@ -102,6 +105,7 @@ def _add_recombinations(moves: Int64s, count: int, paths: Paths, anchors: Int64s
                 if path != anchors[j] and (rest == 0 or table[slot] != 0):
                     count = _put(moves, count, anchor, anchors[j], path, NONE)
                     if rest != 0 and owner[slot] > path:
+                        count = _put(moves, count, anchor, NONE, path, owner[slot])
                         count = _put(moves, count, anchor, anchors[j], path, owner[slot])
     return count
 

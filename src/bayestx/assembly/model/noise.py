@@ -1,5 +1,7 @@
 """What a locus yields whichever transcripts it has: noise, and the overdispersion of its cells."""
 
+import math
+
 import numpy as np
 
 from bayestx.assembly.model.library import CLUMPED_BASES, CLUMPED_SHARE
@@ -7,6 +9,7 @@ from bayestx.assembly.model.likelihood import route_exposure
 from bayestx.assembly.model.topology import (
     LEFT_READ,
     RIGHT_READ,
+    SHORT,
     SPAN,
     Topology,
     cell_column,
@@ -21,6 +24,11 @@ from bayestx.graph.classes import SPAN_BIN
 
 LEAST_EXPOSURE = 1e-3  # bases; for a route too long or too short for any likely fragment
 TYPICAL_DENSITY = 0.4  # of a fragment's length, relative to the commonest
+# The classes of one cell start at different bases, so even their ratios vary, by this share of the
+# dispersion. A deep cell is thinned to the count that is no surer than that.
+CLASS_DISPERSION = 0.06
+LONG_SHAPE = 1.0  # of a long-read cell's multiplier: reads break and prime at favoured places
+LONG_NOISE_SHARE = 0.3  # of a locus's miscalled long reads, which one cell is given
 
 
 @jit
@@ -51,7 +59,9 @@ def _exposure_of_classes(graph: Topology, peak: float) -> Float64s:
     for head in range(len(graph.lengths)):
         for row in range(graph.first_class[head], graph.first_class[head + 1]):
             cell = graph.cell_of[row]
-            if graph.classes[row, RIGHT_READ] == NO_PATH:
+            if graph.cell_kinds[cell] != SHORT:
+                exposure[cell] += 1.0
+            elif graph.classes[row, RIGHT_READ] == NO_PATH:
                 exposure[cell] += route_exposure(graph, graph.classes[row, LEFT_READ])
             else:
                 span = graph.classes[row, SPAN]
@@ -59,6 +69,41 @@ def _exposure_of_classes(graph: Topology, peak: float) -> Float64s:
                 starts = min(graph.lengths[head], tail_length - span) + min(span, 0)
                 exposure[cell] += TYPICAL_DENSITY * SPAN_BIN * max(starts, 1) * peak
     return exposure
+
+
+@jit(internal=True)
+def _cell_shapes(graph: Topology, in_cell: Float64s, dispersion: float) -> Float64s:
+    """[cells]: the shape of each one's gamma multiplier.
+
+    Cells that share a segment rise and fall together, yet count as independent. So a segment's
+    variance grows with the number of its cells that are deep enough to show it.
+    """
+    sharers = np.zeros((len(graph.lengths), 2))
+    for head in range(len(graph.lengths)):
+        for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
+            if graph.cell_kinds[cell] == SHORT:
+                saturation = in_cell[cell] / (in_cell[cell] + 1 / dispersion)
+                sharers[head, 0] += saturation
+                sharers[graph.cell_tails[cell], 1] += saturation
+    shapes = np.full(len(in_cell), LONG_SHAPE)
+    for head in range(len(graph.lengths)):
+        for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
+            if graph.cell_kinds[cell] == SHORT:
+                tail = graph.cell_tails[cell]
+                clumping = math.sqrt(max(sharers[head, 0], 1.0)) / graph.lengths[head]
+                clumping += math.sqrt(max(sharers[tail, 1], 1.0)) / graph.lengths[tail]
+                shapes[cell] = _gamma_shape(dispersion, CLUMPED_BASES * clumping)
+    return shapes
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _noise_exposure(graph: Topology, head: int, cell: int, of_classes: float) -> float:
+    if graph.cell_kinds[cell] != SHORT:
+        return (1 - graph.short_share) * graph.mean_length * LONG_NOISE_SHARE
+    # Noise has fragments of odd lengths too, so the segments' lengths alone set a floor.
+    head_length, tail_length = graph.lengths[head], graph.lengths[graph.cell_tails[cell]]
+    by_lengths = head_length * tail_length / (max(head_length, tail_length) + graph.mean_length)
+    return graph.short_share * max(by_lengths, of_classes)
 
 
 @jit
@@ -74,29 +119,31 @@ def weigh_columns(
     weight = np.zeros(first_column(graph, len(graph.lengths)) + 1)
     base = np.zeros(len(weight))
     of_classes = _exposure_of_classes(graph, peak)
+    in_cell = np.zeros(len(of_classes))
+    for row in range(len(pooled)):
+        in_cell[graph.cell_of[row]] += pooled[row]
+    shapes = _cell_shapes(graph, in_cell, dispersion)
     cell_noise = np.zeros(len(of_classes))
+    kept = np.zeros(len(of_classes))
     for head in range(len(graph.lengths)):
-        head_length = graph.lengths[head]
-        for row in range(graph.first_class[head], graph.first_class[head + 1]):
-            weight[cell_column(graph, head, graph.cell_of[row])] -= pooled[row]
         for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
-            tail_length = graph.lengths[graph.cell_tails[cell]]
             seen = of_classes[cell] + LEAST_EXPOSURE
-            # Noise has fragments of odd lengths too, so the segments' lengths alone set a floor.
-            longer = max(head_length, tail_length)
-            exposure = max(head_length * tail_length / (longer + graph.mean_length), seen)
-            clumping = CLUMPED_BASES / head_length + CLUMPED_BASES / tail_length
-            shape = _gamma_shape(dispersion, clumping)
-            weight[cell_column(graph, head, cell)] -= shape
-            base[cell_column(graph, head, cell)] = shape + noise[head] * exposure
-            cell_noise[cell] = noise[head] * exposure / seen
+            expected = noise[head] * _noise_exposure(graph, head, cell, seen)
+            unevenness = CLASS_DISPERSION * dispersion * (graph.cell_kinds[cell] == SHORT)
+            kept[cell] = 1 / (1 + in_cell[cell] * unevenness)
+            column = cell_column(graph, head, cell)
+            weight[column] = -(kept[cell] * in_cell[cell] + shapes[cell])
+            base[column] = shapes[cell] / kept[cell] + expected
+            cell_noise[cell] = expected / seen
         empty_cells = empty_cells_column(graph, head)
-        base[empty_cells] = _gamma_shape(dispersion, CLUMPED_BASES / head_length)
+        shape = _gamma_shape(dispersion, CLUMPED_BASES / graph.lengths[head])
+        base[empty_cells] = shape if graph.short_share else LONG_SHAPE
         weight[empty_cells] = -base[empty_cells]
         for row in range(graph.first_class[head], graph.first_class[head + 1]):
+            cell = graph.cell_of[row]
             likelihood = 1.0 if graph.classes[row, RIGHT_READ] == NO_PATH else TYPICAL_DENSITY
-            weight[class_column(graph, head, row)] = pooled[row]
-            base[class_column(graph, head, row)] = likelihood * cell_noise[graph.cell_of[row]]
+            weight[class_column(graph, head, row)] = kept[cell] * pooled[row]
+            base[class_column(graph, head, row)] = likelihood * cell_noise[cell]
     base[-1] = _gamma_shape(dispersion, 0.0)
     weight[-1] = -base[-1]
     return weight, base

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.prior import LocusModel
-from bayestx.core.arrays import Float64s, Int64s, UInt64s
+from bayestx.core.arrays import Float64s, Int8s, Int64s, UInt64s
 from bayestx.core.ragged import Paths
 
 
@@ -30,6 +30,7 @@ class Posterior:
     effective_lengths: Float64s  # [candidates]
     by_phenotype: Float64s | None = None  # [candidates, phenotypes]: confidence in each
     converged: bool = True
+    reasons: Int8s | None = None  # [candidates]: places in REASONS, if the model chooses a set
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,18 @@ class Model:
     infer: Callable[[Problem], Posterior]
     min_count: float = 0.0  # fragments that a reported transcript must have
     per_phenotype: bool = False
+    takes_long_reads: bool = False
+
+
+class Moments(NamedTuple):
+    """[chains] each. The last three suppose that the chain is expressed."""
+
+    leaders: Int64s  # the candidate that shows it
+    log_odds: Float64s
+    probability: Float64s
+    abundance: Float64s
+    fragments: Float64s
+    variance: Float64s  # of the fragments
 
 
 class Chains(NamedTuple):
@@ -44,12 +57,8 @@ class Chains(NamedTuple):
 
     model: LocusModel
     mix: Mixture
-    leaders: Int64s  # [chains]: the candidate that shows each
+    moments: Moments
     chain_of: Int64s  # [candidates]: a candidate that stands for its chain
-    probability: Float64s  # [chains]
-    abundance: Float64s  # [chains], as are the next two: given that it is expressed
-    fragments: Float64s
-    variance: Float64s
     mean_abundance: Float64s  # [candidates], zeros included
     effective_lengths: Float64s  # [candidates]
     converged: bool

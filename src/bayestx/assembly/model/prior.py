@@ -1,6 +1,6 @@
 """The default model of a locus: its noise, its overdispersion, and the prior over transcripts.
 
-Costs are in nats. The values were chosen on simulated reads, both smooth and clumped.
+Costs are in nats. The values were chosen on real and simulated reads together.
 """
 
 import math
@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from bayestx.assembly.model.chains import match_known
-from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture
+from bayestx.assembly.model.contrasts import find_contrasts
+from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.keys import path_keys
 from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.moves import SetState
 from bayestx.assembly.model.noise import local_depth, weigh_columns
 from bayestx.assembly.model.topology import Topology, edge_between
-from bayestx.core.arrays import Float32s, Float64s, Int64s
+from bayestx.core.arrays import Bools, Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.candidates import PRE_MRNA
@@ -22,22 +23,23 @@ from bayestx.formats.stored.candidates import PRE_MRNA
 # What a segment's left or right border offers to a transcript that would end there: nothing, a
 # splice site, or a step in coverage.
 NO_END, BARE_END, SEEN_END = range(3)
+LEAVING, ENTERING, CHOICE = range(3)  # the columns of the edges' prices
 
 # Mis-splicing and misalignment put any class at this share of the local depth, and a library rich
 # in pre-mRNA has more partly spliced molecules too.
 NOISE = 0.003
-NOISE_PER_PRE_MRNA = 0.3
-# Cells that share a segment rise and fall together, yet count as independent. To make up for that,
-# the log likelihood is divided by one plus this many times the dispersion.
-TEMPERING = 2.0
+NOISE_PER_PRE_MRNA = 0.1
 
-ABUNDANCE_FLOOR = 0.03  # of the local depth; below it an isoform looks ever more like noise
+ABUNDANCE_FLOOR = 0.015  # of the local depth; below it an isoform looks ever more like noise
 STEEPNESS = 2.0
 PRE_MRNA_STEEPNESS = 0.5  # Jeffreys's prior for a rate
 
-TRANSCRIPT_COST = 4.0  # about one in fifty plausible paths is expressed
-SEEN_END_COST = 1.5  # ending where the graph goes on, at a clear step in coverage
-BARE_END_COST = 3.8  # the same with no step
+TRANSCRIPT_COST = 2.5  # about one in a dozen plausible paths is expressed
+# A gene's minor events mostly happen one at a time, each on the main isoform. Without this cost
+# for each after the first, the fewest transcripts would hold them all together.
+FURTHER_EVENT_COST = 3.5
+SEEN_END_COST = 3.5  # ending where the graph goes on, at a clear step in coverage
+BARE_END_COST = 5.8  # the same with no step
 DOUBTFUL_STEP = 40.0  # nats for each unit of dispersion: a step this strong is half believed
 CHOICE_WEIGHT = 0.25  # isoforms share most choices: the power of each edge's share of the flow
 SHORT_TRANSCRIPT = 500  # few are shorter; the cost grows with the square of the log shortfall
@@ -46,6 +48,7 @@ SHORT_COST = 6.0
 SHORTEST_INNER_PATH = 1.15
 FORBIDDEN = 1e6
 KNOWN_COST = 0.5  # the guide's transcripts are expressed about as often as not
+KNOWN_CHAIN_COST = 6.0  # at most, for one of their chains with other ends
 
 
 class LocusModel:
@@ -56,16 +59,15 @@ class LocusModel:
         graph = locus.graph
         library = locus.library
         self.depth = local_depth(locus.topology, locus.edge_flow, locus.segment_density)
-        self.intronic = sum(graph.strays.tolist()) if locus.has_pre_mrna else 0.0
-        self.temperature = 1 + TEMPERING * library.dispersion
-        noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * self.depth
-        self.weight, self.base = weigh_columns(
-            locus.topology, locus.pooled, noise, library.dispersion, library.peak
+        self.intronic = sum(graph.intronic.tolist()) if locus.has_pre_mrna else 0.0
+        self.weight, self.base = self._columns(locus.pooled, self.depth, self.intronic)
+        self.contrasts = find_contrasts(
+            locus.counts, locus.pooled, locus.class_columns, len(self.base), len(graph.lengths)
         )
-        self.weight /= self.temperature
-        self.weight[-1] -= self.intronic
+        self.fragments = np.zeros(len(self.weight))  # [columns]
+        self.fragments[locus.class_columns] = locus.pooled
         self.ends, self._end_costs = _price_ends(
-            locus.topology, graph.steps, locus.degrees, graph.guided, library.dispersion
+            locus.topology, locus.steps, locus.degrees, graph.guided, library.dispersion
         )
         self._edge_costs = _price_edges(locus.topology, locus.edge_flow)
 
@@ -77,10 +79,15 @@ class LocusModel:
     def usual_pre_mrna(self) -> float:
         return self.locus.library.noise * self.depth.sum() / len(self.depth)
 
-    def start_from(self, mix: Mixture, transcripts: Int64s, abundance: Float64s) -> SetState:
-        """A state that proposes the fixed members and `transcripts`, at these abundances."""
-        members, proposed = np.zeros((2, MAX_MEMBERS + 2), np.int64)
-        present_abundance, proposed_abundance = np.empty((2, MAX_MEMBERS + 2))
+    def start_from(
+        self, mix: Mixture, transcripts: Int64s, abundance: Float64s, most: int
+    ) -> SetState:
+        """A state that proposes the fixed members and `transcripts`, at these abundances.
+
+        Its sets can have `most` members, and a move two more.
+        """
+        members, proposed = np.zeros((2, most + 2), np.int64)
+        present_abundance, proposed_abundance = np.empty((2, most + 2))
         proposed[self.fixed_members : len(abundance)] = transcripts
         proposed_abundance[: len(abundance)] = abundance
         is_member = np.zeros(len(mix.cost), np.bool_)
@@ -95,10 +102,35 @@ class LocusModel:
         if locus.graph.known.size:
             # Only the guide's own ends earn the low cost, or each variant of a chain would.
             exact = np.isin(path_keys(paths), path_keys(locus.graph.known))
-            cost[match_known(locus, paths) >= 0] -= TRANSCRIPT_COST / 2
+            known = match_known(locus, paths) >= 0
+            cost[known] = np.minimum(cost[known] - TRANSCRIPT_COST / 2, KNOWN_CHAIN_COST)
             cost[exact] = KNOWN_COST
         steepness[PRE_MRNA] += self.intronic
-        return Mixture(*locus.columns(paths), self.weight, self.base, floor, steepness, cost)
+        return Mixture(
+            *locus.columns(paths), self.weight, self.base, floor, steepness, cost, self.contrasts
+        )
+
+    def of_samples(self, mix: Mixture, samples: Bools) -> Mixture:
+        """The same candidates, with the fragments of these samples alone."""
+        locus = self.locus
+        pooled = locus.counts[:, samples].sum(axis=1, dtype=np.float64)
+        share = (pooled.sum() + 1) / (locus.pooled.sum() + 1)
+        intronic = share * self.intronic
+        weight, base = self._columns(pooled, share * self.depth, intronic)
+        steepness = mix.steepness.copy()
+        steepness[PRE_MRNA] = PRE_MRNA_STEEPNESS + intronic
+        return mix._replace(weight=weight, base=base, steepness=steepness)
+
+    def _columns(
+        self, pooled: Float64s, depth: Float64s, intronic: float
+    ) -> tuple[Float64s, Float64s]:
+        library = self.locus.library
+        noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * depth
+        weight, base = weigh_columns(
+            self.locus.topology, pooled, noise, library.dispersion, library.peak
+        )
+        weight[-1] -= intronic
+        return weight, base
 
     def depth_under(self, mix: Mixture, candidates: Int64s) -> Float64s:
         return mix.floor[candidates] / ABUNDANCE_FLOOR
@@ -127,16 +159,23 @@ def _price_ends(
 
 @jit
 def _price_edges(graph: Topology, edge_flow: Float64s) -> Float64s:
-    entering = np.zeros(len(graph.lengths))
-    leaving = np.zeros(len(graph.lengths))
+    """[edges, 3]: each one's CHOICE cost, and how far it falls short of the strongest edge that
+    leaves its source (LEAVING) or enters its target (ENTERING), from 0 to 1."""
+    total = np.zeros((len(graph.lengths), 2))
+    most = np.zeros((len(graph.lengths), 2))
     for edge in range(len(edge_flow)):
-        entering[graph.edges[edge, 1]] += edge_flow[edge] + 0.5
-        leaving[graph.edges[edge, 0]] += edge_flow[edge] + 0.5
-    costs = np.zeros(len(edge_flow))
+        for side in LEAVING, ENTERING:
+            segment = graph.edges[edge, side]
+            total[segment, side] += edge_flow[edge] + 0.5
+            most[segment, side] = max(most[segment, side], edge_flow[edge] + 0.5)
+    prices = np.zeros((len(edge_flow), 3))
     for edge in range(len(edge_flow)):
-        rivals = math.sqrt(entering[graph.edges[edge, 1]] * leaving[graph.edges[edge, 0]])
-        costs[edge] = -CHOICE_WEIGHT * math.log((edge_flow[edge] + 0.5) / rivals)
-    return costs
+        for side in LEAVING, ENTERING:
+            segment = graph.edges[edge, side]
+            share = (edge_flow[edge] + 0.5) / total[segment, side]
+            prices[edge, CHOICE] -= 0.5 * CHOICE_WEIGHT * math.log(share)
+            prices[edge, side] = 1 - (edge_flow[edge] + 0.5) / most[segment, side]
+    return prices
 
 
 @jit
@@ -154,14 +193,20 @@ def _price_paths(
     for path in range(1, len(floor)):
         first, past = paths.offsets[path], paths.offsets[path + 1]
         length = 0
-        summed_depth = 0.0
+        summed_depth = departures = returns = 0.0
         for step in range(first, past):
             here = paths.segments[step]
             length += graph.lengths[here]
             summed_depth += depth[here] * graph.lengths[here]
             if step > first:
                 edge = edge_between(graph, paths.segments[step - 1], here)
-                cost[path] += edge_costs[edge] if edge >= 0 else np.inf
+                if edge < 0:
+                    cost[path] = np.inf
+                    continue
+                cost[path] += edge_costs[edge, CHOICE]
+                departures += edge_costs[edge, LEAVING]
+                returns += edge_costs[edge, ENTERING]
+        cost[path] += FURTHER_EVENT_COST * max(max(departures, returns) - 1, 0.0)
         floor[path] = ABUNDANCE_FLOOR * summed_depth / length
         at_ends = end_costs[paths.segments[first], 0] + end_costs[paths.segments[past - 1], 1]
         shortfall = math.log(SHORT_TRANSCRIPT / min(length, SHORT_TRANSCRIPT))

@@ -1,9 +1,9 @@
 """A graph and its library as kernels need them, and the order of the likelihood's columns.
 
-A cell is the fragments that start in one segment, its head, and end in another, its tail. Columns
-are ordered by head, so that a path touches one range of them. A segment has a column for each class
-that starts there, then for each of its cells, then one for all its cells that hold no fragment. The
-last column is for the introns that no segment covers.
+A cell is the fragments of one kind that start in a segment, its head, and end in one, its tail.
+Columns are ordered by head, so that a path touches one range of them. A segment has a column for
+each class that starts there, then for each of its cells, then one for all its cells that hold no
+fragment. The last column is for the introns that no segment covers.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,10 @@ from bayestx.formats.stored.graphs import NO_PATH
 from bayestx.graph.edges import find_edge
 
 LEFT_READ, RIGHT_READ, SPAN = range(3)  # the columns of `classes`
+# A cell's kind. A long read's class has no RIGHT_READ, and has its kind in the place of the SPAN.
+SHORT, LONG = 0, 1
+LEFT_CENSORED, RIGHT_CENSORED = 2, 4  # added to LONG
+KINDS = 8
 
 
 class Topology(NamedTuple):
@@ -33,11 +37,19 @@ class Topology(NamedTuple):
     first_cell: Int64s  # [segments + 1]
     cell_of: Int64s  # [classes]
     cell_tails: Int64s  # [cells]
+    cell_kinds: Int64s  # [cells]
     density: Float64s  # of fragment lengths, over its peak
     effective_lengths: Float64s  # of a transcript of each length, up to the longest fragment
     mean_length: float  # of a fragment
     slope: float  # log of the coverage at the 3' end over that at the 5' end
     bias: Float64s  # [segments]: how readily fragments that start there are sequenced
+    short_share: float  # of an abundance; the rest is long reads, `mean_length` for each unit
+    breaks: Float64s  # [2]: a long read's chance, at each base, to stop short of the 5', the 3' end
+
+
+@jit(inline=True, internal=True, allocates=False)
+def kind_of(classes: Int32s, row: int) -> int:
+    return int(classes[row, SPAN]) if classes[row, RIGHT_READ] == NO_PATH else SHORT
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -98,14 +110,15 @@ def sort_classes(
 @jit
 def find_cells(
     reads: Paths, classes: Int32s, first_class: Int64s
-) -> tuple[Int64s, Int64s, Int64s, Int64s]:
-    """Each class's cell and column; each cell's tail; each segment's first cell."""
+) -> tuple[Int64s, Int64s, Int64s, Int64s, Int64s]:
+    """Each class's cell and column; each cell's tail and kind; each segment's first cell."""
     segments = len(first_class) - 1
     cell_of = np.zeros(len(classes), np.int64)
     columns = np.zeros(len(classes), np.int64)
     tails = np.zeros(len(classes), np.int64)
+    kinds = np.zeros(len(classes), np.int64)
     first_cell = np.zeros(segments + 1, np.int64)
-    latest_cell = np.full(segments, -1)  # with each tail
+    latest_cell = np.full((segments, KINDS), -1)  # with each tail
     cells = 0
     for head in range(segments):
         for row in range(first_class[head], first_class[head + 1]):
@@ -113,11 +126,13 @@ def find_cells(
             if last_read == NO_PATH:
                 last_read = classes[row, LEFT_READ]
             tail = reads.segments[reads.offsets[last_read + 1] - 1]
-            if latest_cell[tail] < first_cell[head]:
-                latest_cell[tail] = cells
+            kind = kind_of(classes, row)
+            if latest_cell[tail, kind] < first_cell[head]:
+                latest_cell[tail, kind] = cells
+                kinds[cells] = kind
                 tails[cells] = tail
                 cells += 1
-            cell_of[row] = latest_cell[tail]
+            cell_of[row] = latest_cell[tail, kind]
             columns[row] = row + first_cell[head] + head
         first_cell[head + 1] = cells
-    return cell_of, columns, tails[:cells], first_cell
+    return cell_of, columns, tails[:cells], kinds[:cells], first_cell

@@ -52,7 +52,7 @@ def fragment_table(problem: Problem) -> FragmentTable:
     intronic[PRE_MRNA] = locus.has_pre_mrna
     likelihood: Float64s = np.column_stack((intronic, evidence.likelihood))
     likelihood /= np.maximum(lengths, 1)[:, None]
-    counts = np.vstack((locus.graph.strays, locus.counts), dtype=float)
+    counts = np.vstack((locus.graph.intronic, locus.counts), dtype=float)
     kept = np.flatnonzero(likelihood.any(axis=0) & counts.any(axis=1))
     chain = group_by_chain(locus, problem.paths)
     groups = (chain[:, None] == np.unique(chain)).astype(float)

@@ -6,15 +6,20 @@ import numpy as np
 
 from bayestx.assembly.model.chains import match_known
 from bayestx.assembly.model.posterior import Posterior, Problem
+from bayestx.assembly.sampling.selection import CONFIDENT, REASONS
 from bayestx.core.arrays import Bytes, Float64s, Int8s, Int32s, offsets_of
+from bayestx.core.linear import product
+from bayestx.core.ragged import Paths
 from bayestx.core.sequence import reverse_complement
 from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
+from bayestx.graph.edges import components
 
 STRANDS = {1: "+", -1: "-", 0: "."}
 # Transcripts are of one gene if they share a junction or this much of the shorter one; less, and
 # they are neighbours whose ends overlap.
 SAME_GENE_OVERLAP = 0.5
+MORE_LIKELY_THAN_NOT = 0.5  # the papers' rule, for the models that choose no set of their own
 
 
 @dataclass
@@ -33,6 +38,8 @@ class Call:
     counts: Float64s  # [samples]
     interval: Float64s  # [2]
     by_phenotype: Float64s = field(default_factory=lambda: np.empty(0))
+    reason: str = REASONS[CONFIDENT]
+    gene_name: str = ""
 
 
 def _exons(graph: Graph, path: Int32s) -> list[list[int]]:
@@ -47,62 +54,92 @@ def _exons(graph: Graph, path: Int32s) -> list[list[int]]:
     return exons
 
 
-def _genes(problem: Problem, chosen: list[int], signs: Int8s) -> list[int]:
+def _segments_held(paths: Paths, segments: int) -> Float64s:
+    """[paths, segments]"""
+    held = np.zeros((paths.size, segments))
+    held[np.arange(paths.size).repeat(np.diff(paths.offsets)), paths.segments] = 1
+    return held
+
+
+def _genes(problem: Problem, paths: Paths, signs: Int8s) -> list[int]:
+    """Each path's gene, numbered in the order of their first paths."""
+    if paths.size == 1:
+        return [0]
     graph = problem.locus.graph
-    held = np.zeros((len(chosen), len(graph.lengths)))
-    for row, candidate in enumerate(chosen):
-        held[row, problem.paths.row(candidate)] = 1
-    shared = (held * graph.lengths) @ held.T
+    held = _segments_held(paths, len(graph.lengths))
+    shared = product(held * graph.lengths, held.T)
     related = shared >= SAME_GENE_OVERLAP * np.minimum.outer(shared.diagonal(), shared.diagonal())
     sources, targets = graph.edges[problem.locus.is_junction].T
     bridged = held[:, sources] * held[:, targets]
-    related |= bridged @ bridged.T > 0
-    related &= np.outer(signs[chosen], signs[chosen]) >= 0
-    label = np.arange(len(chosen))
-    while ((lowest := np.where(related, label, len(chosen)).min(axis=1)) < label).any():
-        label = lowest
-    return list(np.unique(label, return_inverse=True)[1].tolist())
+    related |= product(bridged, bridged.T) > 0
+    related &= np.outer(signs, signs) >= 0
+    one, other = np.nonzero(related)
+    lowest = components(paths.size, one.copy(), other.copy())
+    return list((np.cumsum(lowest == np.arange(paths.size)) - 1)[lowest].tolist())
 
 
-def make_calls(
-    problem: Problem, posterior: Posterior, min_confidence: float, min_count: float
-) -> list[Call]:
-    """The candidates that pass both bars, by gene and then by falling confidence and count."""
-    graph, confidence, totals = (
-        problem.locus.graph,
-        posterior.confidence,
-        posterior.counts.sum(axis=1),
-    )
-    chosen = [
-        candidate
-        for candidate in (confidence >= min_confidence).nonzero()[0].tolist()
-        if candidate != PRE_MRNA and confidence[candidate] > 0 and totals[candidate] >= min_count
-    ]
+def _gene_names(problem: Problem, paths: Paths, signs: Int8s) -> list[str]:
+    """For each path, that of the guide's transcript which is most like it, if any overlaps it."""
+    graph = problem.locus.graph
+    if not graph.known_genes:
+        return [""] * paths.size
+    held, known = (_segments_held(each, len(graph.lengths)) for each in (paths, graph.known))
+    shared = product(held * graph.lengths, known.T)
+    shared *= np.outer(signs, problem.locus.signs(graph.known)) >= 0
+    likeness = shared / np.add.outer(product(held, graph.lengths), product(known, graph.lengths))
+    return [graph.known_genes[row.argmax()] if row.any() else "" for row in likeness]
+
+
+def reasons_for(posterior: Posterior, min_confidence: float | None, min_count: float) -> Int8s:
+    """[candidates]: each one's place in REASONS."""
+    if min_confidence is None and posterior.reasons is not None:
+        return posterior.reasons
+    least = MORE_LIKELY_THAN_NOT if min_confidence is None else min_confidence
+    passes = (posterior.confidence >= least) & (posterior.confidence > 0)
+    passes &= posterior.counts.sum(axis=1) >= min_count
+    passes[PRE_MRNA] = False
+    return (CONFIDENT * passes).astype(np.int8)
+
+
+def _sequence(graph: Graph, borders: list[int], path: Int32s, sign: int) -> Bytes:
+    if not len(graph.sequence):
+        return graph.sequence
+    bases = np.concatenate([graph.sequence[borders[s] : borders[s + 1]] for s in path.tolist()])
+    return reverse_complement(bases) if sign < 0 else bases
+
+
+def make_calls(problem: Problem, posterior: Posterior, reasons: Int8s) -> list[Call]:
+    """The candidates that have a reason, by gene and then by falling confidence and count."""
+    graph = problem.locus.graph
+    confidence = posterior.confidence
+    totals = posterior.counts.sum(axis=1)
+    chosen = np.flatnonzero(reasons).tolist()
     if not chosen:
         return []
     chosen.sort(key=lambda candidate: (-round(float(confidence[candidate]), 2), -totals[candidate]))
-    signs, known = problem.locus.signs(problem.paths), match_known(problem.locus, problem.paths)
+    paths = problem.paths.take(np.array(chosen))
+    signs = problem.locus.signs(paths)
+    known = match_known(problem.locus, problem.paths)
     borders = offsets_of(graph.lengths).tolist()
-    genes = _genes(problem, chosen, signs) if chosen[1:] else [0]
+    genes = _genes(problem, paths, signs)
+    gene_names = _gene_names(problem, paths, signs)
     calls = []
-    for candidate, gene in zip(chosen, genes, strict=True):
-        path, sequence = problem.paths.row(candidate), graph.sequence
-        if len(sequence):
-            sequence = np.concatenate(
-                [sequence[borders[s] : borders[s + 1]] for s in path.tolist()]
-            )
+    for row, candidate in enumerate(chosen):
+        path = paths.row(row)
         call = Call(
-            gene,
-            graph.chrom,
-            STRANDS[signs[candidate]],
-            _exons(graph, path) if graph.guided else [],
-            int(graph.lengths[path].sum()),
-            reverse_complement(sequence) if signs[candidate] < 0 else sequence,
-            graph.known_names[known[candidate]] if known[candidate] >= 0 else "",
-            float(confidence[candidate]),
-            max(float(posterior.effective_lengths[candidate]), 1.0),
-            posterior.counts[candidate].copy(),
-            posterior.interval[candidate].copy(),
+            gene=genes[row],
+            chrom=graph.chrom,
+            strand=STRANDS[signs[row]],
+            exons=_exons(graph, path) if graph.guided else [],
+            length=int(graph.lengths[path].sum()),
+            sequence=_sequence(graph, borders, path, signs[row]),
+            known_as=graph.known_names[known[candidate]] if known[candidate] >= 0 else "",
+            confidence=float(confidence[candidate]),
+            effective_length=max(float(posterior.effective_lengths[candidate]), 1.0),
+            counts=posterior.counts[candidate].copy(),
+            interval=posterior.interval[candidate].copy(),
+            reason=REASONS[reasons[candidate]],
+            gene_name=gene_names[row],
         )
         if posterior.by_phenotype is not None:
             call.by_phenotype = posterior.by_phenotype[candidate].copy()

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.chains import group_by_chain
-from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture, Workspace, fit_set, new_workspace
+from bayestx.assembly.model.fit import Mixture, Workspace, fit_set, new_workspace
 from bayestx.assembly.model.moves import list_moves
-from bayestx.assembly.model.posterior import Chains, Problem
+from bayestx.assembly.model.posterior import Chains, Moments, Problem
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.sampling.set_walk import ScoredSets, walk_sets
 from bayestx.core.arrays import Float64s, Int64s
@@ -16,8 +16,11 @@ from bayestx.core.jit import jit
 from bayestx.core.linear import solve_lower
 
 RIVALS = 3
+MAX_GROWTH = 8  # members beyond those of the best set
 MOVES_PER_CANDIDATE = 30
 NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
+LONGEST_ODDS = 14.0  # nats; a chain that loses more in every set is not worth a confidence
+SUREST_ODDS = 100.0  # nats; for a chain that no scored set lacks
 
 
 class Expectations(NamedTuple):
@@ -25,38 +28,69 @@ class Expectations(NamedTuple):
 
     is_expressed: Float64s
     abundance: Float64s
-    fragments: Float64s  # tempered
+    fragments: Float64s
     squared_fragments: Float64s
     own_abundance: Float64s  # of each candidate, not of its chain
 
 
-@jit(internal=True)
-def _set_weights(scores: Float64s) -> Float64s:
+@jit
+def _weigh_sets(sets: ScoredSets, chain_of: Int64s) -> tuple[Float64s, Float64s]:
+    """The posterior of the sets that matter, and each chain's log odds over all that were scored.
+
+    A set matters if it has much of the posterior, or is the best that holds some chain.
+    """
     top = -np.inf
-    for score in scores:
+    for score in sets.scores:
         top = max(top, score)
+    weights = np.zeros(len(sets.scores))
     total = 0.0
-    for score in scores:
-        total += math.exp(score - top)
-    weights = np.zeros(len(scores))
+    within = np.zeros(len(chain_of))
+    without = np.zeros(len(chain_of))
+    best_set = np.full(len(chain_of), -1)
+    latest_set = np.full(len(chain_of), -1)
+    for index in range(len(weights)):
+        weights[index] = math.exp(max(sets.scores[index] - top, -SUREST_ODDS))
+        total += weights[index]
+        for member in sets.members[index, : sets.sizes[index]]:
+            chain = chain_of[member]
+            latest_set[chain] = index
+            if best_set[chain] < 0 or weights[index] > weights[best_set[chain]]:
+                best_set[chain] = index
+        for chain in range(len(chain_of)):
+            if latest_set[chain] == index:
+                within[chain] += weights[index]
+            else:
+                without[chain] += weights[index]
+    posterior = np.zeros(len(weights))
+    for index in range(len(weights)):
+        if weights[index] > min(NEGLIGIBLE * total, 0.01):
+            posterior[index] = weights[index]
+    log_odds = np.full(len(chain_of), -np.inf)
+    for chain in range(len(chain_of)):
+        if within[chain]:
+            log_odds[chain] = min(math.log(within[chain] / without[chain]), SUREST_ODDS)
+        if log_odds[chain] > -LONGEST_ODDS:
+            posterior[best_set[chain]] = weights[best_set[chain]]
     kept = 0.0
-    for index in range(len(scores)):
-        weight = math.exp(scores[index] - top)
-        if weight > min(NEGLIGIBLE * total, 0.01):
-            weights[index] = weight
-            kept += weight
-    for index in range(len(scores)):
-        weights[index] /= kept
-    return weights
+    for weight in posterior:
+        kept += weight
+    for index in range(len(posterior)):
+        posterior[index] /= kept
+    return posterior, log_odds
 
 
 @jit(fast=True)
 def _average_sets(
-    mix: Mixture, work: Workspace, sets: ScoredSets, chain_of: Int64s, means: Expectations
+    mix: Mixture,
+    work: Workspace,
+    sets: ScoredSets,
+    weights: Float64s,
+    chain_of: Int64s,
+    in_column: Float64s,
+    means: Expectations,
 ) -> None:
     fragments = np.empty(sets.members.shape[1])
     of_chain = np.empty(len(fragments))
-    weights = _set_weights(sets.scores)
     for index in range(len(weights)):
         weight = weights[index]
         if not weight:
@@ -67,7 +101,7 @@ def _average_sets(
         for i in range(len(members)):
             assigned = 0.0
             for column in range(len(mix.base)):
-                assigned += max(work.slope[column], 0.0) * mix.evidence[members[i], column]
+                assigned += in_column[column] / work.mean[column] * mix.evidence[members[i], column]
             fragments[i] = assigned * abundance[i]
             means.own_abundance[members[i]] += weight * abundance[i]
         for i in range(len(members)):
@@ -101,7 +135,7 @@ def _leaders(chain_of: Int64s, fragments: Float64s) -> Int64s:
 
 def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets, bool]:
     paths = problem.paths
-    best = problem.best[: MAX_MEMBERS - model.fixed_members]
+    best = problem.best
     abundance = np.concatenate(
         (
             np.full(model.fixed_members, model.usual_pre_mrna()),
@@ -113,8 +147,8 @@ def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets
     near_best = list_moves(paths, lengths, best, RIVALS, limit)
     elsewhere = list_moves(paths, lengths, np.arange(1, paths.size), RIVALS, limit)
     moves = np.concatenate((near_best, elsewhere[paths.size - 1 :]))
-    state = model.start_from(mix, best, abundance)
-    work = new_workspace(len(mix.base))
+    state = model.start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
+    work = new_workspace(len(mix.base), len(state.members))
     return walk_sets(mix, work, moves, state, len(abundance), problem.random)
 
 
@@ -124,23 +158,27 @@ def infer_chains(problem: Problem) -> Chains:
     sets, converged = _walk(problem, model, mix)
     chain_of = group_by_chain(problem.locus, problem.paths)
     means = Expectations(*np.zeros((len(Expectations._fields), len(chain_of))))
-    _average_sets(mix, new_workspace(len(mix.base)), sets, chain_of, means)
+    weights, log_odds = _weigh_sets(sets, chain_of)
+    _average_sets(
+        mix,
+        new_workspace(len(mix.base), sets.members.shape[1]),
+        sets,
+        weights,
+        chain_of,
+        model.fragments,
+        means,
+    )
     effective_lengths = problem.locus.exposure(mix.evidence).sum(axis=1)
     rows = 1 + np.flatnonzero(means.is_expressed[1:])
     chance = means.is_expressed[rows]
-    # The tempered likelihood counts each fragment as less than one.
-    fragments = model.temperature * means.fragments[rows] / chance
-    squared = model.temperature * model.temperature * means.squared_fragments[rows] / chance
-    return Chains(
-        model=model,
-        mix=mix,
+    fragments = means.fragments[rows] / chance
+    squared = means.squared_fragments[rows] / chance
+    moments = Moments(
         leaders=_leaders(chain_of, means.own_abundance * effective_lengths)[rows],
-        chain_of=chain_of,
+        log_odds=log_odds[rows],
         probability=np.minimum(chance, 1.0),
         abundance=means.abundance[rows] / chance,
         fragments=fragments,
         variance=np.maximum(squared - fragments * fragments, 1e-9),
-        mean_abundance=means.own_abundance,
-        effective_lengths=effective_lengths,
-        converged=converged,
     )
+    return Chains(model, mix, moments, chain_of, means.own_abundance, effective_lengths, converged)

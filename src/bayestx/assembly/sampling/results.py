@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from bayestx.formats.sequences.fasta import write_fasta
 from bayestx.formats.tables.annotation import Transcript, write_gtf
 from bayestx.formats.tables.delimited import write_table
 
-PREFIX = "BTX"
+DEFAULT_PREFIX = "BTX"
 EXPRESSED = 0.5  # the confidence above which a phenotype is said to have a transcript
 
 
@@ -26,20 +27,38 @@ class OutputLayout:
     guided: bool
     has_sequence: bool
     has_guide: bool
+    prefix: str = DEFAULT_PREFIX
+    phenotypes_last: bool = False  # as they are for the models that gained them later
 
 
-def _names(graphs: Sequence[Sequence[Call]]) -> tuple[list[str], list[str]]:
-    transcripts, genes, gene_number = [], [], 0
+def _names(graphs: Sequence[Sequence[Call]], prefix: str) -> tuple[list[str], list[str]]:
+    transcripts: list[str] = []
+    genes: list[str] = []
+    number = 0
     for calls in graphs:
-        gene, isoform = -1, 0
-        for call in calls:
-            if call.gene != gene:
-                gene, gene_number, isoform = call.gene, gene_number + 1, 0
-            isoform += 1
-            genes.append(f"{PREFIX}{gene_number}")
-            # An underscore, because other tools strip what follows a dot as a version.
-            transcripts.append(f"{PREFIX}{gene_number}_{isoform}")
+        for _, of_gene in groupby(calls, lambda call: call.gene):
+            number += 1
+            for isoform, _call in enumerate(of_gene, 1):
+                genes.append(f"{prefix}{number}")
+                # An underscore, because other tools strip what follows a dot as a version.
+                transcripts.append(f"{prefix}{number}_{isoform}")
     return transcripts, genes
+
+
+def _phenotype_columns(calls: Sequence[Call], layout: OutputLayout) -> dict[str, Any]:
+    if not (phenotypes := layout.phenotypes):
+        return {}
+    beliefs = np.array([call.by_phenotype for call in calls]).reshape(-1, len(phenotypes))
+    columns: dict[str, Any] = {
+        f"confidence:{name}": beliefs[:, at] for at, name in enumerate(phenotypes)
+    }
+    # Doubt that a transcript is real at all says nothing of where it is expressed.
+    real = np.array([[call.confidence] for call in calls]).reshape(-1, 1)
+    is_there = beliefs >= EXPRESSED * (real if layout.phenotypes_last else 1)
+    columns["specific_to"] = [
+        "NA" if row.all() else ",".join(np.compress(row, phenotypes)) or "NA" for row in is_there
+    ]
+    return columns
 
 
 def _per_million(values: Float64s) -> Float64s:
@@ -48,10 +67,11 @@ def _per_million(values: Float64s) -> Float64s:
 
 def _columns(graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> dict[str, Any]:
     calls = [call for own in graphs for call in own]
-    transcripts, genes = _names(graphs)
+    transcripts, genes = _names(graphs, layout.prefix)
     effective = np.array([call.effective_length for call in calls])
     counts = np.array([call.counts for call in calls]).reshape(len(calls), len(layout.samples))
-    total, interval = counts.sum(axis=1), np.array([call.interval for call in calls]).reshape(-1, 2)
+    total = counts.sum(axis=1)
+    interval = np.array([call.interval for call in calls]).reshape(-1, 2)
     columns = {
         "transcript": transcripts,
         "gene": genes,
@@ -67,25 +87,23 @@ def _columns(graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> dict[str
     if layout.has_guide:
         columns["status"] = ["known" if call.known_as else "novel" for call in calls]
         columns["reference_id"] = [call.known_as or "NA" for call in calls]
-    if layout.phenotypes:
-        beliefs = np.array([call.by_phenotype for call in calls]).reshape(
-            -1, len(layout.phenotypes)
-        )
-        columns |= {f"confidence:{n}": b for n, b in zip(layout.phenotypes, beliefs.T, strict=True)}
-        columns["specific_to"] = [
-            "NA" if row.all() else ",".join(np.compress(row, layout.phenotypes)) or "NA"
-            for row in beliefs >= EXPRESSED
-        ]
+    if not layout.phenotypes_last:
+        columns |= _phenotype_columns(calls, layout)
     if layout.samples[1:]:
         for kind, values in ("count", counts), ("TPM", _per_million(counts / effective[:, None])):
             columns |= {f"{kind}:{n}": v for n, v in zip(layout.samples, values.T, strict=True)}
+    if layout.phenotypes_last:
+        columns |= _phenotype_columns(calls, layout)
+    columns["reason"] = [call.reason for call in calls]
+    if any(call.gene_name for call in calls):
+        columns["gene_name"] = [call.gene_name or "NA" for call in calls]
     return columns
 
 
 def _gtf_record(call: Call, columns: dict[str, Any], row: int) -> Transcript:
     attributes = {"confidence": f"{call.confidence:.4f}"}
     attributes |= {key: f"{columns[key][row]:.6g}" for key in ("TPM", "FPKM", "expected_count")}
-    for key in ("status", "reference_id", "specific_to"):
+    for key in ("status", "reference_id", "specific_to", "reason", "gene_name"):
         if key in columns and columns[key][row] != "NA":
             attributes[key] = columns[key][row]
     exons = tuple((start, end) for start, end in call.exons)
@@ -95,10 +113,12 @@ def _gtf_record(call: Call, columns: dict[str, Any], row: int) -> Transcript:
 
 def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> None:
     """`graphs` holds each graph's calls."""
-    calls, columns = [call for own in graphs for call in own], _columns(graphs, layout)
+    calls = [call for own in graphs for call in own]
+    columns = _columns(graphs, layout)
     formats = {name: ".4f" for name in columns if name.startswith("confidence")}
     write_table(folder / "transcripts.tsv", columns, formats)
-    write_table(folder / "tx2gene.tsv", {key: columns[key] for key in ("transcript", "gene")})
+    labels = [key for key in ("transcript", "gene", "gene_name") if key in columns]
+    write_table(folder / "tx2gene.tsv", {key: columns[key] for key in labels})
     if layout.guided:
         records = (_gtf_record(call, columns, row) for row, call in enumerate(calls))
         write_gtf(folder / "transcripts.gtf", records)

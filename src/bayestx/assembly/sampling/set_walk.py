@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.model.fit import MAX_MEMBERS, Mixture, Workspace, fill_mean
+from bayestx.assembly.model.fit import Mixture, Workspace, fill_mean
 from bayestx.assembly.model.keys import item_key, key_slot, new_key_table
 from bayestx.assembly.model.moves import (
     NEGLIGIBLE_LOSS,
@@ -22,7 +22,6 @@ from bayestx.core.random import uniform
 
 MAX_SETS = 4096
 MAX_SWEEPS = 60
-MAX_GROWTH = 8  # members beyond those of the best set
 # Stop once this many sweeps running have each added less than this share of the mass found.
 QUIET_SWEEPS = 3
 QUIET_SHARE = 0.01
@@ -79,7 +78,7 @@ def walk_sets(
 
     Returns the sets met, and whether the walk had stopped finding posterior mass.
     """
-    width = min(len(mix.cost), size + MAX_GROWTH, MAX_MEMBERS)
+    width = min(len(mix.cost), len(state.members) - 2)
     sets = ScoredSets(
         np.empty(MAX_SETS),
         np.empty(MAX_SETS, np.int64),

@@ -2,6 +2,8 @@
 
 import importlib
 import logging
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -13,8 +15,8 @@ from bayestx.assembly import MODELS
 from bayestx.assembly.model.library import LibraryModel
 from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.posterior import Model, Problem
-from bayestx.assembly.sampling.calls import Call, make_calls
-from bayestx.assembly.sampling.results import OutputLayout, write_results
+from bayestx.assembly.sampling.calls import Call, make_calls, reasons_for
+from bayestx.assembly.sampling.results import DEFAULT_PREFIX, OutputLayout, write_results
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
@@ -32,6 +34,7 @@ class Outcome(NamedTuple):
     calls: list[Call]
     fragments: float
     converged: bool
+    explained: float  # the fragments that some reported transcript could have given
 
 
 def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
@@ -45,40 +48,62 @@ def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
     )
 
 
+def check_options(model: str, min_confidence: float | None, prefix: str) -> None:
+    if model not in MODELS:
+        raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
+    if min_confidence is not None and not 0 <= min_confidence <= 1:
+        raise UsageError(f"--min-confidence is {min_confidence}; give a number from 0 to 1")
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", prefix):
+        raise UsageError(f"--prefix is {prefix!r}; use only letters, digits, _ and -")
+
+
 def sample_transcripts(
     candidates: Path,
     output: Path,
     *,
     model: str = "default",
-    min_confidence: float = 0.5,
+    min_confidence: float | None = None,
+    prefix: str = DEFAULT_PREFIX,
     seed: int = DEFAULT_SEED,
     shard: Shard | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """Write the transcripts that are at least `min_confidence` likely, and return the summary."""
-    if model not in MODELS:
-        raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
-    if not 0 <= min_confidence <= 1:
-        raise UsageError(f"--min-confidence is {min_confidence}; give a number from 0 to 1")
+    """Write the transcripts, and return the summary.
+
+    They are those with at least `min_confidence` or, without it, the set that explains the reads.
+    """
+    check_options(model, min_confidence, prefix)
     chosen: Model = importlib.import_module(MODELS[model]).MODEL
     candidates, output = Path(candidates), Path(output)
     with CandidateReader(candidates) as reader:
+        if reader.has_long_reads and not chosen.takes_long_reads:
+            raise UsageError(f"--model {model} is for short reads alone; use the default model")
         share = Share(reader, shard)
 
         def solve(offset: int) -> Outcome:
             problem = problem_of(reader, reader.record_at(offset), seed)
             fragments = float(problem.locus.pooled.sum())
             if problem.paths.size == 1:
-                return Outcome([], fragments, True)
+                return Outcome([], fragments, True, 0.0)
             posterior = chosen.infer(problem)
-            calls = make_calls(problem, posterior, min_confidence, chosen.min_count)
-            return Outcome(calls, fragments, posterior.converged)
+            reasons = reasons_for(posterior, min_confidence, chosen.min_count)
+            explained = problem.locus.fragments_on(problem.paths.take(np.flatnonzero(reasons)))
+            calls = make_calls(problem, posterior, reasons)
+            return Outcome(calls, fragments, posterior.converged, explained)
 
         solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))
         outcomes = progress(solved, "graphs", len(share))
-        phenotypes = reader.phenotypes if chosen.per_phenotype else []
+        is_default = model == "default"
+        by_phenotype = chosen.per_phenotype and (len(reader.phenotypes) > 1 or not is_default)
+        phenotypes = reader.phenotypes if by_phenotype else []
         layout = OutputLayout(
-            reader.samples, phenotypes, reader.guided, reader.has_sequence, reader.has_guide
+            reader.samples,
+            phenotypes,
+            reader.guided,
+            reader.has_sequence,
+            reader.has_guide,
+            prefix,
+            is_default,
         )
         facts = {"model": model, "min_confidence": min_confidence, "seed": seed}
         if not shard:
@@ -102,8 +127,8 @@ def _outcome_to_record(outcome: Outcome) -> Record:
         own = {key: value for key, value in vars(call).items() if isinstance(value, np.ndarray)}
         calls.append({key: value for key, value in vars(call).items() if key not in own})
         arrays |= {f"{index}.{key}": value for key, value in own.items()}
-    converged = bool(outcome.converged)
-    return Record({"calls": calls, "fragments": outcome.fragments, "converged": converged}, arrays)
+    facts = outcome._asdict() | {"calls": calls, "converged": bool(outcome.converged)}
+    return Record(facts, arrays)
 
 
 def _outcome_from_record(record: Record) -> Outcome:
@@ -111,8 +136,12 @@ def _outcome_from_record(record: Record) -> Outcome:
     for name, values in record.arrays.items():
         index, _, key = name.partition(".")
         calls[int(index)][key] = values
-    fragments, converged = float(record.facts["fragments"]), bool(record.facts["converged"])
-    return Outcome([Call(**call) for call in calls], fragments, converged)
+    reported = [Call(**call) for call in calls]
+    fragments = float(record.facts["fragments"])
+    # The first release's shards have only the expected counts.
+    claimed = min(sum(float(call.counts.sum()) for call in reported), fragments)
+    explained = float(record.facts.get("explained", claimed))
+    return Outcome(reported, fragments, bool(record.facts["converged"]), explained)
 
 
 def _write(
@@ -125,17 +154,26 @@ def _write(
     with output_folder(output, inputs) as folder:
         outcomes = list(outcomes)
         write_results(folder, [outcome.calls for outcome in outcomes], layout)
-        return write_summary(folder / SUMMARY_NAME, "sample", facts | _account(outcomes))
+        return write_summary(
+            folder / SUMMARY_NAME, "sample", facts | _account(outcomes, facts["min_confidence"])
+        )
 
 
-def _account(outcomes: list[Outcome]) -> dict[str, Any]:
+def _account(outcomes: list[Outcome], min_confidence: float | None) -> dict[str, Any]:
     transcripts = sum(len(outcome.calls) for outcome in outcomes)
     genes = sum(outcome.calls[-1].gene + 1 for outcome in outcomes if outcome.calls)
     # Each count supposes that its transcript is expressed, so rivals can claim a fragment twice.
     claimed = [min(np.sum([c.counts for c in o.calls]), o.fragments) for o in outcomes]
-    fragments, assigned = round(sum(o.fragments for o in outcomes)), round(sum(claimed))
+    fragments = round(sum(outcome.fragments for outcome in outcomes))
+    assigned = round(sum(claimed))
+    explained = round(sum(outcome.explained for outcome in outcomes) / max(fragments, 1), 4)
     if transcripts:
-        log.info("%s transcripts in %s genes", f"{transcripts:,}", f"{genes:,}")
+        log.info(
+            "%s transcripts in %s genes explain %.1f%% of the graphs' fragments",
+            *(f"{transcripts:,}", f"{genes:,}", 100 * explained),
+        )
+    elif min_confidence is None:
+        log.warning("no locus has enough fragments for a transcript, so the outputs are empty")
     else:
         log.warning("no transcript reaches --min-confidence, so the outputs are empty")
     return {
@@ -146,4 +184,6 @@ def _account(outcomes: list[Outcome]) -> dict[str, Any]:
         "fragments": fragments,
         "assigned": assigned,
         "dropped": {"noise_or_unreported_transcripts": fragments - assigned},
+        "explained_fraction": explained,
+        "reasons": dict(sorted(Counter(c.reason for o in outcomes for c in o.calls).items())),
     }

@@ -34,8 +34,9 @@ ARRAY_TYPES = {
     "gc": (np.float32, 1),
     "classes": (np.int32, 2),
     "counts": (np.float32, 2),
-    "strays": (np.float32, 1),
+    "intronic": (np.float32, 1),
 }
+STORED_NAMES = {"intronic": "strays"}  # as version 1 wrote it
 OPTIONAL_ARRAYS = ("junction_evidence", "end_evidence")  # new in version 2
 
 
@@ -73,9 +74,10 @@ class Graph:
     reads: Paths
     classes: Int32s  # [classes, 3]
     counts: Float32s  # [classes, samples]
-    strays: Float32s  # [samples] fragments in the graph's introns that fall on no segment
+    intronic: Float32s  # [samples] fragments in the graph's introns that fall on no segment
     known: Paths  # the guide's transcripts
     known_names: list[str] = field(default_factory=list)
+    known_genes: list[str] = field(default_factory=list)  # their genes' names, if the guide has any
     long_reads: LongClasses | None = None  # if any lie on it; the classes above may then be none
     # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
     length_counts: Int32s | None = None
@@ -103,7 +105,9 @@ def paths_to_arrays(name: str, paths: Paths) -> dict[str, Ints]:
 
 def graph_to_record(graph: Graph) -> Record:
     facts = {key: getattr(graph, key) for key in ("name", "chrom", "strand", "known_names")}
-    arrays = {key: getattr(graph, key) for key in ARRAY_TYPES}
+    if graph.known_genes:
+        facts["known_genes"] = graph.known_genes
+    arrays = {STORED_NAMES.get(key, key): getattr(graph, key) for key in ARRAY_TYPES}
     arrays |= {key: a for key in OPTIONAL_ARRAYS if (a := getattr(graph, key)) is not None}
     arrays |= paths_to_arrays("reads", graph.reads) | paths_to_arrays("known", graph.known)
     if graph.long_reads:
@@ -209,7 +213,7 @@ def _check_evidence(table: Float32s | None, shape: tuple[int, ...]) -> None:
 
 def graph_from_record(record: Record, samples: int) -> Graph:
     """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
-    arrays: dict[str, Any] = {key: record.arrays[key] for key in ARRAY_TYPES}
+    arrays: dict[str, Any] = {k: record.arrays[STORED_NAMES.get(k, k)] for k in ARRAY_TYPES}
     for key, (kind, dimensions) in ARRAY_TYPES.items():
         require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
     arrays |= {key: record.arrays.get(key) for key in OPTIONAL_ARRAYS}
@@ -222,6 +226,7 @@ def graph_from_record(record: Record, samples: int) -> Graph:
         reads=paths_from_record(record, "reads", n),
         known=paths_from_record(record, "known", n),
         known_names=[str(name) for name in facts["known_names"]],
+        known_genes=[str(name) for name in facts.get("known_genes", ())],
         **arrays,
     )
     require(len(graph.starts) == len(graph.gc) == n > 0 and graph.steps.shape == (n, 2), "segments")
@@ -234,8 +239,9 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     require(graph.classes.shape[1] == 3, "classes")
     require(_are_classes(graph.classes, graph.reads.size), "classes")
     require(graph.counts.shape == (len(graph.classes), samples), "counts")
-    require(_are_counts(graph.counts.ravel()) and _are_counts(graph.strays), "counts")
-    require(len(graph.strays) == samples and len(graph.known_names) == graph.known.size, "sizes")
+    require(_are_counts(graph.counts.ravel()) and _are_counts(graph.intronic), "counts")
+    require(len(graph.intronic) == samples and len(graph.known_names) == graph.known.size, "sizes")
+    require(len(graph.known_genes) in (0, graph.known.size), "sizes")
     if "long_counts" in record.arrays:
         graph.long_reads = _long_classes_from_record(record, n, samples)
     _check_evidence(graph.junction_evidence, (len(JunctionEvidence._fields), len(graph.edges)))
@@ -267,6 +273,9 @@ class GraphReader(RecordReader):
             self.guided = bool(self.header["guided"])
             self.has_sequence = bool(self.header["has_sequence"])
             self.has_guide = bool(self.header["has_guide"])
+            if self.trailer.facts.get("has_long_reads"):
+                self.header["has_long_reads"] = True
+            self.has_long_reads = bool(self.header.get("has_long_reads"))
             self.graph_count = int(self.trailer.facts["graphs"])
             self.length_counts = self.trailer.arrays["length_counts"]
             shape = (len(self.samples), 2, MAX_FRAGMENT_LENGTH + 1)

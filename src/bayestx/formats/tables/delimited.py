@@ -18,6 +18,10 @@ from bayestx.formats.streams import text_lines
 DELIMITERS = "\t,;| "
 HEADER_SEARCH_LINES = 100  # room for a title and notes above the header
 MISSING_NUMBERS = {"NA": "nan"}
+# What R, pandas, databases and spreadsheets write for no value. `na` and `nan` are genes of the fly.
+PLACEHOLDERS = frozenset(
+    ["", *"NA N/A n/a <NA> NaN NULL null None - -- --- . ? #N/A #NAME? #REF! #VALUE!".split()]
+)
 BLANK_OR_COMMENT = re.compile(r"((#|```)[^\t,;]*+)?[\s,;]*")
 NEEDS_QUOTES = re.compile(r'^"|[\t\r\n]')
 # Spreadsheets and web pages pad cells with more than ASCII's spaces.

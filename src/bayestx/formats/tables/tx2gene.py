@@ -16,6 +16,7 @@ from bayestx.formats.streams import text_lines
 from bayestx.formats.tables.annotation import is_annotation, parse_annotation
 from bayestx.formats.tables.delimited import (
     HEADER_SEARCH_LINES,
+    PLACEHOLDERS,
     column_key,
     guess_layout,
     split_rows,
@@ -29,7 +30,6 @@ TRANSCRIPT_HEADING = re.compile(
 )
 GENE_ID_HEADING = re.compile(r"(ensembl|ens)?gene(stable)?(id)?(version)?")
 GENE_NAME_HEADING = re.compile(r"(ensembl|ens|external)?gene(name|symbol)|(hgnc|mgi)?symbol")
-PLACEHOLDERS = frozenset([""])
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,15 @@ import numpy as np
 from bayestx.core.arrays import Bytes, Int64s
 from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
+from bayestx.core.tails import before_adapter, between_tails
 from bayestx.formats.sequences.reads import Reads
 from bayestx.graph.denovo.sequences import DOUBTFUL, CleanReads, flip
 
 SURE_QUALITY = 20
 TAIL_QUALITY = 7  # a tail that averages less is wrong too often to match anything
 MIN_READ = 20
-TRUSEQ = int("0203122002021", 4)  # AGATCGGAAGAGC
-NEXTERA = int("1323131330301", 4)  # CTGTCTCTTATAC
-ADAPTER_BASES = 13
-MIN_ADAPTER_BASES = 7  # at a read's very end
 # Mates overlap if they share a k-mer, but for a few bits, and differ at under one base in six.
 MATE_K, MATE_KMER_BITS, BASES_PER_DIFFERENCE = 16, 3, 6
-MIN_TAIL, TAIL_MISMATCH = 10, 4  # a run of one base scores its length, less this for each other
-A, G, T = 0, 2, 3
 START, END = 0, 1  # of a read as sequenced
 
 
@@ -44,21 +39,6 @@ def _insert_length(first: Bytes, second: Bytes) -> int:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _before_adapter(read: Bytes, end: int) -> int:
-    kmer = 0
-    for at in range(end):
-        kmer = (kmer << 2 | read[at] & 3) & (4**ADAPTER_BASES - 1)
-        if kmer == TRUSEQ or kmer == NEXTERA:
-            return max(0, at + 1 - ADAPTER_BASES)
-    for size in range(ADAPTER_BASES - 1, MIN_ADAPTER_BASES - 1, -1):
-        tail = kmer & ((1 << 2 * size) - 1)
-        unseen = 2 * (ADAPTER_BASES - size)
-        if end >= size and (tail == TRUSEQ >> unseen or tail == NEXTERA >> unseen):
-            return end - size
-    return end
-
-
-@jit(inline=True, internal=True, allocates=False)
 def _before_poor_tail(quality: Bytes, end: int) -> int:
     """Cut where the running sum of the shortfall in quality is greatest."""
     deficit = worst = np.int64(0)
@@ -73,26 +53,9 @@ def _before_poor_tail(quality: Bytes, end: int) -> int:
 
 
 @jit(internal=True, allocates=False)
-def _run_length(read: Bytes, at: int, step: int, available: int, base: int) -> int:
-    """The length of the nearly pure run of `base` that starts at `at`, if it is a tail."""
-    score = length = 0
-    best = MIN_TAIL - 1
-    for taken in range(available):
-        score += 1 if read[at + step * taken] == base else -TAIL_MISMATCH
-        if score > best:
-            best = score
-            length = taken + 1
-        elif score < -2 * TAIL_MISMATCH:
-            break
-    return length
-
-
-@jit(internal=True, allocates=False)
 def _usable_part(read: Bytes, quality: Bytes, end: int, clip: int) -> tuple[int, int]:
-    end = _before_poor_tail(quality, max(_before_adapter(read, end) - clip, 0))
-    end -= _run_length(read, end - 1, -1, end, G)  # two-colour dark cycles
-    end -= _run_length(read, end - 1, -1, end, A)
-    start = _run_length(read, 0, 1, end, T)
+    end = _before_poor_tail(quality, max(before_adapter(read, end) - clip, 0))
+    start, end = between_tails(read, end)
     return start, end if end - start >= MIN_READ else start
 
 

@@ -21,6 +21,7 @@ class Known(NamedTuple):
     name: str
     strand: int
     exons: Int64s  # [exons, 2]
+    gene_name: str = ""
 
     @property
     def introns(self) -> list[tuple[int, int]]:
@@ -40,10 +41,17 @@ def place_guide(path: Path, bam: Path, lengths: Mapping[str, int]) -> list[Known
             exons = np.array(transcript.exons, np.int64) + (
                 index[transcript.chrom] << POSITION_BITS
             )
-            placed.append(Known(transcript.name, STRAND_SIGNS[transcript.strand], exons))
+            sign = STRAND_SIGNS[transcript.strand]
+            placed.append(Known(transcript.name, sign, exons, transcript.gene_name or ""))
     if left_out := len(transcripts) - len(placed):
         log.warning("%s: %d transcripts lie off the sequences of %s", path, left_out, bam)
     return sorted(placed, key=lambda known: known.exons[0, 0])
+
+
+def gene_names_of(guide: Sequence[Known]) -> list[str]:
+    """As `Graph.known_genes` has them."""
+    names = [known.gene_name for known in guide]
+    return names if any(names) else []
 
 
 def guide_extents(guide: Sequence[Known]) -> Int64s:

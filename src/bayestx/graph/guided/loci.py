@@ -15,7 +15,7 @@ from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
 from bayestx.graph.guided.ends import end_evidence
 from bayestx.graph.guided.fragments import Fragments
-from bayestx.graph.guided.guide import Known, guide_extents
+from bayestx.graph.guided.guide import Known, gene_names_of, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
 from bayestx.graph.guided.junctions import Junctions
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
@@ -181,8 +181,8 @@ def _choose_components(
     hosted = host >= 0
     intron_length = np.maximum(islands[last, 1] - islands[:, 0] - length, 1)
     # Capped, so that a real gene in an intron does not count as that intron's background.
-    strays = np.bincount(host[hosted], np.minimum(counts[hosted], MIN_UNSPLICED_FRAGMENTS), n)
-    background = np.where(hosted, (strays / intron_length)[host], 0)
+    intronic = np.bincount(host[hosted], np.minimum(counts[hosted], MIN_UNSPLICED_FRAGMENTS), n)
+    background = np.where(hosted, (intronic / intron_length)[host], 0)
     opposite = outline.coverage.overlapping(islands[:, 0] ^ MINUS, islands[:, 1] ^ MINUS)
     same = outline.coverage.overlapping(*islands.T)
     stands_out = (counts >= MIN_UNSPLICED_FRAGMENTS) & (length >= MIN_UNSPLICED_LENGTH)
@@ -240,6 +240,7 @@ def _finish(component: Component, covered: Int64s, setting: Setting) -> Graph:
         edge_strands=component.edge_strands * np.int8(setting.oriented),
         known=[(k.name, k.exons) for k in component.known],
     )
+    graph.known_genes = gene_names_of(component.known)
     sources, targets = graph.edges.T
     is_junction = graph.starts[sources] + graph.lengths[sources] != graph.starts[targets]
     graph.junction_evidence = neutral_junctions(len(graph.edges))
@@ -320,14 +321,16 @@ def graphs_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) ->
     wanted = np.flatnonzero(chosen)
     wanted = wanted[np.argsort(islands[wanted, 0] & ~MINUS, kind="stable")]
 
-    stray = np.flatnonzero(~chosen[home] & (host[home] >= 0))
-    strays = np.zeros((len(islands), len(setting.polarity)), np.float32)
-    np.add.at(strays, (host[home[stray]], fragments.sample[stray]), fragments.weight[stray])
+    in_intron = np.flatnonzero(~chosen[home] & (host[home] >= 0))
+    intronic = np.zeros((len(islands), len(setting.polarity)), np.float32)
+    np.add.at(
+        intronic, (host[home[in_intron]], fragments.sample[in_intron]), fragments.weight[in_intron]
+    )
 
     graphs = []
     found = _components_of(outline, labels, wanted, fragments, setting)
     for component, label in zip(found, wanted, strict=True):
         graph = _finish(component, outline.covered, setting)
-        graph.strays = strays[label]
+        graph.intronic = intronic[label]
         graphs.append(PlacedGraph(graph, component.placements))
     return graphs

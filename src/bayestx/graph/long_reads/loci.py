@@ -10,7 +10,7 @@ from bayestx.core.ragged import gather_rows
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph, LongClasses
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
-from bayestx.graph.guided.guide import Known
+from bayestx.graph.guided.guide import Known, gene_names_of
 from bayestx.graph.guided.islands import Coverage, island_at
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
@@ -228,8 +228,9 @@ def _finish(locus: Locus, strand: str, reference: Reference, samples: int) -> Gr
         edge_strands=locus.edge_strands,
         known=[(each.name, each.exons) for each in locus.known],
     )
+    graph.known_genes = gene_names_of(locus.known)
     for each in locus.short:
-        graph.strays += each.graph.strays
+        graph.intronic += each.graph.intronic
     return graph
 
 

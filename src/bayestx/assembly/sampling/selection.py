@@ -1,0 +1,107 @@
+"""The default report: the chains that are best to act on, and why each is there.
+
+A cut on confidence alone drops a whole gene whose rivals are each doubtful, and its reads are then
+never quantified. So the likeliest explanation of any reads left over is reported too.
+"""
+
+import numpy as np
+
+from bayestx.assembly.model.fit import Mixture
+from bayestx.assembly.model.posterior import Chains
+from bayestx.assembly.model.topology import Topology, edge_between
+from bayestx.core.arrays import Bools, Float64s, Int8s, Int32s, Int64s
+from bayestx.core.jit import jit
+from bayestx.core.ragged import Paths
+from bayestx.formats.stored.candidates import PRE_MRNA
+
+REASONS = ("", "confidence", "best_of_locus", "covers_intron")
+UNREPORTED, CONFIDENT, BEST_OF_LOCUS, COVERS_INTRON = range(4)
+
+# A chain raises the expected F1 if its confidence is over half of that, which is about 0.6.
+WORTH_REPORTING = 0.3
+# A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
+# stray DNA give many such.
+SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 12.0, 40.0
+NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another isoform
+# An intron is well covered with this many fragments and this share of the depth around it.
+INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
+LEAST_CONFIDENCE = 0.02  # for a further isoform; below this it is a guess among dozens
+
+
+@jit(internal=True)
+def _mrna_fragments(mix: Mixture, abundance: Float64s, in_column: Float64s) -> Float64s:
+    """[columns]: the fragments that the posterior gives to transcripts, not noise or pre-mRNA."""
+    signal = np.zeros(len(in_column))
+    for path in range(1, len(abundance)):
+        if abundance[path]:
+            for column in range(mix.ranges[path, 0], mix.ranges[path, 1]):
+                signal[column] += abundance[path] * mix.evidence[path, column]
+    for column in range(len(signal)):
+        rest = mix.base[column] + abundance[PRE_MRNA] * mix.evidence[PRE_MRNA, column]
+        signal[column] *= in_column[column] / (signal[column] + rest)
+    return signal
+
+
+@jit(internal=True, allocates=False)
+def _fragments_on(mix: Mixture, path: int, fragments: Float64s) -> float:
+    total = 0.0
+    for column in range(mix.ranges[path, 0], mix.ranges[path, 1]):
+        total += fragments[column] * (mix.evidence[path, column] > 0)
+    return total
+
+
+@jit(internal=True, allocates=False)
+def _junctions_among(graph: Topology, path: Int32s, edges: Bools, clear: bool) -> int:
+    count = 0
+    for step in range(1, len(path)):
+        edge = edge_between(graph, path[step - 1], path[step])
+        if edge >= 0 and edges[edge]:
+            count += 1
+            edges[edge] = not clear
+    return count
+
+
+@jit
+def _choose(
+    graph: Topology,
+    mix: Mixture,
+    paths: Paths,
+    ranked: Int64s,
+    confidence: Float64s,
+    mrna: tuple[Float64s, Float64s],
+    lacking: Bools,
+) -> Int8s:
+    """`ranked` are candidates by falling confidence, and `lacking` the well-covered introns."""
+    fragments = _mrna_fragments(mix, *mrna)
+    unexplained = fragments.copy()
+    reasons = np.zeros(len(confidence), np.int8)
+    for candidate in ranked:
+        path = paths.segments[paths.offsets[candidate] : paths.offsets[candidate + 1]]
+        is_spliced = _junctions_among(graph, path, graph.is_junction, False) > 0
+        enough = SPLICED_FRAGMENTS if is_spliced else UNSPLICED_FRAGMENTS
+        new = _fragments_on(mix, candidate, unexplained)
+        if confidence[candidate] >= WORTH_REPORTING:
+            reasons[candidate] = CONFIDENT
+        elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
+            reasons[candidate] = BEST_OF_LOCUS
+        elif confidence[candidate] >= LEAST_CONFIDENCE:
+            reasons[candidate] = COVERS_INTRON * (_junctions_among(graph, path, lacking, False) > 0)
+        if reasons[candidate]:
+            _junctions_among(graph, path, lacking, True)
+            for column in range(mix.ranges[candidate, 0], mix.ranges[candidate, 1]):
+                unexplained[column] *= mix.evidence[candidate, column] == 0
+    return reasons
+
+
+def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
+    """[candidates]: each one's place in REASONS."""
+    model = chains.model
+    locus = model.locus
+    leaders = chains.moments.leaders
+    ranked = leaders[np.argsort(-confidence[leaders], kind="stable")]
+    around = model.depth[locus.graph.edges].max(axis=1) * locus.library.mean_length
+    covered = locus.edge_flow >= np.maximum(INTRON_FRAGMENTS, INTRON_SHARE * around)
+    mrna = chains.mean_abundance, model.fragments
+    return _choose(
+        locus.topology, chains.mix, paths, ranked, confidence, mrna, covered & locus.is_junction
+    )
