@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.special import gammaln, ndtr
+from scipy.stats import false_discovery_control
 
 from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.seeds import random_stream
@@ -76,14 +77,8 @@ def estimate(
         return compare(draws[rows], design, alpha[rows], beta[rows], threshold, generator)
 
     effect, low, high, pplr, tail = np.concatenate(list(ordered_map(infer, chunks, threads)), 1)
-    return Estimates(effect, low, high, effect, pplr, _benjamini_hochberg(tail))
-
-
-def _benjamini_hochberg(tail: Float64s) -> Float64s:
-    order = np.argsort(-tail, kind="stable")
-    adjusted = np.empty(len(tail))
-    adjusted[order] = np.minimum.accumulate(tail[order] * len(tail) / np.arange(len(tail), 0, -1))
-    return adjusted
+    qvalue = false_discovery_control(tail.clip(0, 1))
+    return Estimates(effect, low, high, effect, pplr, qvalue, low, high)
 
 
 def _generator(seed: int, identity: str | int) -> np.random.Generator:

@@ -1,7 +1,7 @@
 """The samples' quantifications, read one at a time and reduced to what the models need."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +12,9 @@ from bayestx.core.errors import DataError
 from bayestx.core.progress import progress
 from bayestx.core.threads import ordered_map
 from bayestx.formats.stored.quant_folder import Quantification, read_quantification
-from bayestx.formats.tables.tx2gene import read_gene_map
+from bayestx.formats.tables.counts import read_counts
+from bayestx.formats.tables.sheet import Sample
+from bayestx.formats.tables.tx2gene import GeneMap, read_gene_map
 
 MOST_READERS = 2  # each holds a whole sample's draws
 # The steadiest well-covered features have no ambiguity, so their draws show sampling noise alone.
@@ -29,13 +31,16 @@ class Genes:
 
     names: list[str]
     index: Int64s
+    symbols: list[str] | None = None  # each gene's common name, or NA
 
     @classmethod
-    def read(cls, source: Path, transcripts: Sequence[str]) -> Self:
-        genes = read_gene_map(source, transcripts, "the quantifications").genes
+    def of(cls, mapped: GeneMap) -> Self:
         places: dict[str, int] = {}
-        index = [places.setdefault(gene, len(places)) for gene in genes]
-        return cls(list(places), np.array(index))
+        index = [places.setdefault(gene, len(places)) for gene in mapped.genes]
+        symbols = ["NA"] * len(places)
+        for at, symbol in zip(index, mapped.gene_names or (), strict=False):
+            symbols[at] = symbol or symbols[at]
+        return cls(list(places), np.array(index), symbols if mapped.gene_names else None)
 
     def sum(self, rows: Floats) -> Float64s:
         """[rows, transcripts] to [rows, genes]."""
@@ -58,6 +63,8 @@ class Experiment:
     inflation: dict[str, Float64s]
     draw_counts: list[int]
     draws: list[Float32s]
+    level: str = "transcripts"  # what the rows are; a table of counts may hold genes
+    labels: dict[str, Any] = field(default_factory=dict)  # further columns that describe them
 
 
 class _Digest(NamedTuple):
@@ -80,7 +87,7 @@ def read_experiment(
                 "for each sample of the sheet, under the sample's name"
             )
     first = read_quantification(folders[0], draws=False)
-    genes = Genes.read(Path(tx2gene), first.names) if tx2gene else None
+    genes, labels = _genes_and_labels(tx2gene, first.names, "the quantifications")
 
     def digest(folder: Path) -> _Digest:
         sample = _in_order(read_quantification(folder), folder, first, folders[0])
@@ -113,12 +120,52 @@ def read_experiment(
         inflation,
         [each.draw_count for each in digests],
         [each.draws for each in digests],
+        labels=labels,
     )
 
 
-def _refuse_copies(folders: Sequence[Path], counts: Sequence[Float64s]) -> None:
+def counted_experiment(
+    tables: Sequence[Path], samples: Sequence[Sample], tx2gene: Path | None
+) -> Experiment:
+    """From tables of counts, which have neither lengths nor draws."""
+    table = read_counts(tables, samples)
+    for sample, column in zip(samples, table.counts.T, strict=True):
+        if not column.any():
+            raise DataError(f"sample {sample.name!r} has no counts; drop it from the sheet")
+    _refuse_copies([f"sample {sample.name!r}" for sample in samples], list(table.counts.T))
+    totals = table.counts.sum(axis=0)
+    if len(table.counts) > TOO_MANY_TO_COINCIDE and np.allclose(totals, 1e6, rtol=1e-4):
+        raise DataError(f"every column of {tables[0]} adds up to a million; give counts, not TPM")
+    genes, labels = _genes_and_labels(tx2gene, table.features, tables[0])
+    if table.gene_names:
+        labels = {"gene_name": [name or "NA" for name in table.gene_names]} | labels
+    return Experiment(
+        table.features,
+        genes,
+        table.counts,
+        table.counts,
+        effective_lengths=np.ones(table.counts.shape),
+        inflation={},
+        draw_counts=[0] * len(samples),
+        draws=[],
+        level="genes" if table.are_genes and not genes else "transcripts",
+        labels=labels,
+    )
+
+
+def _genes_and_labels(
+    tx2gene: Path | None, transcripts: Sequence[str], source: Path | str
+) -> tuple[Genes | None, dict[str, Any]]:
+    if not tx2gene:
+        return None, {}
+    mapped = read_gene_map(Path(tx2gene), transcripts, source)
+    columns = mapped.columns()
+    return Genes.of(mapped), {k: columns[k] for k in ("gene_name", "confidence") if k in columns}
+
+
+def _refuse_copies(folders: Sequence[Path | str], counts: Sequence[Float64s]) -> None:
     """A sample entered twice would pass for replicates that agree perfectly."""
-    seen: dict[int, Path] = {}
+    seen: dict[int, Path | str] = {}
     for folder, column in zip(folders, counts, strict=True):
         twin = seen.setdefault(hash(column.tobytes()), folder)
         if twin != folder and np.count_nonzero(column) >= TOO_MANY_TO_COINCIDE:

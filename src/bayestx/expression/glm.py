@@ -1,11 +1,13 @@
 """Kernels of the default model: each feature's likelihood over dispersions and effects.
 
-A sample's latent level is normal around the linear predictor `eta`, and its variance is the
-dispersion `phi`. Its count is Poisson with a log link or, when it has a total, binomial with a
-logit link. A negative binomial would let one high outlier carry its whole condition with it.
+A sample's `latent` level is normal around the linear predictor `eta`. Its variance is the feature's
+dispersion `phi` times the sample's `scale`. Its count is Poisson with a log link or, when it has a
+total, binomial with a logit link. A negative binomial would let one high outlier carry its whole
+condition with it. docs/methods/expression.md has the equations.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +15,62 @@ from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
 from bayestx.core.linear import cholesky, solve_lower, solve_upper
 
-# What `fit_features` keeps for each feature and dispersion.
-EVIDENCE, EFFECT, VARIANCE, SKEW, NULL_DROP = range(5)
-FIELDS = 5
-
 MAX_STEPS = 60
 CONVERGED = 1e-2  # twice the log likelihood that the last step gained
 LONGEST_STEP = 1.0  # on the link scale; Newton's method overshoots when it starts far away
 RIDGE = 1e-9  # keeps the information invertible when a sample has no weight
 MOST_SKEW = 0.9999  # at 1, a shape parameter is infinite
-NEGLIGIBLE = 1e-12  # a dispersion's weight, beside the best one's
+NEGLIGIBLE = 1e-5  # a dispersion's weight, beside the best one's
+
+
+class Counts(NamedTuple):
+    """Each float64[features, samples]. `totals` is 0 for Poisson counts.
+
+    `starts` is each sample's offset plus a first guess at the intercept.
+    """
+
+    counts: Float64s
+    totals: Float64s
+    starts: Float64s
+
+
+class Fits(NamedTuple):
+    """Each float64[features, dispersions].
+
+    `evidence` is the log likelihood with every coefficient integrated out by Laplace's method.
+    `effect` is the tested coefficient or, if there are several, the range of them and zero.
+    `variance` and `skew` describe the last one's likelihood. `null_drop` is how far the log
+    likelihood falls when the tested coefficients are held at zero.
+    """
+
+    evidence: Float64s
+    effect: Float64s
+    variance: Float64s
+    skew: Float64s
+    null_drop: Float64s
+
+
+class _Feature(NamedTuple):
+    """Each float64[samples]. `spread` is the latent level's variance."""
+
+    counts: Float64s
+    totals: Float64s
+    spread: Float64s
+
+
+class _State(NamedTuple):
+    """`eta` and `latent` are float64[samples]; `beta` is float64[terms], relative to the start."""
+
+    eta: Float64s
+    latent: Float64s
+    beta: Float64s
+
+
+class _Scratch(NamedTuple):
+    factor: Float64s  # [terms, terms]
+    by_term: Float64s
+    weight: Float64s  # [samples]
+    by_sample: Float64s
 
 
 @jit(internal=True)
@@ -36,94 +84,90 @@ def _moments(level: float, total: float) -> tuple[float, float, float]:
 
 
 @jit(internal=True)
-def _information(design: Float64s, terms: int, weight: Float64s, out: Float64s) -> None:
+def _solve_information(design: Float64s, terms: int, scratch: _Scratch) -> float:
+    """Solve (X' weight X) x = `by_term` in place, and return `by_term`' x."""
+    factor, vector, weight, _ = scratch
     for a in range(terms):
         for b in range(a + 1):
             total = 0.0
             for s in range(len(weight)):
                 total += weight[s] * design[s, a] * design[s, b]
-            out[a, b] = total
-    cholesky(out, terms, RIDGE)
+            factor[a, b] = total
+    cholesky(factor, terms, RIDGE)
+    square = solve_lower(factor, vector, terms)
+    solve_upper(factor, vector, terms)
+    return square
 
 
 @jit(internal=True)
 def _maximise(
-    y: Float64s,
-    totals: Float64s,
-    design: Float64s,
-    terms: int,
-    phi: float,
-    state: Float64s,
-    work: tuple,
-) -> float:
-    """Newton's method on the first `terms` and the latent levels. `state` is [eta, latent].
-
-    Returns how far the last of the terms moved.
-    """
-    matrix, step, weight, own = work
-    eta, latent, moved = state[0], state[1], 0.0
+    feature: _Feature, design: Float64s, terms: int, state: _State, scratch: _Scratch
+) -> None:
+    """Newton's method on the first `terms` coefficients and the latent levels."""
+    counts, totals, spread = feature
+    eta, latent, beta = state
+    _, step, weight, latent_step = scratch
     for _ in range(MAX_STEPS):
         gain = 0.0
         for a in range(terms):
             step[a] = 0.0
-        for s in range(len(y)):
-            mean, variance, _ = _moments(latent[s], totals[s])
-            damping = 1.0 / (1.0 + phi * variance)
+        for s in range(len(counts)):
+            mean, variance, _share = _moments(latent[s], totals[s])
+            damping = 1.0 / (1.0 + spread[s] * variance)
             weight[s] = variance * damping
-            pull = (y[s] - mean) * damping + weight[s] * (latent[s] - eta[s])
-            own[s] = phi * pull - (latent[s] - eta[s])  # the latent step if eta stayed
-            gain += own[s] * own[s] / (phi * damping)
+            pull = (counts[s] - mean) * damping + weight[s] * (latent[s] - eta[s])
+            latent_step[s] = spread[s] * pull - (latent[s] - eta[s])  # if eta stayed
+            gain += latent_step[s] * latent_step[s] / (spread[s] * damping)
             for a in range(terms):
                 step[a] += pull * design[s, a]
-        _information(design, terms, weight, matrix)
-        gain += solve_lower(matrix, step, terms)
-        solve_upper(matrix, step, terms)
-        for s in range(len(y)):
+        gain += _solve_information(design, terms, scratch)
+        for s in range(len(counts)):
             change = 0.0
             for a in range(terms):
                 change += design[s, a] * step[a]
             eta[s] += change
-            own[s] += change * (1.0 - phi * weight[s])
-            latent[s] += max(min(own[s], LONGEST_STEP), -LONGEST_STEP)
-        moved += step[terms - 1]
+            latent_step[s] += change * (1.0 - spread[s] * weight[s])
+            latent[s] += max(min(latent_step[s], LONGEST_STEP), -LONGEST_STEP)
+        for a in range(terms):
+            beta[a] += step[a]
         if gain < CONVERGED:
             break
-    return moved
 
 
 @jit(internal=True)
-def _log_likelihood(y: Float64s, totals: Float64s, phi: float, state: Float64s) -> float:
+def _log_likelihood(feature: _Feature, state: _State) -> float:
     """With the latent levels integrated out by Laplace's method, up to a term of the counts."""
+    counts, totals, spread = feature
     result = 0.0
-    for s in range(len(y)):
-        eta, latent = state[0, s], state[1, s]
+    for s in range(len(counts)):
+        latent = state.latent[s]
+        deviation = latent - state.eta[s]
         mean, variance, _ = _moments(latent, totals[s])
-        result += y[s] * latent - (latent - eta) * (latent - eta) / (2.0 * phi)
+        result += counts[s] * latent - deviation * deviation / (2.0 * spread[s])
         result -= totals[s] * math.log1p(math.exp(latent)) if totals[s] else mean
-        result -= 0.5 * math.log(1.0 + phi * variance)
+        result -= 0.5 * math.log(1.0 + spread[s] * variance)
     return result
 
 
 @jit(internal=True)
 def _curvature(
-    totals: Float64s, design: Float64s, phi: float, latent: Float64s, work: tuple
+    feature: _Feature, design: Float64s, latent: Float64s, scratch: _Scratch
 ) -> tuple[float, float, float]:
-    """Half the log determinant of the information, and the effect's variance and skew."""
-    matrix, column, weight, bend = work
+    """Half the log determinant of the information, and the last coefficient's variance and skew."""
+    factor, column, weight, bend = scratch
     terms = design.shape[1]
     for s in range(len(latent)):
-        _, variance, share = _moments(latent[s], totals[s])
-        damping = 1.0 / (1.0 + phi * variance)
+        _, variance, share = _moments(latent[s], feature.totals[s])
+        damping = 1.0 / (1.0 + feature.spread[s] * variance)
         weight[s] = variance * damping
         bend[s] = weight[s] * damping * damping * (1.0 - 2.0 * share)
-    _information(design, terms, weight, matrix)
-    half_determinant = 0.0
     for a in range(terms):
-        half_determinant += math.log(matrix[a, a])
         column[a] = 0.0
     column[terms - 1] = 1.0
-    variance = solve_lower(matrix, column, terms)
-    solve_upper(matrix, column, terms)
+    variance = _solve_information(design, terms, scratch)
+    half_determinant = 0.0
+    for a in range(terms):
+        half_determinant += math.log(factor[a, a])
     third = 0.0
     for s in range(len(latent)):
         influence = 0.0
@@ -134,39 +178,58 @@ def _curvature(
     return half_determinant, variance, skew
 
 
+@jit(internal=True)
+def _start(feature: _Feature, starts: Float64s, state: _State) -> None:
+    for s in range(len(starts)):
+        count = feature.counts[s]
+        total = feature.totals[s]
+        state.eta[s] = starts[s]
+        state.latent[s] = math.log(count / (total - count) if total else count)
+    for a in range(len(state.beta)):
+        state.beta[a] = 0.0
+
+
+@jit(internal=True)
+def _effect(beta: Float64s, tested: int) -> float:
+    if tested == 1:
+        return beta[-1]
+    lowest = 0.0
+    highest = 0.0
+    for a in range(len(beta) - tested, len(beta)):
+        lowest = min(lowest, beta[a])
+        highest = max(highest, beta[a])
+    return highest - lowest
+
+
 @jit
 def fit_features(
-    counts: Float64s,
-    totals: Float64s,
-    starts: Float64s,
-    design: Float64s,
-    dispersions: Float64s,
-    fits: Float64s,
+    data: Counts, design: Float64s, tested: int, spreads: Float64s, fits: Fits
 ) -> None:
-    """Fill fits[features, dispersions, FIELDS]. The first three arguments are [features, samples].
+    """Fill `fits`. The last `tested` terms of design[samples, terms] are tested.
 
-    `starts` is each sample's offset plus a first guess at the intercept. EVIDENCE is the likelihood
-    with every coefficient integrated out by Laplace's method; NULL_DROP is how far the log
-    likelihood falls when the effect is held at zero.
+    spreads[dispersions, samples] is each dispersion, ascending, times each sample's scale.
     """
     samples, terms = design.shape
-    work = (np.empty((terms, terms)), np.empty(terms), np.empty(samples), np.empty(samples))
-    free, null = np.empty((2, samples)), np.empty((2, samples))
-    for f in range(len(counts)):
-        y, n, effect = counts[f], totals[f], 0.0
-        for s in range(samples):
-            free[0, s] = null[0, s] = starts[f, s]
-            free[1, s] = null[1, s] = math.log(y[s] / (n[s] - y[s]) if n[s] else y[s])
+    factor = np.empty((terms, terms))
+    scratch = _Scratch(factor, np.empty(terms), np.empty(samples), np.empty(samples))
+    free = _State(np.empty(samples), np.empty(samples), np.empty(terms))
+    null = _State(np.empty(samples), np.empty(samples), np.empty(terms))
+    for f in range(len(data.counts)):
         # From the widest dispersion, where each latent level is close to its own count.
-        for d in range(len(dispersions) - 1, -1, -1):
-            phi = dispersions[d]
-            effect += _maximise(y, n, design, terms, phi, free, work)
-            _maximise(y, n, design, terms - 1, phi, null, work)
-            half_determinant, variance, skew = _curvature(n, design, phi, free[1], work)
-            best = _log_likelihood(y, n, phi, free)
-            fits[f, d, EVIDENCE], fits[f, d, EFFECT] = best - half_determinant, effect
-            fits[f, d, VARIANCE], fits[f, d, SKEW] = variance, skew
-            fits[f, d, NULL_DROP] = max(best - _log_likelihood(y, n, phi, null), 0.0)
+        for d in range(len(spreads) - 1, -1, -1):
+            feature = _Feature(data.counts[f], data.totals[f], spreads[d])
+            if d == len(spreads) - 1:
+                _start(feature, data.starts[f], free)
+                _start(feature, data.starts[f], null)
+            _maximise(feature, design, terms, free, scratch)
+            _maximise(feature, design, terms - tested, null, scratch)
+            half_determinant, variance, skew = _curvature(feature, design, free.latent, scratch)
+            best = _log_likelihood(feature, free)
+            fits.evidence[f, d] = best - half_determinant
+            fits.effect[f, d] = _effect(free.beta, tested)
+            fits.variance[f, d] = variance
+            fits.skew[f, d] = skew
+            fits.null_drop[f, d] = max(best - _log_likelihood(feature, null), 0.0)
 
 
 @jit(internal=True)
@@ -179,21 +242,23 @@ def _drop(distance: float, variance: float, skew: float) -> float:
 
 @jit
 def effect_likelihood(
-    fits: Float64s, weights: Float64s, nodes: Float64s, curve: Float64s, null: Float64s
+    fits: Fits, weights: Float64s, nodes: Float64s, curve: Float64s, null: Float64s
 ) -> None:
     """Fill curve[features, nodes] and null[features]: the likelihood at each effect, and at zero.
 
-    weights[features, dispersions] is the posterior over dispersions, with the best at 1.
+    weights[features, dispersions] is the posterior over dispersions.
     """
-    for f in range(len(fits)):
-        for d in range(fits.shape[1]):
-            effect, variance, skew = fits[f, d, EFFECT], fits[f, d, VARIANCE], fits[f, d, SKEW]
+    for f in range(len(weights)):
+        for d in range(weights.shape[1]):
+            effect = fits.effect[f, d]
+            variance = fits.variance[f, d]
+            skew = fits.skew[f, d]
             height = weights[f, d] / math.sqrt(variance)
-            null[f] += height * math.exp(-fits[f, d, NULL_DROP])
+            null[f] += height * math.exp(-fits.null_drop[f, d])
             if weights[f, d] < NEGLIGIBLE:
                 continue
             # Toward zero, the shape is stretched to meet the exact fit that was made there.
-            stretch = (fits[f, d, NULL_DROP] + 1.0) / (_drop(-effect, variance, skew) + 1.0)
+            stretch = (fits.null_drop[f, d] + 1.0) / (_drop(-effect, variance, skew) + 1.0)
             for k in range(nodes.shape[1]):
                 distance = nodes[f, k] - effect
                 drop = _drop(distance, variance, skew)

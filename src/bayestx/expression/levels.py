@@ -8,7 +8,7 @@ import numpy as np
 from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.expression.design import Design
 from bayestx.expression.experiment import Experiment, Genes
-from bayestx.expression.normalisation import log_size_factors
+from bayestx.expression.normalisation import SizeFactors, size_factors
 
 FEWEST_FRAGMENTS = 5  # in the two conditions together; fewer can show nothing
 FEWEST_GENE_FRAGMENTS = 10  # in each condition, for an isoform's share to mean something
@@ -45,12 +45,12 @@ class Level:
         fragments = np.maximum(self.information() * self.inflation / len(design.group), 1e-9)
         variance = 2 * SHARED_AMBIGUITY * (self.inflation - 1) / fragments
         if self.siblings is not None:
-            own, siblings = (
-                design.condition_means(counts)[:, [design.reference, design.test]]
-                for counts in (self.counts / np.exp(self.offsets), self.siblings)
-            )
-            leak = LEAK * np.diff(siblings)[:, 0] / own.mean(axis=1)
-            variance += np.where(leak * np.diff(own)[:, 0] > 0, leak**2, 0)
+            own = design.condition_means(self.counts / np.exp(self.offsets))[:, design.sides]
+            siblings = design.condition_means(self.siblings)[:, design.sides]
+            rows = np.arange(len(own))
+            rise = siblings[rows, own.argmax(axis=1)] - siblings[rows, own.argmin(axis=1)]
+            middle = (own.max(axis=1) + own.min(axis=1)) / 2
+            variance += (LEAK * np.maximum(rise, 0) / middle) ** 2
         return variance
 
     def information(self) -> Float64s:
@@ -60,12 +60,20 @@ class Level:
             fragments = fragments * (1 - fragments / self.totals.sum(axis=1))
         return fragments / self.inflation
 
+    def logs(self) -> tuple[Float64s, Float64s]:
+        """Each [features, samples]: the level on the link scale, and its variance from counting."""
+        counts = self.counts / self.inflation[:, None] + 0.5
+        if self.totals is None:
+            return np.log(counts) - self.offsets, 1 / counts
+        rest = np.maximum(self.totals - self.counts, 0) / self.inflation[:, None] + 0.5
+        return np.log(counts / rest) - self.offsets, 1 / counts + 1 / rest
+
     def testable(self, design: Design) -> Bools:
         enough = self.counts[:, design.compared].sum(axis=1) >= FEWEST_FRAGMENTS
         if self.totals is not None:
             rest = (self.totals - self.counts)[:, design.compared]
             enough &= rest.sum(axis=1) >= FEWEST_FRAGMENTS
-            for condition in (design.test, design.reference):
+            for condition in design.sides:
                 in_gene = self.totals[:, design.group == condition].sum(axis=1)
                 enough &= in_gene >= FEWEST_GENE_FRAGMENTS
         return enough
@@ -79,8 +87,8 @@ class Level:
         return normalised / np.where(whole > 0, whole, np.nan)
 
 
-def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Level], Float64s]:
-    """The levels by name, and each sample's log size factor."""
+def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Level], SizeFactors]:
+    """The levels by name, that of the experiment's own rows first, and the size factors."""
     counts, lengths, genes = experiment.counts, experiment.effective_lengths, experiment.genes
     length_offsets = _centred(np.log(lengths))
 
@@ -88,8 +96,9 @@ def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Leve
         return experiment.inflation.get(level, np.ones(features))
 
     uncertain = inflation("transcripts", len(counts))
-    factors = log_size_factors(counts, length_offsets, uncertain, design)
-    levels = {"transcripts": Level(counts, length_offsets + factors, uncertain)}
+    sizes = size_factors(counts, length_offsets, uncertain, design)
+    factors = sizes.logs
+    levels = {experiment.level: Level(counts, length_offsets + factors, uncertain)}
     if genes:
         totals = genes.sum(counts.T).T
         gene_lengths, other_lengths = _mean_lengths(counts, lengths, genes)
@@ -107,7 +116,7 @@ def build_levels(experiment: Experiment, design: Design) -> tuple[dict[str, Leve
             inflation("usage", len(counts)),
             totals[genes.index],
         )
-    return levels, factors
+    return levels, sizes
 
 
 def _centred(logs: Float64s) -> Float64s:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayestx.core.arrays import Float64s
+from bayestx.core.linear import product
 
 ROBUST_STEPS = 5
 FEWEST_NEIGHBOURS = 7  # a line through fewer follows the noise
@@ -20,8 +21,8 @@ def lowess(x: Float64s, y: Float64s, span: float) -> Float64s:
         weight /= weight.sum(axis=1, keepdims=True)
         centre = (weight * offset).sum(axis=1)
         centred = offset - centre[:, None]
-        slope = (weight * centred) @ y / ((weight * centred**2).sum(axis=1) + 1e-12)
-        fitted = weight @ y - slope * centre
+        slope = product(weight * centred, y) / ((weight * centred**2).sum(axis=1) + 1e-12)
+        fitted = product(weight, y) - slope * centre
         misfit = np.abs(y - fitted)
         trust = (1 - np.minimum(misfit / (6 * np.median(misfit) + 1e-12), 1) ** 2) ** 2
     return fitted

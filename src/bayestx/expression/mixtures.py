@@ -3,6 +3,8 @@
 import numpy as np
 
 from bayestx.core.arrays import Bools, Float64s, Int64s
+from bayestx.core.jit import jit
+from bayestx.core.linear import product
 
 MOST_FEATURES = 20_000  # a few dozen weights are known well enough from this many
 FEATURES_PER_KNOT = 250
@@ -15,7 +17,7 @@ STEPS = 300
 def learn_weights(
     likelihood: Float64s,
     pseudo_counts: Float64s,
-    expression: Float64s,
+    expression: Float64s | None,
     stratum: Bools | None = None,
 ) -> Float64s:
     """Each feature's prior weights, given likelihood[features, components].
@@ -23,6 +25,9 @@ def learn_weights(
     In each stratum, the weights are fitted at knots along the ranks of `expression`, and
     interpolated between them.
     """
+    if expression is None:
+        scaled = likelihood / likelihood.max(axis=1, keepdims=True)
+        return _maximise(scaled, np.ones((len(scaled), 1)), pseudo_counts)
     order = np.argsort(expression, kind="stable")
     strata = (
         [order] if stratum is None else [order[stratum[order] == s] for s in np.unique(stratum)]
@@ -33,7 +38,7 @@ def learn_weights(
     overall = _maximise(scaled, np.ones((len(used), 1)), pseudo_counts)[0]
     if nearness.shape[1] == 1:
         return nearness * overall
-    return nearness @ _maximise(scaled, nearness[used], POOLED_FEATURES * overall)
+    return product(nearness, _maximise(scaled, nearness[used], POOLED_FEATURES * overall))
 
 
 def _nearness(members: Int64s, features: int) -> Float64s:
@@ -46,11 +51,31 @@ def _nearness(members: Int64s, features: int) -> Float64s:
     return nearness
 
 
+@jit(allocates=False)
+def _add_shares(
+    likelihood: Float64s, nearness: Float64s, weights: Float64s, shares: Float64s
+) -> None:
+    """Add to shares[knots, components] each one's gradient of the log likelihood."""
+    for feature in range(len(likelihood)):
+        marginal = 0.0
+        for knot in range(len(weights)):
+            if nearness[feature, knot]:
+                for k in range(weights.shape[1]):
+                    marginal += nearness[feature, knot] * weights[knot, k] * likelihood[feature, k]
+        for knot in range(len(weights)):
+            if nearness[feature, knot]:
+                pull = nearness[feature, knot] / marginal
+                for k in range(weights.shape[1]):
+                    shares[knot, k] += pull * likelihood[feature, k]
+
+
 def _maximise(likelihood: Float64s, nearness: Float64s, pseudo_counts: Float64s) -> Float64s:
     """weights[knots, components] by expectation maximisation."""
     weights = np.tile(pseudo_counts / pseudo_counts.sum(), (nearness.shape[1], 1))
+    likelihood, nearness = np.ascontiguousarray(likelihood), np.ascontiguousarray(nearness)
     for _ in range(STEPS):
-        marginal = np.einsum("fk,fk->f", likelihood @ weights.T, nearness)
-        weights = weights * ((nearness / marginal[:, None]).T @ likelihood) + pseudo_counts
+        shares = np.zeros(weights.shape)
+        _add_shares(likelihood, nearness, weights, shares)
+        weights = weights * shares + pseudo_counts
         weights /= weights.sum(axis=1, keepdims=True)
     return weights

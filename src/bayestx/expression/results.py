@@ -9,7 +9,10 @@ INTERVAL = (0.025, 0.975)
 
 @dataclass(frozen=True)
 class Estimates:
-    """Effects are in natural logarithms."""
+    """Effects are in natural logarithms.
+
+    `effect`, `low` and `high` are a feature's own. All that follows is from one posterior.
+    """
 
     effect: Float64s
     low: Float64s
@@ -17,3 +20,6 @@ class Estimates:
     shrunk: Float64s
     pplr: Float64s
     qvalue: Float64s
+    shrunk_low: Float64s
+    shrunk_high: Float64s
+    null_inflation: float = 1.0  # by which hidden factors were found to multiply the variance

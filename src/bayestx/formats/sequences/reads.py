@@ -79,10 +79,10 @@ def _paired(
 
 
 def _is_copy(first: NamedReads, second: NamedReads) -> bool:
-    same = np.array_equal(first.keys, second.keys)
-    same = same and all(
-        np.array_equal(a, b) for a, b in zip(first.reads, second.reads, strict=True)
-    )
+    one, other = first.reads, second.reads
+    same = np.array_equal(first.keys, second.keys) and np.array_equal(one.offsets, other.offsets)
+    same = same and np.array_equal(one.bases, other.bases)
+    same = same and np.array_equal(one.qualities, other.qualities)
     return same and bool((first.reads.bases < 4).any())
 
 

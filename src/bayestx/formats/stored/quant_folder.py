@@ -15,6 +15,7 @@ from isal import igzip, igzip_lib
 from bayestx import __version__
 from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.errors import DataError
+from bayestx.formats.stored import kallisto
 
 TABLE = "quant.sf"
 COLUMNS = ("Name", "Length", "EffectiveLength", "TPM", "NumReads")
@@ -85,10 +86,19 @@ def write_quantification(
 
 
 def read_quantification(folder: Path, draws: bool = True) -> Quantification:
-    """Read our folder or Salmon's, given the folder or its quant.sf."""
+    """Read our folder, Salmon's or kallisto's, given the folder or its table."""
+    folder = Path(folder)
+    abundance = folder if folder.name == kallisto.TABLE else folder / kallisto.TABLE
+    if abundance.is_file() and not (folder / TABLE).is_file():
+        columns = kallisto.read_abundance(abundance)
+        size = len(columns[0])
+        bootstraps = kallisto.read_bootstraps(abundance.parent, size) if draws else None
+        return Quantification(*columns, np.empty((0, size)) if bootstraps is None else bootstraps)
     table = folder if folder.is_file() else folder / TABLE
     if not table.is_file():
-        raise DataError(f"{folder} holds no {TABLE}; give a folder written by quantify or Salmon")
+        raise DataError(
+            f"{folder} holds no {TABLE}; give a folder written by quantify, Salmon or kallisto"
+        )
     names, (lengths, effective_lengths, _, counts) = _read_counts_table(table)
     samples = _read_draws(table.parent, len(names)) if draws else np.empty((0, len(names)))
     return Quantification(names, lengths.astype(np.int64), effective_lengths, counts, samples)

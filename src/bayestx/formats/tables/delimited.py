@@ -18,7 +18,7 @@ from bayestx.formats.streams import text_lines
 DELIMITERS = "\t,;| "
 HEADER_SEARCH_LINES = 100  # room for a title and notes above the header
 MISSING_NUMBERS = {"NA": "nan"}
-# What R, pandas, databases and spreadsheets write for no value. `na` and `nan` are genes of the fly.
+# What R, pandas, databases and spreadsheets write for no value. `na` and `nan` are fly genes.
 PLACEHOLDERS = frozenset(
     ["", *"NA N/A n/a <NA> NaN NULL null None - -- --- . ? #N/A #NAME? #REF! #VALUE!".split()]
 )
