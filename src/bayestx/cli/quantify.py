@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from bayestx.cli import options
-from bayestx.cli.inputs import UNNAMED_SAMPLE, samples_from_arguments
+from bayestx.cli.inputs import UNNAMED_SAMPLE, samples_from_arguments, with_stated_defaults
 from bayestx.core.errors import UsageError
 
 
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decoys", type=Path, metavar="GENOME", help="drop reads that fit this genome better")
     add("--tx2gene", type=Path, metavar="TSV", help="also write genes and isoform shares")
     options.add_strandedness(parser)
+    options.add_read_type(parser)
     add = parser.add_argument_group("model").add_argument
     add(
         "--method",
@@ -54,13 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--prior",
         type=float,
         metavar="A",
-        help="Dirichlet pseudo-count of each transcript (default: 0.05; BitSeq's is 1)",
+        help="Dirichlet pseudo-count of each transcript (default: learned; BitSeq's is 1)",
     )
     add(
         "--no-bias",
         dest="bias",
         action="store_false",
-        help="take reads as uniform: no positional, sequence or GC bias, and no unspliced RNA",
+        help="take reads as uniform: no bias, no other unevenness, and no unspliced RNA",
     )
     add(
         "--fragment-length",
@@ -81,7 +82,7 @@ def execute(args: argparse.Namespace) -> None:
         raise UsageError("give either reads or --bam, not both")
     samples = samples_from_arguments(args) if has_reads else []
     if args.bam:
-        samples = [Sample(UNNAMED_SAMPLE, bams=tuple(args.bam), strandedness=args.strandedness)]
+        samples = with_stated_defaults([Sample(UNNAMED_SAMPLE, bams=tuple(args.bam))], args)
     quantify(
         args.transcripts,
         samples,

@@ -17,7 +17,6 @@ from bayestx.formats.sequences.fasta import Genome, gene_in_description, iter_fa
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.formats.tables.tx2gene import GeneMap, genes_or_own, read_gene_map
-from bayestx.quantification.quantify import DEFAULT_PRIOR
 from bayestx.quantification.quantify import check_options as check_quantify_options
 
 log = logging.getLogger("bayestx")

@@ -7,8 +7,8 @@ isoforms that are not expressed. Its depth shows in the gene's fragments that al
 import numpy as np
 
 from bayestx.core.arrays import Float64s, Int64s
-from bayestx.quantification.inference.classes import Classes, rough_counts
-from bayestx.quantification.mapping.placements import DECOY, MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
+from bayestx.quantification.inference.classes import Classes
+from bayestx.quantification.mapping.placements import MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
 
 # Background depth over gene depth, for each unit of the partial share. With exons about as long
 # as fragments, unspliced RNA gives two partial fragments for each one that a transcript could.
@@ -44,9 +44,9 @@ def find_loci(classes: Classes, depths: Float64s) -> Int64s:
     return leaders
 
 
-def _unspliced_rates(classes: Classes, places: Float64s) -> Float64s:
-    counts = rough_counts(classes, places)
-    loci = find_loci(classes, counts / places)
+def _unspliced_rates(
+    classes: Classes, places: Float64s, counts: Float64s, loci: Int64s
+) -> Float64s:
     imperfect = classes.take(np.flatnonzero(classes.kinds != WHOLE))
     shares = imperfect.weights * (counts / places)[imperfect.members] + 1e-300
     shares *= imperfect.spread(imperfect.counts / imperfect.reduce(np.add, shares))
@@ -63,12 +63,9 @@ def _unspliced_rates(classes: Classes, places: Float64s) -> Float64s:
     return np.divide(rates, overall, out=rates, where=classes.kinds == PARTIAL)
 
 
-def add_background(
-    classes: Classes, places: Float64s, unplaced: int, unspliced: bool
-) -> tuple[Classes, Float64s]:
-    """The classes that are not the decoys', and their background. `unplaced` sizes the noise."""
+def background_rates(
+    classes: Classes, places: Float64s, unplaced: int, rough: tuple[Float64s, Int64s] | None
+) -> Float64s:
+    """[classes]. `unplaced` sizes the noise. `rough` counts and loci add unspliced RNA."""
     rates = np.full(len(classes.counts), (unplaced + 1) * NOISE_FIT / places.mean())
-    if unspliced:
-        rates += _unspliced_rates(classes, places)
-    kept = np.flatnonzero(classes.kinds != DECOY)
-    return (classes if len(kept) == len(rates) else classes.take(kept)), rates[kept]
+    return rates + _unspliced_rates(classes, places, *rough) if rough else rates

@@ -5,32 +5,56 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bytes, Float32s, Float64s, Floats, Int32s, Int64s, Records
+from bayestx.core.arrays import Bytes, Float32s, Float64s, Floats, Int32s, Int64s, Records, as_int
 from bayestx.core.hashing import EMPTY, LOOKAHEAD, find_slot, home_slot, mix
 from bayestx.core.intrinsics import prefetch
 from bayestx.core.jit import jit
+from bayestx.quantification.library.position_kernels import (
+    LEFT_ALONE,
+    PAIR,
+    RIGHT_ALONE,
+    distance_index,
+    position_bin,
+)
 from bayestx.quantification.mapping import placements as p
 
-# Transcripts start and end some tens of bases from where they are annotated, and have a poly(A)
-# tail, so a fragment that hangs d bases over an end has weight exp(-OPEN - d / SCALE).
-OVERHANG_OPEN, OVERHANG_SCALE = 0.7, 15.0
 NEGLIGIBLE = 12.0  # nats below a fragment's best placement
 # Weights share a class if sqrt(nats below the best) falls in one bin: fine where it matters.
 BINS_PER_ROOT_NAT = 1.6
-POSITION_BINS = 20
 
 
 class Weights(NamedTuple):
-    """The read model, as logarithms to look up."""
+    """The read model, as logarithms to look up. See `Profile` for the last four."""
 
-    lengths: Int64s  # int64[targets]
+    lengths: Int64s  # [targets]
+    length_classes: Bytes  # [targets]
     span: Float64s  # by fragment length
-    reach: Float64s  # for a mate placed alone, by the bases left for the rest of its fragment
-    usual_span: int
     strand: Float64s  # by `sense`
     wrong_sense: int  # 0, 1, or -1 if the library is unstranded
-    length_class: Bytes  # uint8[targets]
-    position: Float64s  # [length classes, POSITION_BINS]
+    start: Float64s
+    end: Float64s
+    relative: Float64s
+    usual_span: int
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _position_score(model: Weights, target: int, start: int, span: int) -> float:
+    shape = PAIR
+    if span == p.LEFT_MATE:
+        shape = LEFT_ALONE
+        span = model.usual_span
+    elif span == p.RIGHT_MATE:
+        shape = RIGHT_ALONE
+        span = model.usual_span
+        start -= span
+    length = model.lengths[target]
+    return float(
+        model.start[shape, distance_index(start)]
+        + model.end[shape, distance_index(length - start - span)]
+        + model.relative[
+            model.length_classes[target], position_bin(start, length, model.usual_span)
+        ]
+    )
 
 
 @jit(allocates=False)
@@ -41,38 +65,20 @@ def score_rows(model: Weights, offsets: Int64s, rows: Records, scores: Float32s)
     """
     for fragment in range(len(offsets) - 1):
         first, last = offsets[fragment], offsets[fragment + 1]
-        reference = best = best_on_strand = -math.inf
+        best_fit = best = best_on_strand = -math.inf
         for i in range(first, last):
             row = rows[i]
-            length, start, span = (
-                model.lengths[row["transcript"]],
-                row["start"] + 0,
-                row["span"] + 0,
-            )
-            before, after = -start, start + max(span, 0) - length
+            span = as_int(row["span"])
             fit = model.strand[row["sense"]] - row["penalty"] / p.NAT
-            ends = 0.0
-            if span > 0:
-                fit += model.span[span]
-            else:
-                ahead = length - start if span == p.LEFT_MATE else start
-                ends = model.reach[min(max(ahead, 0), p.MAX_FRAGMENT)]
-                fit += model.span[model.usual_span]
-                start -= model.usual_span if span == p.RIGHT_MATE else 0
-                span = model.usual_span
-            if before > 0:
-                ends -= OVERHANG_OPEN + before / OVERHANG_SCALE
-            if after > 0:
-                ends -= OVERHANG_OPEN + after / OVERHANG_SCALE
-            place = int(POSITION_BINS * np.float32(start) / np.float32(max(length - span + 1, 1)))
-            place = min(max(place, 0), POSITION_BINS - 1)
-            scores[i] = fit + ends + model.position[model.length_class[row["transcript"]], place]
-            reference, best = max(reference, fit), max(best, scores[i])
+            fit += model.span[span if span > 0 else model.usual_span]
+            scores[i] = fit + _position_score(model, row["transcript"], as_int(row["start"]), span)
+            best_fit = max(best_fit, fit)
+            best = max(best, scores[i])
             if row["sense"] != model.wrong_sense:
                 best_on_strand = max(best_on_strand, scores[i])
         least = best - NEGLIGIBLE if best_on_strand > best - NEGLIGIBLE else math.inf
         for i in range(first, last):
-            scores[i] = scores[i] - reference if scores[i] > least else -math.inf
+            scores[i] = scores[i] - best_fit if scores[i] > least else -math.inf
 
 
 class Signed(NamedTuple):

@@ -1,6 +1,6 @@
 """Fragments collapsed into classes that keep their likelihoods."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -80,13 +80,18 @@ def _enlarged(array: NDArray[Any], size: int) -> NDArray[Any]:
     return larger
 
 
-def collapse(model: Weights, batches: Iterable[Placements], threads: int) -> Classes:
+def collapse(
+    score: Callable[[Placements], Float32s], batches: Iterable[Placements], threads: int
+) -> Classes:
     def sign(batch: Placements) -> Signed:
         signed = _blank(len(batch.kinds), len(batch.rows), np.float32)._replace(kinds=batch.kinds)
-        sign_fragments(batch.offsets, batch.rows, placement_scores(model, batch), signed)
+        sign_fragments(batch.offsets, batch.rows, score(batch), signed)
         return signed
 
-    pool, counts, table, n = _blank(0, 0, np.float64), np.zeros(0, np.int64), new_table(0), 0
+    pool = _blank(0, 0, np.float64)
+    counts = np.zeros(0, np.int64)
+    table = new_table(0)
+    n = 0
     for new in ordered_map(sign, batches, threads):
         most, entries = n + len(new.keys) + 1, pool.offsets[n] + new.offsets[-1]
         pool = Signed(*map(_enlarged, cast(Any, pool), (most, most, most, entries, entries)))

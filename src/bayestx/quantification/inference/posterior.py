@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Float64s, Floats
+from bayestx.core.jit import jit
 from bayestx.core.progress import progress
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
@@ -32,6 +33,32 @@ class Estimates:
     convergence: dict[str, Any]
 
 
+def _rounded(counts: Float64s, lot: float) -> Any:
+    """Whole numbers for the sampler, with every run of them summing to within one of the truth."""
+    return np.diff((counts.cumsum() + lot).astype(np.int64), prepend=0)
+
+
+@jit
+def _allocate(block: Block, rates: Float64s) -> Float64s:
+    """[draws, transcripts]: the expected share of all the fragments, under each row of rates."""
+    counts = np.zeros(rates.shape)
+    for draw in range(len(rates)):
+        rate, count = rates[draw], counts[draw]
+        for c in range(len(block.fragments)):
+            total = block.background[c]
+            for i in range(block.offsets[c], block.offsets[c + 1]):
+                total += block.weights[i] * rate[block.members[i]]
+            pull = block.fragments[c] / total
+            for i in range(block.offsets[c], block.offsets[c + 1]):
+                count[block.members[i]] += pull * block.weights[i] * rate[block.members[i]]
+    return counts
+
+
+def _with_counting_noise(expected: Float64s, rates: Floats, random: np.random.Generator) -> Floats:
+    """Draws of rates, given allocations. An isoform that is off keeps its trace from the prior."""
+    return np.where(expected < 1, rates, random.standard_gamma(expected + 1e-9))
+
+
 def infer(
     name: str,
     blocks: list[Block],
@@ -45,10 +72,22 @@ def infer(
 ) -> Estimates:
     def solve(block: Block, workers: int = 1) -> tuple[Block, Fit, Posterior | None]:
         fit = optimise(block, prior, np.ones(len(block.targets)))
-        if method == "vb" and not draws:
-            return block, fit, None
-        effort = FOR_DRAWS if method == "vb" else FOR_ESTIMATES
-        return block, fit, sample_block(block, prior, fit.counts, draws, effort, seed, workers)
+        is_thinned = bool((block.counts != block.fragments).any())
+        random = np.random.default_rng(random_stream(seed, "counting", int(block.targets[0])))
+        posterior = None
+        if method == "gibbs" or draws:
+            effort = FOR_DRAWS if method == "vb" else FOR_ESTIMATES
+            whole = block._replace(counts=_rounded(block.counts, random.random()))
+            posterior = sample_block(whole, prior, fit.counts, draws, effort, seed, workers)
+        if is_thinned:
+            fit = fit._replace(counts=_allocate(block, fit.rates[None])[0])
+        if is_thinned and posterior:
+            expected = _allocate(block, posterior.draws.astype(np.float64))
+            posterior = posterior._replace(
+                means=_allocate(block, posterior.means[None])[0],
+                draws=_with_counting_noise(expected, posterior.draws, random),
+            )
+        return block, fit, posterior
 
     counts, rhat, ess = np.zeros(targets), np.full(targets, np.nan), np.full(targets, np.nan)
     # A target that no fragment fits keeps these draws from its prior.

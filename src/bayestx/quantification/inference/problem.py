@@ -10,6 +10,7 @@ import numpy as np
 
 from bayestx.core.arrays import Float64s, Floats, Int32s, Int64s, offsets_of
 from bayestx.quantification.inference.classes import Classes
+from bayestx.quantification.inference.unevenness import Unevenness
 
 BLOCK_ENTRIES = 1 << 12  # small enough for the cache and for even threads
 
@@ -24,6 +25,8 @@ class Evidence(NamedTuple):
     fragments: int
     dropped: dict[str, float]  # the fragments in no class, by reason
     facts: dict[str, Any]  # for the summary
+    loci: Int64s | None = None  # [targets]: a label for each gene, if they have been found
+    unevenness: Unevenness | None = None
 
 
 class Block(NamedTuple):
@@ -32,11 +35,12 @@ class Block(NamedTuple):
     targets: Int64s  # which target each transcript is
     transcript_offsets: Int64s  # int64[components + 1]
     class_offsets: Int64s  # int64[components + 1]
-    counts: Int64s  # int64[classes]
+    counts: Float64s  # [classes]: what their fragments count as, given the unevenness
     background: Float64s  # float64[classes]
     offsets: Int64s  # int64[classes + 1]
     members: Int32s  # int32[entries]
     weights: Floats  # float64[entries]: the chance that a transcript's fragment is of this class
+    fragments: Int64s  # [classes]
 
 
 def _components(classes: Classes, targets: int) -> Int32s:
@@ -48,8 +52,13 @@ def _components(classes: Classes, targets: int) -> Int32s:
     return connected_components(graph, directed=False)[1]
 
 
-def split(classes: Classes, background: Float64s, places: Float64s) -> list[Block]:
+def split(evidence: Evidence) -> list[Block]:
     """Blocks, the largest first. Targets that no fragment fits are in none."""
+    classes, background, places = evidence[:3]
+    counts = classes.counts.astype(np.float64)
+    if evidence.unevenness:
+        counts *= evidence.unevenness.class_weights
+        places = places * evidence.unevenness.exposure
     labels = _components(classes, len(places))
     class_labels = labels[classes.members[classes.offsets[:-1]]]
     used = np.flatnonzero(np.bincount(class_labels))
@@ -74,11 +83,12 @@ def split(classes: Classes, background: Float64s, places: Float64s) -> list[Bloc
                 targets[origin : transcript_offsets[last]],
                 transcript_offsets[first : last + 1] - origin,
                 class_offsets[first : last + 1] - class_offsets[first],
-                part.counts,
+                counts[chosen],
                 background[chosen],
                 part.offsets,
                 numbers[part.members] - np.int32(origin),
                 part.weights / places[part.members],
+                part.counts,
             )
         )
     return sorted(blocks, key=lambda block: -len(block.members))

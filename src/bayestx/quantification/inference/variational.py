@@ -22,7 +22,8 @@ LOG_RATE, RATE, COUNT, GRADIENT, DIRECTION, TRIED, COLUMNS = range(7)
 
 
 class Fit(NamedTuple):
-    counts: Float64s  # expected fragments of each transcript
+    counts: Float64s  # what the expected fragments of each transcript count as
+    rates: Float64s
     bounds: Float64s  # by component, up to a constant
     iterations: Int64s
     converged: Bools
@@ -119,7 +120,9 @@ def optimise(
     limits = np.minimum(np.maximum(MAX_WORK // entries, MIN_ITERATIONS), limit).astype(np.int64)
     state, n = np.zeros((len(block.targets), COLUMNS)), len(entries)
     state[:, TRIED] = np.log(start)
-    fit = Fit(np.empty(len(state)), np.empty(n), np.empty(n, np.int64), np.empty(n, bool))
+    counts, rates = np.empty((2, len(state)))
+    fit = Fit(counts, rates, np.empty(n), np.empty(n, np.int64), np.empty(n, bool))
     _optimise(block, prior, conjugate, limits, state, fit)
     fit.counts[:] = state[:, COUNT]
+    fit.rates[:] = state[:, RATE]
     return fit

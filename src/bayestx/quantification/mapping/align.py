@@ -9,6 +9,7 @@ from bayestx.formats.stored.index_file import IndexData, place_mask, slot_offset
 from bayestx.quantification.mapping.align_kernels import place_fragments
 from bayestx.quantification.mapping.placements import MISMATCH_PENALTY, PLACEMENT, Placements
 from bayestx.quantification.mapping.seeds import HASH_BITS, OWNER_SHIFT, pack
+from bayestx.quantification.mapping.trimming import trimmed
 from bayestx.quantification.mapping.workspace import (
     MAX_PAIRS,
     PackedReads,
@@ -28,7 +29,7 @@ def _reverse_complement(packed: Bytes) -> Bytes:
 
 
 def _pack_reads(batch: FragmentBatch) -> PackedReads:
-    mates = [reads for reads in batch if reads is not None]
+    mates = [trimmed(reads, batch.second is None) for reads in batch if reads is not None]
     sizes = [len(reads.bases) for reads in mates]
     padding = np.zeros(-sum(sizes) % 4, np.uint8)
     bases = np.concatenate([*(reads.bases for reads in mates), padding])

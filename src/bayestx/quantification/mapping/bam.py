@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bayestx.core.arrays import Int64s, Records, offsets_of
+from bayestx.core.arrays import Bools, Int64s, Records, offsets_of
 from bayestx.core.errors import DataError
 from bayestx.formats.alignments import bam_kernels as flags
 from bayestx.formats.alignments.reader import AlignmentFile, Alignments
@@ -27,6 +27,8 @@ BIN_BITS = 8
 RUN_RECORDS = 1 << 20  # sorted into bins and written at a time
 TYPICAL_MISMATCH = int(p.MISMATCH_PENALTY[30])  # for records that have only an edit distance
 PARTIAL_CLIP = 8  # a shorter clip is how aligners treat a mismatch near the end
+AMBIGUOUS_QUALITY = 1  # the mapping quality that aligners give a read with equally good places
+AMBIGUOUS_SHARE = 0.02
 RECORD = np.dtype(
     [("name", "u8")]
     + [(name, "i4") for name in ("reference", "target", "start", "mate_start", "left", "right")]
@@ -35,7 +37,7 @@ RECORD = np.dtype(
 )
 
 
-def _targets_of_references(file: AlignmentFile, targets: Targets) -> Int64s:
+def targets_of_references(file: AlignmentFile, targets: Targets) -> Int64s:
     lengths = dict(zip(file.references, file.lengths, strict=True))
     check_aligned_to_transcripts(file.path, lengths, targets.path, targets.names)
     rows = match_names(file.references, targets.names)
@@ -90,7 +92,7 @@ def _records(batch: Alignments, target_of: Int64s, targets: Targets) -> Records:
     return records
 
 
-def _binned(batches: Iterable[Records], file: BinaryIO) -> Iterator[Records]:
+def binned(batches: Iterable[Records], file: BinaryIO) -> Iterator[Records]:
     runs: list[Int64s] = []
     waiting: list[Records] = []
 
@@ -118,28 +120,39 @@ def _binned(batches: Iterable[Records], file: BinaryIO) -> Iterator[Records]:
             data = bytearray()
 
 
-def _mated(records: Records) -> tuple[Records, Int64s, Int64s]:
-    """The records sorted so that mates are neighbours; the forward and the reverse one of each."""
-    second = records["flag"] & flags.SECOND_MATE > 0
-    own, other = records["start"], records["mate_start"]
-    keys = [np.where(second, own, other), np.where(second, other, own)]
-    keys += records["reference"], records["name"]
-    order = np.lexsort((second, *keys))
-    records, second = records.take(order), second[order]
-    together = ~second[:-1] & second[1:]
-    for key in keys:
-        together &= np.diff(key[order]) == 0
+def _facing(records: Records, forward: Int64s, backward: Int64s) -> Bools:
+    one, other = records[forward], records[backward]
+    span = other["right"] - one["left"]
+    together = (one["name"] == other["name"]) & (one["reference"] == other["reference"])
+    together &= (one["flag"] ^ other["flag"]) & flags.SECOND_MATE > 0
+    together &= (one["flag"] & flags.REVERSE == 0) & (other["flag"] & flags.REVERSE > 0)
+    return together & (span > 0) & (span <= p.MAX_FRAGMENT)
+
+
+def _mated(records: Records) -> tuple[Int64s, Int64s]:
+    """The forward and the reverse record of each pair.
+
+    Most aligners point each record at its own mate. The SAM specification has a secondary one point
+    at the mate's primary record instead, so those left over are paired by where they lie.
+    """
     reverse = records["flag"] & flags.REVERSE > 0
-    first = np.flatnonzero(together & (reverse[:-1] != reverse[1:]))
-    forward, backward = first + reverse[first], first + ~reverse[first]
-    span = records["right"][backward] - records["left"][forward]
-    facing = (span > 0) & (span <= p.MAX_FRAGMENT)
-    return records, forward[facing], backward[facing]
+    own, other = records["start"], records["mate_start"]
+    where = records["reference"], records["name"]
+    stated = np.where(reverse, own, other), np.where(reverse, other, own)
+    order = np.lexsort((reverse, *stated, *where))
+    pointed = (np.diff(stated[0][order]) == 0) & (np.diff(stated[1][order]) == 0)
+    first = np.flatnonzero(pointed & _facing(records, order[:-1], order[1:]))
+    rest = np.delete(order, np.append(first, first + 1))
+    place = np.where(reverse, records["right"], records["left"])
+    rest = rest[np.lexsort((place[rest], where[0][rest], where[1][rest]))]
+    near = np.flatnonzero(_facing(records, rest[:-1], rest[1:]))
+    return np.append(order[first], rest[near]), np.append(order[first + 1], rest[near + 1])
 
 
 def _placements(records: Records) -> p.Placements:
     names = np.unique(records["name"])
-    records, forward, backward = _mated(records[records["reference"] >= 0])
+    records = records[records["reference"] >= 0]
+    forward, backward = _mated(records)
     fragment = np.searchsorted(names, records["name"])
     # Penalties from qualities and from edit distances cannot be compared within a fragment.
     inexact = np.bincount(fragment, records["penalty"] == UNKNOWN, len(names)) > 0
@@ -175,6 +188,24 @@ def _placements(records: Records) -> p.Placements:
     )
 
 
+def _checked_batches(file: AlignmentFile) -> Iterator[Alignments]:
+    """Warns at the end if reads that fit several transcripts have only one alignment."""
+    aligned = ambiguous = secondary = 0
+    for batch in file.batches(sequences=True):
+        mapped = batch.flag & flags.UNMAPPED == 0
+        aligned += int(mapped.sum())
+        ambiguous += int((mapped & ((batch.mapq <= AMBIGUOUS_QUALITY) | (batch.hits > 1))).sum())
+        secondary += int(np.count_nonzero(batch.flag & flags.SECONDARY))
+        yield batch
+    if not secondary and ambiguous > AMBIGUOUS_SHARE * aligned:
+        log.warning(
+            "%s has only the best alignment of each read, though %.0f%% fit several transcripts, "
+            "so isoforms' counts and intervals will be wrong; align with bowtie2 -k 30, or give "
+            "the reads",
+            *(file.path, 100 * ambiguous / aligned),
+        )
+
+
 def read_placements(
     paths: Sequence[Path], targets: Targets, scratch: BinaryIO, threads: int
 ) -> Iterator[p.Placements]:
@@ -182,8 +213,6 @@ def read_placements(
     for path in paths:
         scratch.seek(0)
         with AlignmentFile(path, targets.path, threads) as file:
-            target_of = _targets_of_references(file, targets)
-            batches = (
-                _records(batch, target_of, targets) for batch in file.batches(sequences=True)
-            )
-            yield from map(_placements, _binned(batches, scratch))
+            target_of = targets_of_references(file, targets)
+            batches = (_records(batch, target_of, targets) for batch in _checked_batches(file))
+            yield from map(_placements, binned(batches, scratch))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayestx.quantification.mapping.seeds import pack
 
 # Far above any mRNA, and above the bacterial operons and viral genomes that users add.
 MAX_LENGTH = 20 * LONGEST_TRANSCRIPT
+AS_LETTERS = bytes.maketrans(bytes(range(5)), b"ACGTN")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Targets:
     starts: Int64s  # int64[targets], in `packed`
     packed: Bytes
     digest: str
+    salmon_digests: dict[str, str] = field(default_factory=dict)  # by which tximeta knows them
 
 
 def packed_slots(bases: Bytes) -> bytes:
@@ -41,6 +43,7 @@ def join_slots(pieces: Iterable[bytes]) -> Bytes:
 
 def read_targets(path: Path) -> Targets:
     names, target_of_row = [], []
+    of_names, of_sequences = hashlib.sha256(), hashlib.sha256()
     numbers: dict[tuple[int, bytes], int] = {}
     for name, _, bases in iter_fasta(path):
         if len(bases) > MAX_LENGTH:
@@ -49,12 +52,15 @@ def read_targets(path: Path) -> Targets:
                 "sequences to --transcripts, and the genome to --decoys"
             )
         names.append(name)
+        of_names.update(name.encode())
+        of_sequences.update(bases.tobytes().translate(AS_LETTERS))
         target_of_row.append(numbers.setdefault((len(bases), packed_slots(bases)), len(numbers)))
     lengths = np.array([length for length, _ in numbers], np.int64)
     packed = join_slots(piece for _, piece in numbers)
     digest = hashlib.sha256(lengths.tobytes())
     digest.update(packed.data)
     starts = slot_offsets(lengths)[:-1]
+    salmon = {"index_seq_hash": of_sequences.hexdigest(), "index_name_hash": of_names.hexdigest()}
     return Targets(
-        path, names, np.array(target_of_row), lengths, starts, packed, digest.hexdigest()
+        path, names, np.array(target_of_row), lengths, starts, packed, digest.hexdigest(), salmon
     )
