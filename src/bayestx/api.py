@@ -1,5 +1,7 @@
 """The public Python API. These names keep working in later releases; all others may change."""
 
+from bayestx.annotation.annotate import annotate
+from bayestx.annotation.events.stage import splicing_events
 from bayestx.assembly.enumeration.stage import enumerate_candidates
 from bayestx.assembly.sampling.stage import sample_transcripts
 from bayestx.core.errors import BayestxError, DataError, UsageError
@@ -24,6 +26,7 @@ __all__ = [
     "Lane",
     "Sample",
     "UsageError",
+    "annotate",
     "build_graphs",
     "diffexpr",
     "enumerate_candidates",
@@ -39,5 +42,6 @@ __all__ = [
     "run",
     "sample_transcripts",
     "simulate",
+    "splicing_events",
     "write_report",
 ]

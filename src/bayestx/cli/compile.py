@@ -17,12 +17,15 @@ from bayestx.core.errors import BayestxError
 # Rounds of chains of jobs. A round's chains run at once, and share few kernels.
 # A test fails if any kernel is reached by no job.
 ROUNDS = (
-    ("simulate -o . --genes 12 --pairs 8000 --replicates 2",),
+    ("simulate -o . --genes 12 --pairs 8000 --replicates 2 --long-reads 300",),
     (
         """buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
         enumerate guided -o guided.candidates
         sample guided.candidates -o guided.assembly
-        sample guided.candidates -o intapt --model intapt""",
+        sample guided.candidates -o intapt --model intapt
+        buildgraph --samples hybrid_alignments.csv --genome genome.fa -o hybrid
+        enumerate hybrid -o hybrid.candidates
+        sample hybrid.candidates -o hybrid.assembly""",
         """kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
         buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
         kmerize -U B1_1.fq.gz --strandedness none -o single.kmers
@@ -32,15 +35,21 @@ ROUNDS = (
         quantify --transcripts transcripts.fa -U B1_1.fq.gz --decoys genome.fa -o single.quant
         quantify --transcripts one.fa --bam one.sam --method gibbs -o sam
         diffexpr --samples samples.csv --quant quant --tx2gene tx2gene.tsv -o diffexpr
-        diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq""",
+        diffexpr --samples samples.csv --quant quant --model bitseq -o bitseq
+        quantify --transcripts transcripts.fa --bam A1.long.bam --genome genome.fa -o long
+        events --samples samples.csv --quant quant --transcripts transcripts.fa -o events""",
     ),
     (
         """enumerate denovo -o denovo.candidates
         enumerate single -o single.candidates
         sample denovo.candidates -o assembly
+        sample single.candidates -o single.assembly
         sample denovo.candidates -o sparseiso --model sparseiso
         evaluate assembly assembly/transcripts.fa --reference transcripts.fa -o scores""",
-        "sample guided.candidates -o bayesembler --model bayesembler",
+        """sample guided.candidates -o bayesembler --model bayesembler
+        annotate --gtf guided.assembly/transcripts.gtf --genome genome.fa -o annotation
+        annotate --gtf annotation.gtf --reference annotation.gtf -o compared
+        annotate --transcripts transcripts.fa --reference transcripts.fa -o matched""",
     ),
 )
 BASES = "GATTACACCGT" * 5
@@ -97,7 +106,7 @@ def execute(args: argparse.Namespace) -> None:
         return _bake(args)
     if not (folder := cache_folder()):
         raise BayestxError("no cache folder can be written; set BAYESTX_CACHE to one that can")
-    log.info("compiling into %s; from nothing, this takes about a minute", folder)
+    log.info("compiling into %s; from nothing, this takes a few minutes", folder)
     level = log.level
     with tempfile.TemporaryDirectory(prefix="bayestx-") as scratch, chdir(scratch):
         for name, text in TRANSCRIPT_ALIGNMENT.items():

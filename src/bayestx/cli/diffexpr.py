@@ -1,9 +1,9 @@
-"""Test transcripts, genes and isoform usage for a change between two conditions."""
+"""Test transcripts, genes and isoform usage for a change between conditions."""
 
 import argparse
 from pathlib import Path
 
-from bayestx.cli.options import add_common, add_output, bounded
+from bayestx.cli.options import add_common, add_output, add_question, bounded, question_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,28 +17,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quant",
         type=Path,
-        required=True,
         metavar="DIR",
-        help="holds DIR/<sample>/ for each sample, from quantify or Salmon",
+        help="holds DIR/<sample>/ for each sample, from quantify, Salmon or kallisto",
+    )
+    parser.add_argument(
+        "--counts",
+        type=Path,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="TABLE",
+        help="or counts from featureCounts, htseq-count, STAR or a spreadsheet: one table, or a "
+        "file for each sample",
     )
     add_output(parser, "OUT", "the folder for the tables")
     parser.add_argument(
         "--tx2gene", type=Path, metavar="TSV", help="also test genes and isoform usage"
     )
-    parser.add_argument(
-        "--contrast",
-        nargs=2,
-        metavar=("B", "A"),
-        help="test B over A (default: the sheet's second condition over its first)",
-    )
-    parser.add_argument(
-        "--covariates",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="COLUMN",
-        help="columns of the sheet to adjust for, such as a donor or a batch",
-    )
+    add_question(parser.add_argument_group("what to compare"))
     parser.add_argument(
         "--min-fold-change",
         type=bounded(float, 1),
@@ -64,9 +60,9 @@ def execute(args: argparse.Namespace) -> None:
         args.output,
         tx2gene=args.tx2gene,
         model=args.model,
-        contrast=args.contrast,
-        covariates=args.covariates,
+        counts=args.counts,
         min_fold_change=args.min_fold_change,
         seed=args.seed,
         threads=args.threads,
+        **question_of(args),
     )

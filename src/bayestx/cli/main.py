@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from bayestx import __version__
 from bayestx.cli.interrupts import INTERRUPTED, stop_promptly_on_signals
+from bayestx.cli.options import shield_contrasts
 from bayestx.core.errors import BayestxError
 
 # Each is a module of this package with `add_arguments(parser)` and `execute(args)`.
@@ -20,8 +21,10 @@ COMMANDS = {
     "enumerate": "find each graph's candidate transcripts and their evidence",
     "sample": "infer which candidates are expressed, and how much",
     "gather": "join the shards of buildgraph, enumerate or sample",
+    "annotate": "find reading frames, proteins and known genes of transcripts",
     "quantify": "estimate transcript abundances with their posterior",
     "diffexpr": "test for differential expression",
+    "events": "measure and test splicing events",
     "evaluate": "score an assembly, a quantification or differential-expression calls",
     "simulate": "simulate an experiment with a known truth",
     "compile": "compile every kernel now, so that no later job waits",
@@ -104,7 +107,9 @@ def main(argv: Sequence[str] | None = None, tool: str | None = None) -> int:
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         stop_promptly_on_signals()
     command = tool or _choose_command(arguments)
-    args = command_parser(command, tool).parse_args(arguments if tool else arguments[1:])
+    parser = command_parser(command, tool)
+    words = shield_contrasts(arguments if tool else arguments[1:], parser._option_string_actions)
+    args = parser.parse_args(words)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(command))
     log.addHandler(handler)

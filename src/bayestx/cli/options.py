@@ -2,9 +2,9 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bayestx.assembly import SEARCHES
 
@@ -103,6 +103,62 @@ def add_reporting(parser: argparse._ActionsContainer) -> None:
         metavar="TEXT",
         help="of the assembled genes' and transcripts' names (default: %(default)s)",
     )
+
+
+def add_genetic_code(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--genetic-code",
+        type=bounded(int, 1),
+        default=1,
+        metavar="N",
+        help="the number of one of NCBI's tables (default: 1, the standard code)",
+    )
+
+
+def _level(text: str) -> str:
+    return text.removeprefix(" ")
+
+
+def shield_contrasts(arguments: list[str], flags: Collection[str]) -> list[str]:
+    """Put a space before a value of --contrast that begins with a dash, such as -dox.
+
+    argparse would take it for an option. `_level` takes the space off again.
+    """
+    return [
+        f" {word}"
+        if "--contrast" in arguments[max(at - 2, 0) : at] and word[:1] == "-" and word not in flags
+        else word
+        for at, word in enumerate(arguments)
+    ]
+
+
+def add_question(parser: argparse._ActionsContainer) -> None:
+    add = parser.add_argument
+    add(
+        "--design",
+        metavar="FORMULA",
+        help="of the sheet's columns, such as '~ donor + strain * diet' (default: ~ condition)",
+    )
+    add(
+        "--contrast",
+        nargs=2,
+        type=_level,
+        action="append",
+        metavar=("B", "A"),
+        help="test B over A, each a condition or COLUMN=VALUE,…; may be repeated (default: the "
+        "design's interaction, or else the second condition over the first)",
+    )
+    add("--all-pairs", action="store_true", help="test every pair, and for any difference")
+    for flag, metavar, text in (
+        ("--test", "TERM", "terms of the design to test, such as condition or strain:diet"),
+        ("--covariates", "COLUMN", "without --design, columns to adjust for, such as a batch"),
+    ):
+        add(flag, nargs="+", action="extend", metavar=metavar, help=text)
+
+
+def question_of(args: argparse.Namespace) -> dict[str, Any]:
+    names = "design", "contrast", "all_pairs", "test", "covariates"
+    return {name: value for name in names if (value := getattr(args, name))}
 
 
 def add_common(parser: argparse.ArgumentParser, threads: bool = True, seed: bool = False) -> None:

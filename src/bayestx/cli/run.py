@@ -10,6 +10,7 @@ from bayestx.cli.sample import MODELS
 from bayestx.core.errors import UsageError
 
 NOT_SETTINGS = ("help", "version", "config", "quiet", "debug")
+SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,37 +20,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="DIR", help="the folder for all results")
     add("--config", type=Path, metavar="YAML", help="any of these options; typed ones win")
     options.add_strandedness(parser)
+    options.add_read_type(parser)
 
     add = parser.add_argument_group(
         "references (with none, FASTQ is assembled de novo)"
     ).add_argument
     add("--transcripts", type=Path, metavar="FA", help="quantify these, and assemble nothing")
     add("--tx2gene", type=Path, metavar="TSV", help="their genes (default: from FASTA headers)")
-    add("--genome", type=Path, metavar="FA", help="what the sheet's BAMs are aligned to")
+    add("--genome", type=Path, metavar="FA", help="that of the BAMs, or of --annotation")
+    add("--annotation", type=Path, metavar="GTF", help="with --genome, quantify its transcripts")
     add("--guide", type=Path, metavar="GTF", help="known transcripts, to guide an assembly of BAMs")
+    add("--keep-known", action="store_true", help="quantify the guide's unassembled ones too")
+    add("--reference", type=Path, metavar="FILE", help="names an assembly (default: the guide)")
     add("--decoys", type=Path, metavar="GENOME", help="drop reads that fit this genome better")
 
-    add = parser.add_argument_group("assembly (see kmerize and sample)").add_argument
+    group = parser.add_argument_group("assembly (see kmerize, enumerate, sample and annotate)")
+    add = group.add_argument
     add("-k", type=bounded(int, 11, 31), help="k-mer length")
     add("--memory", type=bounded(float, 0.5), metavar="GB", help="for counting k-mers")
     add("--assembly-model", choices=MODELS)
-    add("--min-confidence", type=bounded(float, 0, 1), metavar="P", help="of a reported transcript")
+    options.add_search(group)
+    options.add_reporting(group)
+    options.add_genetic_code(group)
 
     add = parser.add_argument_group("quantification (see quantify)").add_argument
     add("--method", choices=("vb", "gibbs"))
     add("--draws", type=bounded(int, 0), metavar="N", help="posterior draws to write")
     add("--fragment-length", type=float, nargs=2, metavar=("MEAN", "SD"), help="if single-end")
 
-    add = parser.add_argument_group("differential expression (see diffexpr)").add_argument
-    add("--contrast", nargs=2, metavar=("B", "A"), help="test B over A")
-    add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="columns to adjust for")
+    group = parser.add_argument_group("differential expression (see diffexpr and events)")
+    add = group.add_argument
+    options.add_question(group)
     add("--min-fold-change", type=bounded(float, 1), metavar="FOLD", help="call only larger ones")
     add("--diffexpr-model", choices=("default", "bitseq"))
 
     options.add_common(parser, seed=True)
     settings = {a.dest: a for a in parser._actions if a.dest not in NOT_SETTINGS}
-    settings["seed"].help = f"default: {parser.get_default('seed')}"
-    parser.set_defaults(settings=settings, strandedness=None, seed=None)
+    for action in settings.values():
+        action.help = action.help and action.help.replace("%(default)s", str(action.default))
+    parser.set_defaults(settings=settings, **dict.fromkeys(settings))
 
 
 def _configured(path: Path, actions: dict[str, argparse.Action]) -> dict[str, Any]:
@@ -60,6 +69,14 @@ def _configured(path: Path, actions: dict[str, argparse.Action]) -> dict[str, An
     for name, (texts, line) in read_config(path, [n.replace("_", "-") for n in actions]).items():
         action = actions[name.replace("-", "_")]
         where = f"{path}, line {line}: {name}"
+        if action.nargs == 0:
+            if len(texts) != 1 or texts[0].lower() not in SWITCHES:
+                raise UsageError(f"{where} takes true or false")
+            found[action.dest] = SWITCHES[texts[0].lower()]
+            continue
+        if action.dest == "contrast" and not len(texts) % 2:
+            found[action.dest] = list(zip(texts[::2], texts[1::2], strict=True))
+            continue
         if action.nargs != "+" and len(texts) != (action.nargs or 1):
             shape = f"{action.nargs} values, as in [x, y]" if action.nargs else "one value"
             raise UsageError(f"{where} takes {shape}")

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from bayestx.annotation.comparison.class_codes import CLASS_CODES
 from bayestx.core.arrays import Bools, Float64s, Floats, Int64s, Ints
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.threads import thread_count
 from bayestx.evaluation.matching import (
-    CLASS_CODES,
     Matching,
     is_spliced_or_sequence,
     judged_by_rank,
@@ -126,10 +126,12 @@ def _write_reliability(folder: Path, confidence: Float64s, correct: Bools) -> fl
 
 
 def _write_transcripts(folder: Path, assembled: Assembly, known: Assembly, found: Matching) -> None:
+    nearest = [relation.known for relation in found.relations]
+    relatives = np.where(found.partners >= 0, found.partners, nearest)
     columns = {
         "transcript": assembled.names,
-        "class_code": found.codes,
-        "reference": [known.names[n] if n >= 0 else "NA" for n in found.relatives],
+        "class_code": [relation.code for relation in found.relations],
+        "reference": [known.names[n] if n >= 0 else "NA" for n in relatives],
         "correct": (found.partners >= 0).astype(int).tolist(),
     }
     write_table(folder / "transcripts.tsv", columns)
@@ -176,7 +178,9 @@ def evaluate_assembly(
     if not by_sequence:
         metrics["single_exon"] = _accuracy(correct[~ours], found[findable & ~theirs])
         metrics["all"] = _accuracy(correct, found[findable])
-    metrics["class_codes"] = {code: matching.codes.count(code) for code in CLASS_CODES}
+    tally = Counter(relation.code for relation in matching.relations)
+    metrics["class_codes"] = {code: tally[code] for code in CLASS_CODES}
+    metrics["class_codes"]["other"] = len(correct) - sum(tally[code] for code in "=cj")
     our_isoforms = _isoforms_in_gene(assembled.genes, np.ones(len(correct), bool))
     breakdowns = [
         ("recall", "isoforms", _isoforms_in_gene(genes, expressed), findable & theirs),

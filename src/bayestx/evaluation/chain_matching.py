@@ -1,7 +1,7 @@
 """Match assembled transcripts to known ones by their coordinates (Maretty et al. 2014)."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 
 from bayestx.formats.tables.annotation import Transcript
 
@@ -18,36 +18,22 @@ class KnownTranscripts:
     """Answers by number in the list given. Strands are not compared."""
 
     def __init__(self, transcripts: Sequence[Transcript]) -> None:
-        self._transcripts = transcripts
-        self._by_intron: dict[tuple[str, tuple[int, int]], list[int]] = defaultdict(list)
+        self._by_chain: dict[Hashable, list[int]] = defaultdict(list)
         self._by_bin: dict[tuple[str, int], list[tuple[int, int, int]]] = defaultdict(list)
-        self._introns = [transcript.introns for transcript in transcripts]
-        for number, transcript in enumerate(transcripts):
-            for intron in self._introns[number]:
-                self._by_intron[transcript.chrom, intron].append(number)
-            for start, end in transcript.exons:
-                for place in range(start // BIN_WIDTH, end // BIN_WIDTH + 1):
-                    self._by_bin[transcript.chrom, place].append((start, end, number))
+        for number, t in enumerate(transcripts):
+            if len(t.exons) > 1:
+                self._by_chain[identity_of(t)].append(number)
+                continue
+            for place in range(t.start // BIN_WIDTH, t.end // BIN_WIDTH + 1):
+                self._by_bin[t.chrom, place].append((t.start, t.end, number))
 
-    def relatives(self, query: Transcript) -> Iterator[tuple[str, int]]:
-        """Class codes with the known transcripts that earn them: =, c or j."""
-        start, end, introns = query.start, query.end, query.introns
-        if not introns:
-            for low, high, number in self._by_bin.get((query.chrom, start // BIN_WIDTH), ()):
-                if low <= start and end <= high:
-                    covers = end - start >= SINGLE_EXON_SHARE * (high - low)
-                    yield "=" if covers and not self._introns[number] else "c", number
-            return
-        sharing = {n for intron in introns for n in self._by_intron.get((query.chrom, intron), ())}
-        for number in sorted(sharing):
-            known, exons = self._introns[number], self._transcripts[number].exons
-            first = known.index(introns[0]) if introns[0] in known else len(known)
-            last = first + len(introns)
-            if known == introns:
-                yield "=", number
-            elif (
-                known[first:last] == introns and exons[first][0] <= start and end <= exons[last][1]
-            ):
-                yield "c", number
-            else:
-                yield "j", number
+    def matches(self, query: Transcript) -> list[int]:
+        if len(query.exons) > 1:
+            return self._by_chain.get(identity_of(query), [])
+        return [
+            number
+            for start, end, number in self._by_bin.get((query.chrom, query.start // BIN_WIDTH), ())
+            if start <= query.start
+            and query.end <= end
+            and query.length >= SINGLE_EXON_SHARE * (end - start)
+        ]

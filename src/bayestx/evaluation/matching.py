@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayestx.annotation.comparison.class_codes import Relation, classify
 from bayestx.core.arrays import Bools, Floats, Int64s, Ints
 from bayestx.core.errors import DataError
 from bayestx.evaluation.chain_matching import KnownTranscripts, identity_of
@@ -13,15 +14,12 @@ from bayestx.formats.sequences.assemblies import Assembly
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
 
-CLASS_CODES = ("=", "c", "j", "other")  # closest first
-
 
 @dataclass(frozen=True)
 class Matching:
-    """Arrays over the assembled transcripts, whose values number known ones or are -1."""
+    """The first two run over the assembled transcripts; -1 stands for no known one."""
 
-    codes: list[str]
-    relatives: Int64s  # the one that earned the class code
+    relations: list[Relation]
     partners: Int64s  # the one it is credited with; none is credited twice
     distinct: Bools  # over the known: of any that cannot be told apart, the most wanted
 
@@ -39,38 +37,29 @@ def _match_chains(
     distinct[list(best.values())] = True
     free = distinct & (wanted > 0)
     index = KnownTranscripts(known)
-    codes = ["other"] * len(assembled)
-    relatives, partners = np.full((2, len(assembled)), -1)
+    partners = np.full(len(assembled), -1)
     for number in ranking:
-        found = index.relatives(assembled[number])
-        closest = min(
-            found, key=lambda f: (CLASS_CODES.index(f[0]), ~free[f[1]], -wanted[f[1]]), default=None
-        )
-        if closest:
-            codes[number], relatives[number] = closest
-            if closest[0] == "=" and free[closest[1]]:
-                partners[number] = closest[1]
-                free[closest[1]] = False
-    return Matching(codes, relatives, partners, distinct)
+        matches = [match for match in index.matches(assembled[number]) if free[match]]
+        if matches:
+            partners[number] = max(matches, key=wanted.__getitem__)
+            free[partners[number]] = False
+    return Matching(classify(assembled, known), partners, distinct)
 
 
 def _match_sequences(
     assembled: Sequences, known: Sequences, wanted: Ints | Floats, threads: int
 ) -> Matching:
-    from bayestx.evaluation.sequence_matching import find_overlaps, pair_off
+    from bayestx.annotation.comparison.sequence_matching import find_overlaps
 
     overlaps = find_overlaps(assembled, known, threads)
-    partners = pair_off(overlaps, len(assembled), wanted > 0)
-    codes = ["other"] * len(assembled)
-    relatives = np.full(len(assembled), -1)
-    for query, target, whole in zip(
-        overlaps.queries, overlaps.targets, overlaps.whole, strict=True
-    ):
-        if codes[query] == "other" or (whole and codes[query] == "c"):
-            codes[query] = "=" if whole else "c"
-            relatives[query] = target
-    relatives = np.where(partners >= 0, partners, relatives)
-    return Matching(codes, relatives, partners, np.ones(len(known), bool))
+    partners = np.full(len(assembled), -1)
+    free = wanted > 0
+    whole = overlaps.codes == "="
+    for query, target in zip(overlaps.queries[whole], overlaps.targets[whole], strict=True):
+        if partners[query] < 0 and free[target]:
+            partners[query] = target
+            free[target] = False
+    return Matching(overlaps.nearest(len(assembled)), partners, np.ones(len(known), bool))
 
 
 def match(assembled: Assembly, known: Assembly, wanted: Ints | Floats, threads: int) -> Matching:
@@ -85,7 +74,7 @@ def match(assembled: Assembly, known: Assembly, wanted: Ints | Floats, threads: 
         return _match_sequences(ours, theirs, wanted, threads)
     if not assembled.names or not known.names:  # an empty file is of either kind
         nothing = np.full(len(assembled.names), -1)
-        return Matching(["other"] * len(nothing), nothing, nothing, np.ones(len(wanted), bool))
+        return Matching([Relation("u", -1)] * len(nothing), nothing, np.ones(len(wanted), bool))
     raise DataError(
         f"one of {assembled.path} and {known.path} is FASTA and the other is not; "
         "compare GTF with GTF, or FASTA with FASTA"

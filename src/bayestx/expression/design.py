@@ -7,6 +7,7 @@ not name are held at their `typical` code. So no result depends on how the label
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -36,6 +37,10 @@ class Question:
     all_pairs: bool = False
     test: Sequence[str] = ()
     covariates: Sequence[str] = ()
+
+    @property
+    def is_asked(self) -> bool:
+        return any(vars(self).values())
 
     @property
     def pairs(self) -> list[Sequence[str]]:
@@ -134,6 +139,15 @@ def build_designs(samples: Sequence[Sample], question: Question) -> list[Design]
             design = replace(design, name=f"{design.name}_{len(designs) + 1}")
         designs.append(design)
     return designs
+
+
+def designs_if_possible(samples: Sequence[Sample], question: Question) -> list[Design]:
+    """None where the sheet allows no test and none was asked for."""
+    sizes = Counter(sample.condition for sample in samples)
+    unreplicated = None not in sizes and max(sizes.values()) == 1
+    if not question.is_asked and (len(sizes) == 1 or unreplicated):
+        return []
+    return build_designs(samples, question)
 
 
 @dataclass(frozen=True)

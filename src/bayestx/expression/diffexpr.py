@@ -113,7 +113,7 @@ def subfolder_of(design: Design, designs: Sequence[Design]) -> str:
     return "" if design is designs[0] else f"comparisons/{design.name}/"
 
 
-def describe_comparison(design: Design) -> dict[str, Any]:
+def describe_comparison(design: Design, quietly: bool = False) -> dict[str, Any]:
     """Logs what is tested, and returns it for a summary."""
     is_contrast = design.kind == "contrast"
     test, reference = (design.conditions[c] for c in (design.test, design.reference))
@@ -125,7 +125,7 @@ def describe_comparison(design: Design) -> dict[str, Any]:
             f"{reference!r} ({sizes[design.reference]} samples)"
         )
     adjusted = (f", adjusted for {name} ({kind})" for name, kind in design.covariates.items())
-    log.info("testing %s%s", title, "".join(adjusted))
+    log.log(logging.DEBUG if quietly else logging.INFO, "testing %s%s", title, "".join(adjusted))
     return {
         "name": design.name,
         "title": design.title,

@@ -76,27 +76,44 @@ class _Digest(NamedTuple):
     draws: Float32s
 
 
-def read_experiment(
-    folders: Sequence[Path], tx2gene: Path | None, keep_draws: bool, threads: int
-) -> Experiment:
-    """Transcripts keep the order of the first folder."""
+def check_folders(folders: Sequence[Path]) -> None:
     for folder in folders:
         if not folder.is_dir():
             raise DataError(
                 f"sample {folder.name!r} has no folder in {folder.parent}; --quant must hold one "
                 "for each sample of the sheet, under the sample's name"
             )
+
+
+def mean_counts(sample: Quantification) -> Float64s:
+    draws = sample.draws
+    return (draws.sum(axis=0) + ESTIMATE_WEIGHT * sample.counts) / (len(draws) + ESTIMATE_WEIGHT)
+
+
+def sampling_share(draws: Float64s) -> float:
+    """How much of the sampling noise the draws include: bootstraps all, and assignments none."""
+    mean = draws.mean(axis=0)
+    covered = mean >= WELL_COVERED
+    ratios = draws[:, covered].var(axis=0, ddof=1) / mean[covered]
+    return min(float(np.quantile(ratios, STEADY_QUANTILE)), 1.0) if covered.any() else 0.0
+
+
+def read_experiment(
+    folders: Sequence[Path], tx2gene: Path | None, keep_draws: bool, threads: int
+) -> Experiment:
+    """Transcripts keep the order of the first folder."""
+    check_folders(folders)
     first = read_quantification(folders[0], draws=False)
     genes, labels = _genes_and_labels(tx2gene, first.names, "the quantifications")
 
     def digest(folder: Path) -> _Digest:
-        sample = _in_order(read_quantification(folder), folder, first, folders[0])
+        sample = in_order(read_quantification(folder), folder, first, folders[0])
         if not sample.counts.any():
             raise DataError(f"{folder} has no assigned fragment; drop the sample from the sheet")
         draws = sample.draws
         return _Digest(
             sample.counts,
-            (draws.sum(axis=0) + ESTIMATE_WEIGHT * sample.counts) / (len(draws) + ESTIMATE_WEIGHT),
+            mean_counts(sample),
             sample.effective_lengths,
             _ambiguity(draws, genes) if len(draws) > 1 else {},
             len(draws),
@@ -175,7 +192,7 @@ def _refuse_copies(folders: Sequence[Path | str], counts: Sequence[Float64s]) ->
             )
 
 
-def _in_order(
+def in_order(
     sample: Quantification, folder: Path, first: Quantification, first_folder: Path
 ) -> Quantification:
     remedy = "quantify every sample against the same transcripts"
@@ -203,10 +220,7 @@ def _ambiguity(draws: Float64s, genes: Genes | None) -> dict[str, Float64s]:
     """For each level, [2, features]: the variance from ambiguous reads, and that from sampling."""
     mean = draws.mean(axis=0)
     variance = draws.var(axis=0, ddof=1)
-    # Bootstraps and Salmon's Gibbs draws include sampling noise; draws of assignments do not.
-    covered = mean >= WELL_COVERED
-    ratios = variance[covered] / mean[covered]
-    included = min(np.quantile(ratios, STEADY_QUANTILE), 1.0) if covered.any() else 0.0
+    included = sampling_share(draws)
     levels = {"transcripts": (variance, mean)}
     if genes:
         sums = genes.sum(draws)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,24 +27,31 @@ OVERLAP_K = 24
 # few times in a hundred in a stranded one.
 MAX_STRANDED_DISAGREEMENT = 0.15
 MIN_SHARED_KMERS = 100
-MIN_FRAME_Z = 3.0  # standard deviations that overrule dUTP, by far the commonest protocol
+MIN_FRAME_Z = 3.0  # standard deviations
+# Reads of one deep gene are not independent, so the lead must be large as well. Coding RNA gives
+# a third or more.
+MIN_FRAME_LEAD = 0.12
 STOP_CODONS = (0b110000, 0b110010, 0b111000)  # TAA, TAG, TGA
+
+
+class Verdict(NamedTuple):
+    strandedness: str
+    evidence: str = ""  # empty for one that was stated
+    level: int = logging.INFO
 
 
 def strandedness_of(samples: Sequence[Sample], threads: int = 1) -> list[str]:
     """rf, fr or none for each sample: its own setting, or with "auto" what its reads show."""
-    kinds = []
-    for sample, (kind, reason) in zip(samples, ordered_map(_infer, samples, threads), strict=True):
-        kinds.append(kind)
-        if reason:
-            log.info("%s: %s", sample.name, reason)
-    return kinds
+    verdicts = list(ordered_map(_infer, samples, threads))
+    for sample, verdict in zip(samples, verdicts, strict=True):
+        if verdict.evidence:
+            log.log(verdict.level, "%s: %s", sample.name, verdict.evidence)
+    return [verdict.strandedness for verdict in verdicts]
 
 
-def _infer(sample: Sample) -> tuple[str, str]:
-    """The strandedness, and the evidence for one that was not stated."""
+def _infer(sample: Sample) -> Verdict:
     if sample.strandedness != "auto":
-        return sample.strandedness, ""
+        return Verdict(sample.strandedness)
     parts = [np.empty((0, SAMPLED_BASES), np.uint8)]
     with closing(read_fragments(sample, 1)) as batches:
         for batch in batches:
@@ -55,15 +63,25 @@ def _infer(sample: Sample) -> tuple[str, str]:
     rows = rows[np.unique(rows[:, :OVERLAP_K].copy().view(f"V{OVERLAP_K}"), return_index=True)[1]]
     shared, disagreement = _strand_disagreement(rows)
     if shared < MIN_SHARED_KMERS:
-        return "none", "too few reads overlap to show a strand; taken as unstranded"
+        return Verdict("none", "too few reads overlap to show a strand; taken as unstranded")
     evidence = f"overlapping first reads lie on opposite strands {disagreement:.0%} of the time"
     if disagreement > MAX_STRANDED_DISAGREEMENT:
-        return "none", f"unstranded ({evidence})"
+        return Verdict("none", f"unstranded ({evidence})")
     as_read, opposite = _has_open_frame(rows), _has_open_frame(COMPLEMENT[rows[:, ::-1]])
     sense, antisense = int((as_read & ~opposite).sum()), int((opposite & ~as_read).sum())
-    kind = "fr" if sense - antisense > MIN_FRAME_Z * math.sqrt(sense + antisense) else "rf"
     frames = f"{sense} have an open frame only as read, {antisense} only reversed"
-    return kind, f"stranded, {kind} ({evidence}; {frames})"
+    lead = abs(sense - antisense)
+    if lead < max(
+        MIN_FRAME_Z * math.sqrt(sense + antisense), MIN_FRAME_LEAD * (sense + antisense), 1
+    ):
+        return Verdict(
+            "rf",
+            f"stranded, but the evidence for a direction is weak ({frames}); it is taken as rf "
+            "(dUTP), and if that is wrong every transcript is reversed; give --strandedness",
+            logging.WARNING,
+        )
+    kind = "fr" if sense > antisense else "rf"
+    return Verdict(kind, f"stranded, {kind} ({evidence}; {frames})")
 
 
 def _as_rows(reads: Reads) -> Bytes:

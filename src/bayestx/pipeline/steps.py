@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bayestx.annotation.annotate import annotate
+from bayestx.annotation.events.stage import splicing_events
 from bayestx.assembly.enumeration.stage import enumerate_candidates
 from bayestx.assembly.sampling.stage import sample_transcripts
 from bayestx.core.errors import DataError
@@ -20,6 +22,7 @@ from bayestx.quantification.quantify import quantify
 from bayestx.report.build import write_report
 
 ASSEMBLY, QUANT, DIFFEXPR, INTERMEDIATE = "assembly", "quant", "diffexpr", "intermediate"
+ANNOTATION, EVENTS = "annotation", "events"
 REPORT, MULTIQC = "report.html", "multiqc"
 
 
@@ -29,6 +32,13 @@ class Dependency:
 
     path: Path
     made_by: str | None = None
+
+    def __truediv__(self, name: str) -> "Dependency":
+        return Dependency(self.path / name, self.made_by)
+
+
+def _paths(files: Mapping[str, Dependency | Path | None]) -> dict[str, Any]:
+    return {name: s.path if isinstance(s, Dependency) else s for name, s in files.items()}
 
 
 def _step(
@@ -57,6 +67,7 @@ def _described(sample: Sample) -> dict[str, Any]:
         "strandedness": sample.strandedness,
         "files_in_each_lane": [1 + bool(lane.second) for lane in sample.lanes],
         "bams": len(sample.bams),
+        "read_types": list(sample.read_types),
     }
 
 
@@ -69,7 +80,8 @@ class Plan:
 
     def __init__(self, folder: Path, threads: int) -> None:
         self.steps: list[Step] = []
-        self._folder, self._threads = folder, threads
+        self._folder = folder
+        self._threads = threads
 
     def _add_file(
         self,
@@ -128,14 +140,12 @@ class Plan:
         )
 
     def transcripts(
-        self, graphs: Dependency, options: Mapping[str, Any]
-    ) -> tuple[Dependency, Dependency]:
-        """The assembled sequences and their genes."""
+        self, graphs: Dependency, search: str | None, options: Mapping[str, Any]
+    ) -> Dependency:
+        """The assembly's folder."""
         folder = self._folder / ASSEMBLY
-        path, limits = (
-            folder / "reads.candidates",
-            options_of(enumerate_candidates, max_candidates=None),
-        )
+        path = folder / "reads.candidates"
+        limits = options_of(enumerate_candidates, max_candidates=None, search=search)
         candidates = self._add_file(
             "enumerate",
             path,
@@ -145,9 +155,8 @@ class Plan:
         )
 
         def work() -> list[Path]:
-            if not sample_transcripts(path, folder, **options, threads=self._threads)[
-                "transcripts"
-            ]:
+            summary = sample_transcripts(path, folder, **options, threads=self._threads)
+            if not summary["transcripts"]:
                 raise DataError(
                     f"{folder}: no transcript was assembled, so there is nothing to quantify; give "
                     "more reads, a lower --min-confidence, or known --transcripts"
@@ -155,9 +164,21 @@ class Plan:
             return _folder_files(folder)
 
         self.steps.append(_step("sample", work, options, [candidates]))
-        return Dependency(folder / "transcripts.fa", "sample"), Dependency(
-            folder / "tx2gene.tsv", "sample"
-        )
+        return Dependency(folder, "sample")
+
+    def annotation(
+        self, files: Mapping[str, Dependency | Path | None], options: Mapping[str, Any]
+    ) -> Dependency:
+        """The folder of `annotate`, which is given these `files` by name."""
+        folder = self._folder / ANNOTATION
+
+        def work() -> list[Path]:
+            annotate(folder, **_paths(files), **options, threads=self._threads)
+            return _folder_files(folder)
+
+        given = {name: bool(source) for name, source in files.items()}
+        self.steps.append(_step("annotate", work, {**options, **given}, list(files.values())))
+        return Dependency(folder, "annotate")
 
     def index(self, transcripts: Dependency, decoys: Path | None) -> Dependency:
         path = self._folder / INTERMEDIATE / "transcripts.index"
@@ -212,11 +233,27 @@ class Plan:
 
         self.steps.append(_step("diffexpr", work, options, [design, *quantified, genes]))
 
-    def report(self, design: Dependency) -> None:
+    def events(
+        self,
+        design: Dependency,
+        quantified: Sequence[Dependency],
+        files: Mapping[str, Dependency],
+        options: Mapping[str, Any],
+    ) -> None:
+        quant, folder = self._folder / QUANT, self._folder / EVENTS
+
         def work() -> list[Path]:
-            return [
-                self._folder / name for name in write_report(self._folder, design.path)["files"]
-            ]
+            splicing_events(
+                design.path, quant, folder, **_paths(files), **options, threads=self._threads
+            )
+            return _folder_files(folder)
+
+        self.steps.append(_step("events", work, options, [design, *quantified, *files.values()]))
+
+    def report(self, design: Dependency, transcripts: Path | None) -> None:
+        def work() -> list[Path]:
+            written = write_report(self._folder, design.path, transcripts=transcripts)
+            return [self._folder / name for name in written["files"]]
 
         results = [
             Dependency(self._folder, step.name) for step in self.steps if not step.intermediate

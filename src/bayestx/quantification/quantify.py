@@ -23,6 +23,7 @@ from bayestx.formats.fragments import read_fragments
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.tables.sheet import Sample, check_files, files_of
 from bayestx.formats.tables.tx2gene import GeneMap, read_gene_map
+from bayestx.quantification.coverage import store_coverage
 from bayestx.quantification.inference.background import background_rates, find_loci
 from bayestx.quantification.inference.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.inference.posterior import infer
@@ -100,6 +101,7 @@ def _check_assigned(job: _Job, sample: Sample, total: int, dropped: dict[str, fl
 
 
 def _short_read_evidence(job: _Job, sample: Sample, scratch: Path) -> Evidence:
+    """Also stores the fragments' coverage in `scratch`, which becomes the sample's folder."""
     with tempfile.TemporaryFile(dir=scratch) as file:
         spool = p.PlacementSpool(file)
         batches = _placements(job, sample, scratch)
@@ -140,6 +142,8 @@ def _short_read_evidence(job: _Job, sample: Sample, scratch: Path) -> Evidence:
         unevenness = model.windows and measure_unevenness(
             spool, model.weights, model.windows, classes, rates, loci, job.threads
         )
+        score = partial(placement_scores, model.weights)
+        store_coverage(scratch, job.targets, spool, score, counts, model.places, job.threads)
     lengths = np.maximum(model.places, 1.0)
     return Evidence(
         classes,
@@ -313,7 +317,7 @@ def quantify(
         check_files(sample, sample.read_files or sample.bams)
     long = {sample.name for sample in samples if _has_long_reads(sample, genome or transcripts)}
     aligning = not samples or any((s.lanes or genome) and s.name not in long for s in samples)
-    if not aligning and (decoys or index):
+    if not (aligning or genome) and (decoys or index):
         raise UsageError("--decoys and --index need reads, and these are aligned; leave them out")
 
     threads = thread_count(threads)

@@ -1,5 +1,5 @@
 """The folder of a run in; one offline HTML file and MultiQC content out.
 
-Read `build.py` first. `run_folder.py` reads the results, `changes.py`, `isoforms.py` and
-`quality.py` each prepare sections, and `templates/` has the page's words.
+Read `build.py` first. `run_folder.py` and `comparisons.py` read the results. `changes.py`,
+`top_genes.py`, `tables.py` and `quality.py` prepare the sections, and `templates/` has their words.
 """

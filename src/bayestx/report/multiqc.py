@@ -26,7 +26,7 @@ def sections(run: RunFolder) -> dict[str, Section]:
     if run.confidence:
         edges, counts = quality.CONFIDENCE_BINS, quality.confidence_counts(run).tolist()
         curve = dict(zip(((edges[1:] + edges[:-1]) / 2).round(3).tolist(), counts, strict=True))
-        text = "Assembled transcripts by their probability of being real."
+        text = "Assembled transcripts by their confidence."
         axes = {"xlab": "confidence", "ylab": "transcripts"}
         found.append(_section("Confidence", text, "linegraph", {"assembly": curve}, **axes))
     if components := quality.principal_components(run):
@@ -37,8 +37,20 @@ def sections(run: RunFolder) -> dict[str, Section]:
         text = "The first two principal components of log expression."
         found.append(_section("Sample PCA", text, "scatter", points, xlab="PC1", ylab="PC2"))
     text = "Features tested, and those called up and down at q of at most 0.05."
-    found.append(_section("Changes", text, "table", run.comparison.get("levels", {})))
+    found.append(_section("Changes", text, "table", _changes(run)))
     return {f"{section['id']}_mqc.json": section for section in found if section["data"]}
+
+
+def _changes(run: RunFolder) -> dict[str, dict[str, int]]:
+    rows = {}
+    for comparison in run.comparisons:
+        for level, tested in comparison.levels.items():
+            row = {"tested": len(tested), "called": int(tested.called.sum())}
+            if tested.change is not None:
+                row["up"] = int((tested.called & (tested.change > 0)).sum())
+                row["down"] = row["called"] - row["up"]
+            rows[f"{comparison.title}: {level}" if run.comparisons[1:] else level] = row
+    return rows
 
 
 def _section(title: str, text: str, kind: str, data: dict, **axes: str) -> Section:

@@ -107,7 +107,7 @@ def principal_components(run: RunFolder) -> tuple[Float64s, Float64s] | None:
     if len(run.samples) < 3:
         return None
     places: dict[str, int] = {}
-    gene = [places.setdefault(run.gene_of.get(name, name), len(places)) for name in run.transcripts]
+    gene = [places.setdefault(run.gene_of(name), len(places)) for name in run.transcripts]
     counts = np.array([np.bincount(gene, s.counts / s.size_factor) for s in run.samples])
     logs = np.log2(counts + PCA_PSEUDO_COUNT)
     logs = logs[:, np.argsort(-logs.var(axis=0), kind="stable")[:PCA_FEATURES]]
@@ -146,6 +146,7 @@ def warnings(run: RunFolder) -> list[str]:
     strands = {s.summary["strandedness"] for s in run.samples if "strandedness" in s.summary}
     if len(strands) > 1:
         found.append(f"The samples differ in strandedness ({', '.join(sorted(strands))}).")
-    if run.comparison.get("model") == "bitseq":
+    found += run.diffexpr.get("warnings", [])
+    if run.diffexpr.get("model") == "bitseq":
         found.append("The q-values of the bitseq model rank changes but are not error rates.")
     return found

@@ -12,6 +12,8 @@ from bayestx.evaluation.plots import COLOURS
 WIDTH, HEIGHT = 520, 320
 LEFT, RIGHT, TOP, BOTTOM = 62, 18, 12, 46
 PADDING = 0.04  # of an axis, so that no mark sits on its end
+LONGEST_NAME = 20  # characters that fit beside a picture; the whole name shows on hover
+CLOUD_GRID = 2  # pixels; points are wider than this
 
 
 def colour(index: int) -> str:
@@ -39,6 +41,11 @@ def short_number(value: float) -> str:
         if abs(value) >= size:
             return f"{value / size:.3g}{suffix}"
     return f"{value + 0.0:.3g}"
+
+
+def shortened(name: str) -> str:
+    """The end of a long name, which is where isoforms' names differ."""
+    return name if len(name) <= LONGEST_NAME else f"…{name[1 - LONGEST_NAME :]}"
 
 
 class Axis:
@@ -100,8 +107,9 @@ class Chart:
             self._parts.append(element("text", text, x=LEFT - 6, y=at + 4, class_="end tick"))
 
     def cloud(self, x: Float64s, y: Float64s, colour: str) -> None:
-        """Many points as one path. Those on one pixel are drawn once, which bounds its size."""
-        pixels = np.unique(np.column_stack([self.x(x), self.y(y)]).round().astype(int), axis=0)
+        """Many points as one path. Those in one cell are drawn once, which bounds its size."""
+        cells = (np.column_stack([self.x(x), self.y(y)]) / CLOUD_GRID).round().astype(int)
+        pixels = CLOUD_GRID * np.unique(cells, axis=0)
         steps = "".join(f"M{a} {b}h0" for a, b in pixels.tolist())
         self._parts.append(element("path", d=steps, stroke=colour, class_="cloud"))
 

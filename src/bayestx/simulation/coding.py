@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from Bio.Data.CodonTable import standard_dna_table
+from Bio.Seq import translate
 
 from bayestx.core.arrays import Bytes, Float64s, Int64s
 from bayestx.core.sequence import decode, encode
@@ -28,7 +28,7 @@ AMINO_ACID_SHARES = {
     "W": 1.2, "Y": 2.7,
 }  # fmt: skip
 CODONS = np.array(list(product(range(4), repeat=3)), np.uint8)  # [64, 3]
-AMINO_ACIDS = np.array([standard_dna_table.forward_table.get(decode(c), "*") for c in CODONS])
+AMINO_ACIDS = np.array([translate(decode(codon)) for codon in CODONS])
 IS_STOP = AMINO_ACIDS == "*"
 READING_FRAME = re.compile("ATG(?:...)*?(?:TAA|TAG|TGA)")
 

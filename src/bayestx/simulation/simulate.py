@@ -69,7 +69,7 @@ def _write_reference(
     def record(transcript: Transcript) -> tuple[str, Bytes]:
         bases = transcript.spliced(lambda chrom, start, end: chromosomes[chrom][start:end])
         unknown.append(np.count_nonzero(bases == N) / len(bases))
-        return transcript.name, bases
+        return f"{transcript.name} gene={transcript.gene}", bases
 
     write_fasta(folder / "genome.fa", chromosomes.items())
     write_fasta(folder / "transcripts.fa", map(record, transcripts))

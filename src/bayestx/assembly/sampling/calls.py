@@ -40,6 +40,7 @@ class Call:
     by_phenotype: Float64s = field(default_factory=lambda: np.empty(0))
     reason: str = REASONS[CONFIDENT]
     gene_name: str = ""
+    strand_confidence: float | None = None  # where the strand is from the sequence alone
 
 
 def _exons(graph: Graph, path: Int32s) -> list[list[int]]:

@@ -97,6 +97,8 @@ def _columns(graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> dict[str
     columns["reason"] = [call.reason for call in calls]
     if any(call.gene_name for call in calls):
         columns["gene_name"] = [call.gene_name or "NA" for call in calls]
+    if any(call.strand_confidence for call in calls):
+        columns["strand_confidence"] = [call.strand_confidence or 1.0 for call in calls]
     return columns
 
 
@@ -115,7 +117,7 @@ def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: Output
     """`graphs` holds each graph's calls."""
     calls = [call for own in graphs for call in own]
     columns = _columns(graphs, layout)
-    formats = {name: ".4f" for name in columns if name.startswith("confidence")}
+    formats = {name: ".4f" for name in columns if "confidence" in name.partition(":")[0]}
     write_table(folder / "transcripts.tsv", columns, formats)
     labels = [key for key in ("transcript", "gene", "gene_name") if key in columns]
     write_table(folder / "tx2gene.tsv", {key: columns[key] for key in labels})

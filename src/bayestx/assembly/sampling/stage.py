@@ -153,6 +153,10 @@ def _write(
 ) -> dict[str, Any]:
     with output_folder(output, inputs) as folder:
         outcomes = list(outcomes)
+        if not layout.guided and any(o.calls and o.calls[0].strand == "." for o in outcomes):
+            from bayestx.assembly.sampling.orientation import orient_genes
+
+            orient_genes([outcome.calls for outcome in outcomes])
         write_results(folder, [outcome.calls for outcome in outcomes], layout)
         return write_summary(
             folder / SUMMARY_NAME, "sample", facts | _account(outcomes, facts["min_confidence"])

@@ -11,7 +11,12 @@ import numpy as np
 
 from bayestx.core.arrays import Float64s, Int64s, offsets_of
 from bayestx.core.errors import DataError
-from bayestx.formats.sequences.fasta import Sequences, gene_in_description, iter_fasta
+from bayestx.formats.sequences.fasta import (
+    Sequences,
+    gene_in_description,
+    gene_name_in_description,
+    iter_fasta,
+)
 from bayestx.formats.streams import is_pipe, open_bytes
 from bayestx.formats.tables.annotation import Transcript, read_annotation
 
@@ -32,6 +37,7 @@ class Assembly:
     confidence: Float64s | None
     abundance: Float64s | None
     members: list[Transcript] | Sequences
+    gene_names: list[str]  # empty where there is none
 
     def ranking(self) -> Int64s:
         """The transcripts' numbers, most confident first, then most abundant."""
@@ -86,11 +92,13 @@ def read_assembly(path: Path, min_length: int = 0) -> Assembly:
             attributes.append(dict(KEY_AND_VALUE.findall(description)))
             if coverage:
                 attributes[-1].setdefault("cov", coverage[1])
+        gene_names = [gene_name_in_description(text) or "" for text in members.descriptions]
     else:
         names = [t.name for t in members]
         genes = [t.gene for t in members]
         attributes = [t.attributes for t in members]
+        gene_names = [t.gene_name for t in members]
     abundances = (_numbers(path, names, attributes, key) for key in ABUNDANCE_KEYS)
     abundance = next((values for values in abundances if values is not None), None)
     confidence = _numbers(path, names, attributes, "confidence")
-    return Assembly(path, names, genes, confidence, abundance, members)
+    return Assembly(path, names, genes, confidence, abundance, members, gene_names)

@@ -29,6 +29,8 @@ INVALID = 255
 NUCLEOTIDES = b"ACGTUNRYSWKMBDHVX.-"
 CODES = bytes(CODE_OF_BYTE[b] if bytes([b]).upper() in NUCLEOTIDES else INVALID for b in range(256))
 GENCODE_NAME = re.compile(r"(ENS[A-Z]*T[^|]*)\|(ENS[A-Z]*G[^|]*)\|")
+GENE_NAME_IN_HEADER = re.compile(r"(?:^|\s)gene_(?:name|symbol)[:=](\S+)")
+GENCODE_GENE_NAME = 5  # its place among the fields of a name
 GENE_IN_HEADER = re.compile(r"(?:^|\s)(?:gene|gene_id)[:=](\S+)")
 
 
@@ -66,6 +68,11 @@ def gene_in_description(description: str) -> str | None:
     return match[1] if match else None
 
 
+def gene_name_in_description(description: str) -> str | None:
+    match = GENE_NAME_IN_HEADER.search(description)
+    return match[1] if match else None
+
+
 def _split_header(path: Path, line: bytes, seen: set[str]) -> tuple[str, str]:
     try:
         text = line.decode()
@@ -73,7 +80,9 @@ def _split_header(path: Path, line: bytes, seen: set[str]) -> tuple[str, str]:
         text = line.decode("cp1252", "replace")
     name, description = (*text.strip().split(None, 1), "", "")[:2]
     if gencode := GENCODE_NAME.match(name):
-        name, description = gencode[1], f"gene={gencode[2]} {description}".strip()
+        symbols = name.split("|")[GENCODE_GENE_NAME : GENCODE_GENE_NAME + 1]
+        labels = [f"gene={gencode[2]}", *(f"gene_name={each}" for each in symbols if each)]
+        name, description = gencode[1], " ".join([*labels, description]).strip()
     where = f"{path}, record {len(seen) + 1:,}"
     if "\r" in text.strip():
         raise DataError(f"{where}: lines end in CR alone; convert them to LF")

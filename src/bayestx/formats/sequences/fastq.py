@@ -101,8 +101,9 @@ class _Parser:
             return f"the quality string and the sequence differ in length; {again}"
         if status == kernels.TOO_LONG:
             return (
-                f"the read is longer than {MAX_READ_LENGTH:,} bases; bayestx models short reads, "
-                "so use a long-read tool for Nanopore or PacBio data"
+                f"the read is longer than {MAX_READ_LENGTH:,} bases; align long reads first, with "
+                "`minimap2 -ax splice genome.fa reads.fq | samtools sort -o reads.bam`, and give "
+                "that BAM"
             )
         if self._final:
             return "the file is cut short, or its last quality string is; copy or make it again"

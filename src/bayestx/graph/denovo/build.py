@@ -50,8 +50,9 @@ def denovo_graphs(
     tally: dict[str, Any],
 ) -> Iterator[Bundle]:
     """Assemble all samples together, deepest gene first. `tally` is filled before the first."""
-    with KmerFile(kmers_path):  # refuse a wrong file before any pipe is drained
-        pass
+    with KmerFile(kmers_path) as file:  # a wrong file is refused before any pipe is drained
+        counted = {name: kind for name, kind, _ in file.samples}
+    samples = [sample.with_defaults(counted.get(sample.name, "auto")) for sample in samples]
     with rereadable(samples) as readable:
         source = ReadSource(readable, strandedness_of(readable, threads), threads)
         reads = normalise(source, kmers_path)

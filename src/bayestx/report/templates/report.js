@@ -1,16 +1,16 @@
-// The results table. Names reach the page only through textContent, so they stay text.
+// The searchable tables. Names reach the page only through textContent, so they stay text.
 "use strict";
 const PAGE_ROWS = 15;
-const byId = (id) => document.getElementById(id);
-const { levels, callQvalue } = JSON.parse(byId("data").textContent);
+const CALL_QVALUE = Number(document.currentScript.dataset.callQvalue);
 const collator = new Intl.Collator("en", { numeric: true });
-const state = { level: null, column: 0, ascending: true, page: 0, sorted: [] };
+const pictures = new Map(
+  [...document.querySelectorAll("figure[data-gene]")].map((figure) => [figure.dataset.gene, figure]),
+);
 
 function formatNumber(value) {
   if (value === null) return "NA";
   const size = Math.abs(value);
-  if (size >= 100) return Math.round(value).toLocaleString("en");
-  if (size === 0) return "0";
+  if (size >= 100 || Number.isInteger(value)) return Math.round(value).toLocaleString("en");
   return size < 0.001 ? value.toExponential(1) : value.toPrecision(3);
 }
 
@@ -19,66 +19,101 @@ function append(parent, tag, text = "", className = "") {
   return parent.appendChild(child);
 }
 
-function sortBy(column, ascending) {
-  const { rows, names } = levels[state.level];
-  const compare = column < names ? collator.compare : (a, b) => a - b;
-  const sign = ascending ? 1 : -1;
-  const sorted = [...rows].sort(
-    (a, b) => (a[column] === null) - (b[column] === null) || sign * compare(a[column], b[column]),
-  );
-  Object.assign(state, { column, ascending, sorted });
-  [...byId("headings").children].forEach((cell, at) => {
-    const order = ascending ? "ascending" : "descending";
-    cell.setAttribute("aria-sort", at === column ? order : "none");
-  });
-  showPage(0);
-}
+class ResultTable {
+  constructor(section) {
+    this.find = (selector) => section.querySelector(selector);
+    this.onlyCalls = this.find("input[type=checkbox]");
+    for (const input of section.querySelectorAll("input")) input.oninput = () => this.filter();
+    this.find(".previous").onclick = () => this.showPage(this.page - 1);
+    this.find(".next").onclick = () => this.showPage(this.page + 1);
+  }
 
-function showPage(page) {
-  const { names } = levels[state.level];
-  const query = byId("search").value.trim().toLowerCase();
-  const onlyCalled = byId("only-called").checked;
-  const isCalled = (row) => row.at(-1) <= callQvalue;
-  const isNamed = (row) => row.slice(0, names).some((name) => name.toLowerCase().includes(query));
-  const rows = state.sorted.filter((row) => (!onlyCalled || isCalled(row)) && isNamed(row));
-  const first = page * PAGE_ROWS;
-  const last = Math.min(first + PAGE_ROWS, rows.length);
-  byId("rows").replaceChildren();
-  for (const row of rows.slice(first, last)) {
-    const line = append(byId("rows"), "tr", "", isCalled(row) ? "called" : "");
-    row.forEach((cell, at) =>
-      at < names ? append(line, "td", cell, "text") : append(line, "td", formatNumber(cell)),
+  // A table's rows are parsed only when it is shown, which keeps a large report quick to open.
+  load(holder) {
+    this.data = JSON.parse(holder.querySelector("script").textContent);
+    this.sortedBy = { column: null, ascending: false };
+    this.sorted = this.data.rows;
+    const row = this.find(".results thead tr");
+    row.replaceChildren();
+    this.data.headings.forEach((heading, at) => {
+      const cell = append(row, "th", "", at < this.data.texts ? "text" : "");
+      append(cell, "button", heading).onclick = () => this.sort(at, row);
+    });
+    this.filter();
+  }
+
+  sort(column, headings) {
+    const ascending = column !== this.sortedBy.column || !this.sortedBy.ascending;
+    const compare = column < this.data.texts ? collator.compare : (a, b) => a - b;
+    const sign = ascending ? 1 : -1;
+    const isEmpty = (row) => row[column] === null || row[column] === "";
+    this.sorted = [...this.data.rows].sort(
+      (a, b) => isEmpty(a) - isEmpty(b) || sign * compare(a[column], b[column]),
     );
+    this.sortedBy = { column, ascending };
+    [...headings.children].forEach((cell, at) => {
+      const order = ascending ? "ascending" : "descending";
+      cell.setAttribute("aria-sort", at === column ? order : "none");
+    });
+    this.filter();
   }
-  byId("position").textContent = rows.length
-    ? `${first + 1}–${last} of ${rows.length.toLocaleString("en")}`
-    : "No match";
-  byId("previous").disabled = page === 0;
-  byId("next").disabled = last === rows.length;
-  state.page = page;
+
+  isCalled(row) {
+    return this.onlyCalls !== null && row.at(-1) <= CALL_QVALUE;
+  }
+
+  // Exact names come first, so that TP53 is not lost among TP53BP1 and its like.
+  filter() {
+    const query = this.find("input[type=search]").value.trim().toLowerCase();
+    const texts = (row) => row.slice(0, this.data.texts).map((text) => text.toLowerCase());
+    let rows = this.sorted;
+    if (this.onlyCalls?.checked) rows = rows.filter((row) => this.isCalled(row));
+    if (query) {
+      rows = rows.filter((row) => texts(row).some((text) => text.includes(query)));
+      rows.sort((a, b) => texts(b).includes(query) - texts(a).includes(query));
+    }
+    this.rows = rows;
+    this.showPage(0);
+  }
+
+  showPage(page) {
+    const first = page * PAGE_ROWS;
+    const last = Math.min(first + PAGE_ROWS, this.rows.length);
+    const body = this.find(".results tbody");
+    body.replaceChildren();
+    for (const row of this.rows.slice(first, last)) {
+      const line = append(body, "tr", "", this.isCalled(row) ? "called" : "");
+      row.forEach((cell, at) => {
+        const picture = at === this.data.gene && pictures.get(cell);
+        if (picture) {
+          const link = append(append(line, "td", "", "text"), "button", cell, "link");
+          link.onclick = () => picture.scrollIntoView();
+        } else if (at < this.data.texts) append(line, "td", cell, "text");
+        else append(line, "td", formatNumber(cell));
+      });
+    }
+    this.find(".position").textContent = this.rows.length
+      ? `${first + 1}–${last} of ${this.rows.length.toLocaleString("en")}`
+      : "No match";
+    this.find(".previous").disabled = page === 0;
+    this.find(".next").disabled = last === this.rows.length;
+    this.page = page;
+  }
 }
 
-function showLevel(level) {
-  state.level = level;
-  for (const button of document.querySelectorAll("button[data-level]")) {
-    button.setAttribute("aria-pressed", button.dataset.level === level);
-  }
-  for (const panel of document.querySelectorAll("div[data-level]")) {
-    panel.hidden = panel.dataset.level !== level;
-  }
-  const { headings, names } = levels[level];
-  byId("headings").replaceChildren();
-  headings.forEach((heading, at) => {
-    const cell = append(byId("headings"), "th", "", at < names ? "text" : "");
-    append(cell, "button", heading).onclick = () =>
-      sortBy(at, at !== state.column || !state.ascending);
-  });
-  sortBy(headings.length - 1, true);
+const changes = document.getElementById("changes");
+if (changes) {
+  const table = new ResultTable(changes);
+  const tabs = [...changes.querySelectorAll("button[data-test]")];
+  const show = (test) => {
+    for (const tab of tabs) tab.setAttribute("aria-pressed", tab.dataset.test === test);
+    for (const panel of changes.querySelectorAll("div[data-test]")) {
+      panel.hidden = panel.dataset.test !== test;
+      if (!panel.hidden) table.load(panel);
+    }
+  };
+  for (const tab of tabs) tab.onclick = () => show(tab.dataset.test);
+  show(tabs[0].dataset.test);
 }
-
-const tabs = document.querySelectorAll("button[data-level]");
-tabs.forEach((button) => (button.onclick = () => showLevel(button.dataset.level)));
-byId("search").oninput = byId("only-called").onchange = () => showPage(0);
-byId("previous").onclick = () => showPage(state.page - 1);
-byId("next").onclick = () => showPage(state.page + 1);
-showLevel(tabs[0].dataset.level);
+const transcripts = document.getElementById("transcripts");
+if (transcripts) new ResultTable(transcripts).load(transcripts);

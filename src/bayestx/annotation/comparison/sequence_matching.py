@@ -4,27 +4,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Bytes, Int64s, offsets_of
+from bayestx.annotation.comparison.class_codes import Relation
+from bayestx.annotation.comparison.sequence_kernels import (
+    SEED_LENGTH,
+    TARGET,
+    seeds_of,
+    shared_bases,
+)
+from bayestx.core.arrays import Bytes, Int64s, Strings, offsets_of
 from bayestx.core.hashing import EMPTY, insert_all, look_up_all, new_table
 from bayestx.core.progress import progress
 from bayestx.core.sequence import reverse_complement
 from bayestx.core.threads import ordered_map
-from bayestx.evaluation.sequence_kernels import SEED_LENGTH, TARGET, seeds_of, shared_bases
 from bayestx.formats.sequences.fasta import Sequences
 
 QUERY_SHARE = 0.9
 TARGET_SHARE = 0.8
+# Of the shorter sequence, and in bases. Less may be a repeat or a common domain.
+RELATED_SHARE, RELATED_BASES = 0.5, 100
+# A short known transcript inside a query is no nearer than a long one that overlaps it.
+RANKS = {"=": 0, "c": 1, "k": 2, "o": 2, "u": 3}
 STRIDE = 8  # of the targets' seeds: every exact match of 26 bases holds one
 MOST_COPIES = 2000  # a seed with more is a repeat, and says nothing about which target is meant
 
 
 @dataclass(frozen=True)
 class Overlaps:
-    """The pairs in which the target holds `QUERY_SHARE` of the query, most alike first."""
+    """The related pairs of a query and a target, most alike first."""
 
     queries: Int64s
     targets: Int64s
-    whole: Bools  # the query also holds `TARGET_SHARE` of the target
+    codes: Strings  # =, c, k or o
+
+    def nearest(self, queries: int) -> list[Relation]:
+        """For each query, the most alike of the targets that give it the best code."""
+        relations = [Relation("u", -1)] * queries
+        for query, target, code in zip(
+            self.queries.tolist(), self.targets.tolist(), self.codes.tolist(), strict=True
+        ):
+            if RANKS[code] < RANKS[relations[query].code]:
+                relations[query] = Relation(code, target)
+        return relations
 
 
 def _seeds(bases: Bytes, stride: int) -> Int64s:
@@ -67,6 +87,7 @@ class _Targets:
 
 def find_overlaps(queries: Sequences, targets: Sequences, threads: int) -> Overlaps:
     index = _Targets(targets)
+    target_lengths = targets.lengths
 
     def search(number: int) -> Int64s:
         query = queries[number].copy()
@@ -74,25 +95,21 @@ def find_overlaps(queries: Sequences, targets: Sequences, threads: int) -> Overl
         for strand in (query, reverse_complement(query)):
             found, shared = index.shared_with(strand)
             pairs = np.column_stack([np.full(len(found), number), found, shared])
-            rows.append(pairs[shared >= QUERY_SHARE * len(query)])
+            shorter = np.minimum(target_lengths[found], len(query))
+            is_related = shared >= np.maximum(RELATED_SHARE * shorter, RELATED_BASES)
+            rows.append(pairs[is_related | (shared >= QUERY_SHARE * len(query))])
         return np.concatenate(rows)
 
     count = len(queries)
     results = progress(ordered_map(search, range(count), threads), "sequences", count)
     query, target, shared = np.concatenate([np.empty((0, 3), np.int64), *results]).T
-    lengths = targets.lengths[target]
-    likeness = shared / np.maximum(lengths, queries.lengths[query])
+    is_inside = shared >= QUERY_SHARE * queries.lengths[query]
+    covers = shared >= TARGET_SHARE * target_lengths[target]
+    codes = np.where(is_inside, np.where(covers, "=", "c"), np.where(covers, "k", "o"))
+    likeness = shared / np.maximum(target_lengths[target], queries.lengths[query])
     order = np.argsort(-likeness, kind="stable")
-    return Overlaps(query[order], target[order], (shared >= TARGET_SHARE * lengths)[order])
+    return Overlaps(query[order], target[order], codes[order])
 
 
-def pair_off(overlaps: Overlaps, queries: int, allowed: Bools) -> Int64s:
-    """Each query's whole match among the `allowed` targets, or -1. No target is used twice."""
-    partners = np.full(queries, -1)
-    free = allowed.copy()
-    whole = overlaps.whole
-    for query, target in zip(overlaps.queries[whole], overlaps.targets[whole], strict=True):
-        if partners[query] < 0 and free[target]:
-            partners[query] = target
-            free[target] = False
-    return partners
+def classify_sequences(queries: Sequences, targets: Sequences, threads: int) -> list[Relation]:
+    return find_overlaps(queries, targets, threads).nearest(len(queries))
