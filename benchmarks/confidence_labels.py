@@ -44,6 +44,19 @@ def aligned_exons(chains, genome, contigs):
     return placed
 
 
+def without_repeats(placed, ranks):
+    """Of the contigs that have one intron chain, only that of lowest rank keeps its place."""
+    kept = list(placed)
+    seen = set()
+    for row in np.argsort(ranks, kind="stable"):
+        if placed[row] and len(exons := placed[row][1]) > 1:
+            chain = placed[row][0], tuple(np.ravel(exons)[1:-1].tolist())
+            if chain in seen:
+                kept[row] = None
+            seen.add(chain)
+    return kept
+
+
 def label(placed, transcripts, is_complete):
     """Unless the annotation `is_complete`, what lies outside its span is UNJUDGED."""
     spliced = {(t.chrom, t.introns) for t in transcripts if t.introns}

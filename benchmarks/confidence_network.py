@@ -8,11 +8,12 @@ from scipy.special import expit
 from bayestx.assembly.confidence.network import Network
 
 UNITS = 24
-MEMBERS = 4  # networks fitted from different starts, which differ most where no data went
+MEMBERS = 6  # networks fitted from different starts, which differ most where no data went
 STEPS = 2500
 BATCH = 512
 RATE = 0.01
-DECAY = 3e-4  # of each weight, beside the mean loss
+DECAY = 3e-4  # of each weight, beside the mean loss over this many chains; fewer need more
+USUAL_CHAINS = 150_000
 DROPOUT = 0.1  # of the features, so that no one of them is trusted alone
 RANGE_PERCENTILES = (0.05, 99.95)
 
@@ -25,7 +26,7 @@ class Examples(NamedTuple):
     completeness: np.ndarray
 
 
-def _gradients(parameters, x, labels, completeness):
+def _gradients(parameters, x, labels, completeness, decay):
     hidden, hidden_bias, output, linear, bias = parameters
     units = np.maximum(x @ hidden + hidden_bias, 0)
     real = expit(units @ output + x @ linear + bias)
@@ -34,10 +35,10 @@ def _gradients(parameters, x, labels, completeness):
     error = ((real - target) / len(x)).astype(np.float32)
     back = error[:, None] * output * (units > 0)
     return [
-        x.T @ back + DECAY * hidden,
+        x.T @ back + decay * hidden,
         back.sum(axis=0),
-        error @ units + DECAY * output,
-        error @ x + DECAY * linear,
+        error @ units + decay * output,
+        error @ x + decay * linear,
         error.sum(keepdims=True),
     ]
 
@@ -46,6 +47,7 @@ def _fit_member(x, examples, seed):
     """Adam (Kingma and Ba 2015), on batches drawn by weight."""
     rng = np.random.default_rng(seed)
     width = x.shape[1]
+    decay = DECAY * max(USUAL_CHAINS / len(x), 1)
     parameters = [
         rng.normal(0, width**-0.5, (width, UNITS)),
         np.zeros(UNITS),
@@ -60,7 +62,7 @@ def _fit_member(x, examples, seed):
     for step, rows in enumerate(draws, 1):
         batch = x[rows] * masks[rng.integers(15 * BATCH) :][:BATCH]
         gradients = _gradients(
-            parameters, batch, examples.labels[rows], examples.completeness[rows]
+            parameters, batch, examples.labels[rows], examples.completeness[rows], decay
         )
         rate = RATE * (1 - step / STEPS) * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
         for values, (mean, square), gradient in zip(parameters, moments, gradients, strict=True):

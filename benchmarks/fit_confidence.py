@@ -13,7 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from confidence_labels import RIGHT, UNJUDGED, aligned_exons, exons_of, label
+from confidence_labels import RIGHT, UNJUDGED, aligned_exons, exons_of, label, without_repeats
 from confidence_network import Examples, fit_network
 from confidence_sets import (
     LONG_RECIPES,
@@ -63,6 +63,7 @@ def labelled_chains(experiment, de_novo, work):
         aligned = [chain for chain, weight in zip(chains, weights, strict=True) if weight]
         exons = iter(aligned_exons(aligned, experiment.genome, Path(f"{stem}.fa")))
         placed = [next(exons) if weight else None for weight in weights]
+        placed = without_repeats(placed, [-row[0] - row[1] for row in tables])
     else:
         placed = [exons_of(*chain) for chain in chains]
     labels = label(placed, experiment.true_transcripts(), experiment.is_complete)

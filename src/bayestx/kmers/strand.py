@@ -75,9 +75,9 @@ def _infer(sample: Sample) -> Verdict:
         MIN_FRAME_Z * math.sqrt(sense + antisense), MIN_FRAME_LEAD * (sense + antisense), 1
     ):
         return Verdict(
-            "rf",
-            f"stranded, but the evidence for a direction is weak ({frames}); it is taken as rf "
-            "(dUTP), and if that is wrong every transcript is reversed; give --strandedness",
+            "none",
+            f"the evidence for a strand is weak ({evidence}, but {frames}), so it is assembled as "
+            "unstranded; if the kit was stranded, give --strandedness",
             logging.WARNING,
         )
     kind = "fr" if sense > antisense else "rf"

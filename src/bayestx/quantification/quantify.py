@@ -232,7 +232,7 @@ def _quantify_sample(job: _Job, sample: Sample, is_long: bool, folder: Path) -> 
     dropped["background"] = round(usable - assigned, 2)
     _check_assigned(job, sample, total, dropped)
     log.info("%s: assigned %s", sample.name, f"{assigned:,.0f} of {total:,} fragments")
-    if dropped["repetitive"]:
+    if dropped.get("repetitive"):
         log.info("%s: skipped %d fragments of repeats", sample.name, dropped["repetitive"])
     options = {name: getattr(job, name) for name in ("method", "draws", "prior", "bias", "seed")}
     options["prior"] = prior

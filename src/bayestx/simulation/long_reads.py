@@ -9,6 +9,7 @@ import pysam
 from isal import igzip
 
 from bayestx.core.arrays import Bytes, Int64s
+from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.core.sequence import decode, reverse_complement
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
@@ -19,8 +20,10 @@ SHORTEST_READ = 150
 ERROR_RATE = 0.03
 RETAINED_SHARE = 0.03  # of molecules, which keep one intron; at a noise of 1
 LONGEST_RETAINED = 3000
-WOBBLE_SHARE = 0.05  # of junctions, which the aligner puts a few bases early
-MOST_WOBBLE = 8
+MIS_SPLICED_SHARE = 0.04  # which use a cryptic site in one exon
+# The aligner puts a junction at the next splice motif inside the exon, if that is near. Each site
+# has its own rate of that: most are low, and a few as high as this.
+MOST_WOBBLE, MOST_WOBBLE_SHARE = 15, 0.4
 SMALL_EXON, MISSED_SHARE = 30, 0.3
 QUALITY = "0"  # Phred 15, which is that error rate
 MATCH, INSERTION, SKIP = 0, 1, 3
@@ -37,12 +40,26 @@ class _Read(NamedTuple):
     strand: str
 
 
-def _molecule(rng: np.random.Generator, transcript: Transcript, noise: float) -> list[list[int]]:
+def _earlier_motifs(bases: Bytes, start: int, end: int) -> Int64s:
+    """How far before an exon's `end` the two bases that follow it occur within it, nearest last."""
+    matches = (bases[start + 1 : end - 1] == bases[end]) & (
+        bases[start + 2 : end] == bases[end + 1]
+    )
+    return end - start - 1 - np.flatnonzero(matches)
+
+
+def _molecule(
+    rng: np.random.Generator, bases: Bytes, transcript: Transcript, noise: float
+) -> list[list[int]]:
     exons = [list(exon) for exon in transcript.exons]
     if len(exons) > 1 and rng.random() < RETAINED_SHARE * noise:
         at = int(rng.integers(len(exons) - 1))
         if exons[at + 1][0] - exons[at][1] <= LONGEST_RETAINED:
             exons[at : at + 2] = [[exons[at][0], exons[at + 1][1]]]
+    elif len(exons) > 1 and rng.random() < MIS_SPLICED_SHARE * noise:
+        exon = exons[int(rng.integers(len(exons) - 1))]
+        if len(shifts := _earlier_motifs(bases, *exon)):
+            exon[1] -= int(rng.choice(shifts))
     return exons
 
 
@@ -68,7 +85,9 @@ def _blocks(exons: list[list[int]], left: int, right: int) -> list[tuple[int, in
     return blocks
 
 
-def _cigar(rng: np.random.Generator, blocks: list[tuple[int, int]]) -> list[tuple[int, int]]:
+def _cigar(
+    rng: np.random.Generator, bases: Bytes, blocks: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
     """Bases that the aligner fails to place beside a junction become an insertion."""
     cigar = []
     start, end = blocks[0]
@@ -77,8 +96,10 @@ def _cigar(rng: np.random.Generator, blocks: list[tuple[int, int]]) -> list[tupl
         if high - low < SMALL_EXON and at < len(blocks) - 1 and rng.random() < MISSED_SHARE:
             missed += high - low
             continue
-        wobble = int(rng.integers(1, MOST_WOBBLE)) if rng.random() < WOBBLE_SHARE else 0
-        wobble = min(wobble, end - start - 1)
+        wobble = 0
+        if rng.random() < MOST_WOBBLE_SHARE * (end * GOLDEN_RATIO % 1) ** 5:
+            shifts = _earlier_motifs(bases, max(start, end - MOST_WOBBLE), end)
+            wobble = int(shifts[-1]) if len(shifts) else 0
         cigar.append((MATCH, end - start - wobble))
         if missed + wobble:
             cigar.append((INSERTION, missed + wobble))
@@ -90,13 +111,13 @@ def _cigar(rng: np.random.Generator, blocks: list[tuple[int, int]]) -> list[tupl
 def _read_of(
     rng: np.random.Generator, genome: Sequences, chromosome: int, source: Transcript, noise: float
 ) -> _Read:
-    exons = _molecule(rng, source, noise)
+    exons = _molecule(rng, genome[chromosome], source, noise)
     lost = _sequenced_part(rng, sum(end - start for start, end in exons))
     blocks = _blocks(exons, *(lost[::-1] if source.strand == "-" else lost))
     bases = np.concatenate([genome[chromosome][start:end] for start, end in blocks])
     wrong = rng.integers(len(bases), size=rng.binomial(len(bases), ERROR_RATE))
     bases[wrong] = (bases[wrong] + rng.integers(1, 4, len(wrong))) % 4
-    cigar = _cigar(rng, blocks)
+    cigar = _cigar(rng, genome[chromosome], blocks)
     errors = len(wrong) + sum(size for kind, size in cigar if kind == INSERTION)
     return _Read(chromosome, blocks[0][0], cigar, bases, errors, rng.random() < 0.5, source.strand)
 

@@ -8,6 +8,7 @@ from bayestx.assembly.confidence.scene import feature_type
 from bayestx.assembly.model.chains import junction_keys
 from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.keys import item_key
+from bayestx.assembly.model.likelihood import tally_flow
 from bayestx.assembly.model.topology import (
     LEFT_READ,
     LONG,
@@ -30,6 +31,7 @@ LONG_READS = feature_type(
     "longer_reads",
     "whole_over_longer",
     "whole_over_commonest",
+    "short_reads_lacking",
 )
 
 
@@ -46,6 +48,19 @@ def _key_between(graph: Topology, read: int, first: int, last: int) -> int:
     return key
 
 
+@jit(internal=True, allocates=False)
+def _lack(graph: Topology, paths: Paths, path: int, short_flow: Float64s) -> float:
+    """The short reads on a path's best junction over those on its worst, as a logarithm."""
+    fewest = np.inf
+    most = 0.0
+    for step in range(paths.offsets[path] + 1, paths.offsets[path + 1]):
+        edge = edge_between(graph, paths.segments[step - 1], paths.segments[step])
+        if edge >= 0 and graph.is_junction[edge]:
+            fewest = min(fewest, short_flow[edge])
+            most = max(most, short_flow[edge])
+    return math.log((most + 0.5) / (min(fewest, most) + 0.5))
+
+
 @jit
 def describe_long_reads(
     graph: Topology, mix: Mixture, paths: Paths, leaders: Int64s, pooled: Float64s, rows: Records
@@ -54,6 +69,10 @@ def describe_long_reads(
     chain_keys = junction_keys(graph, paths)
     read_keys = junction_keys(graph, graph.reads)
     whole = np.zeros(len(rows))
+    short = np.zeros(len(pooled))
+    for row in range(len(pooled)):
+        short[row] = pooled[row] * (kind_of(graph.classes, row) == SHORT)
+    short_flow = tally_flow(graph, short)[0]
     for chain in range(len(rows)):
         path = leaders[chain]
         first = paths.segments[paths.offsets[path]]
@@ -71,6 +90,7 @@ def describe_long_reads(
                     uncensored += pooled[row] * (kind == LONG)
                 elif _key_between(graph, read, first, last) == chain_keys[path]:
                     longer += pooled[row]
+        rows[chain].short_reads_lacking = _lack(graph, paths, path, short_flow)
         rows[chain].short_share = math.sqrt(graph.short_share)
         rows[chain].fitting_reads = math.log1p(fitting)
         rows[chain].whole_chain_reads = math.log1p(whole[chain])

@@ -33,7 +33,7 @@ from bayestx.formats.stored.graphs import Graph
 
 # Nothing here describes the library: with few real ones to fit, that would tell which it was.
 LOCUS = feature_type("is_known", "has_guide", "unexplained", "misfit", "steps", "contrasts")
-OWN_FEATURES = {"guided": JUNCTIONS, "de_novo": FORKS, "long": LONG_READS}
+OWN_FEATURES = {"guided": [JUNCTIONS], "de_novo": [FORKS], "long": [JUNCTIONS, LONG_READS]}
 
 
 def network_name(graph: Graph) -> str:
@@ -41,7 +41,7 @@ def network_name(graph: Graph) -> str:
 
 
 def feature_names(network: str) -> list[str]:
-    groups = POSTERIOR, GENE, PATH, FRAME, LOCUS, OWN_FEATURES[network]
+    groups = POSTERIOR, GENE, PATH, FRAME, LOCUS, *OWN_FEATURES[network]
     names = [name for group in groups for name in group.names or ()]
     return names + [f"{end}_{name}" for end in ("5p", "3p") for name in END.names or ()]
 
@@ -71,9 +71,9 @@ def feature_table(problem: Problem, chains: Chains) -> Float32s:
     scene = scene_of(chains, problem.paths)
     evidence = graph.junctions, graph.ends
     spelling = Spelling(graph.sequence, offsets_of(graph.lengths))
-    posterior, gene, path, frame, own = (
+    posterior, gene, path, frame, *own = (
         np.zeros(leaders.size, group)
-        for group in (POSTERIOR, GENE, PATH, FRAME, OWN_FEATURES[network_name(graph)])
+        for group in (POSTERIOR, GENE, PATH, FRAME, *OWN_FEATURES[network_name(graph)])
     )
     ends = np.zeros((leaders.size, 2), END)
 
@@ -85,10 +85,12 @@ def feature_table(problem: Problem, chains: Chains) -> Float32s:
     describe_paths(topology, scene, leaders, moments.abundance, uncovered, path)
     describe_ends(topology, scene, leaders, moments.abundance, signs, evidence, ends)
     if graph.long_reads:
-        describe_long_reads(topology, chains.mix, problem.paths, moments.leaders, locus.pooled, own)
-    elif graph.guided:
-        describe_junctions(topology, scene, leaders, evidence[0], own)
+        describe_long_reads(
+            topology, chains.mix, problem.paths, moments.leaders, locus.pooled, own[1]
+        )
+    if graph.guided:
+        describe_junctions(topology, scene, leaders, evidence[0], own[0])
     else:
-        describe_forks(spelling, locus.degrees, leaders, signs, own)
-    groups = posterior, gene, path, frame, _describe_locus(problem, chains, scene), own, ends
+        describe_forks(spelling, locus.degrees, leaders, signs, own[0])
+    groups = posterior, gene, path, frame, _describe_locus(problem, chains, scene), *own, ends
     return np.concatenate([as_columns(rows) for rows in groups], axis=1)

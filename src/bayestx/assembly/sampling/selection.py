@@ -21,7 +21,7 @@ UNREPORTED, CONFIDENT, BEST_OF_LOCUS, COVERS_INTRON = range(4)
 WORTH_REPORTING = 0.3
 # A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
 # stray DNA give many such.
-SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 12.0, 40.0
+SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 20.0, 40.0
 NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another isoform
 # An intron is well covered with this many fragments and this share of the depth around it.
 INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05

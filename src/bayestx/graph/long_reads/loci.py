@@ -7,11 +7,13 @@ import numpy as np
 
 from bayestx.core.arrays import Bools, Int8s, Int64s, offsets_of
 from bayestx.core.ragged import gather_rows
+from bayestx.formats.stored.graph_evidence import neutral_junctions
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph, LongClasses
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided.guide import Known, gene_names_of
 from bayestx.graph.guided.islands import Coverage, island_at
+from bayestx.graph.guided.junctions import add_sequence_evidence, unread_junctions
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.classes import collapse_reads
@@ -228,6 +230,16 @@ def _finish(locus: Locus, strand: str, reference: Reference, samples: int) -> Gr
         edge_strands=locus.edge_strands,
         known=[(each.name, each.exons) for each in locus.known],
     )
+    if reference.genome:
+        sources, targets = graph.edges.T
+        introns = np.column_stack(
+            (graph.starts[sources] + graph.lengths[sources], graph.starts[targets])
+        )
+        spliced = introns[:, 0] < introns[:, 1]
+        junctions = unread_junctions(introns[spliced], graph.edge_strands[spliced])
+        add_sequence_evidence(junctions, reference.flanks(junctions.introns), None)
+        graph.junction_evidence = neutral_junctions(len(graph.edges))
+        graph.junction_evidence[:, spliced] = junctions.evidence
     graph.known_genes = gene_names_of(locus.known)
     for each in locus.short:
         graph.intronic += each.graph.intronic

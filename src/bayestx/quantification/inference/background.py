@@ -6,7 +6,7 @@ isoforms that are not expressed. Its depth shows in the gene's fragments that al
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s, Int64s
+from bayestx.core.arrays import Float64s, Int64s, sum_by
 from bayestx.quantification.inference.classes import Classes
 from bayestx.quantification.mapping.placements import MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
 
@@ -16,6 +16,8 @@ DEPTH_PER_PARTIAL = 0.5
 # More partial fragments than this implies come from poor reads or a missing isoform.
 MAX_DEPTH = 0.01
 PRIOR_FRAGMENTS = 300  # a shallower gene takes its partial share mostly from the whole sample
+CLEANEST = 0.25  # of the deep genes
+FEWEST_DEEP_LOCI = 20
 GOOD_FIT = 0.3  # of the class's best weight
 MIN_SHARED = 0.1  # of a transcript's fragments; a repeat in a UTR does not make two genes one
 NOISE_FIT = np.exp(-2 * MISMATCH_PENALTY[40] / NAT)  # two more mismatches (Glaus et al. 2012)
@@ -44,6 +46,19 @@ def find_loci(classes: Classes, depths: Float64s) -> Int64s:
     return leaders
 
 
+def _excess_partial_share(partial: Float64s, fragments: Float64s) -> Float64s:
+    """By locus. Poor reads are partial in every gene alike, and unspliced RNA differs from gene to
+    gene, so what the cleanest genes have is taken off."""
+    deep = fragments >= PRIOR_FRAGMENTS
+    baseline = 0.0
+    if deep.sum() >= FEWEST_DEEP_LOCI:
+        shares = (partial[deep] + np.sqrt(partial[deep] + 1)) / fragments[deep]
+        baseline = float(np.quantile(shares, CLEANEST))
+    excess = partial - baseline * fragments
+    usual = max(excess.sum() / fragments.sum(), 0.0)
+    return np.maximum(excess + PRIOR_FRAGMENTS * usual, 0) / (fragments + PRIOR_FRAGMENTS)
+
+
 def _unspliced_rates(
     classes: Classes, places: Float64s, counts: Float64s, loci: Int64s
 ) -> Float64s:
@@ -51,8 +66,9 @@ def _unspliced_rates(
     shares = imperfect.weights * (counts / places)[imperfect.members] + 1e-300
     shares *= imperfect.spread(imperfect.counts / imperfect.reduce(np.add, shares))
     overall = imperfect.counts.sum() / classes.counts.sum()
-    partial = np.bincount(loci[imperfect.members], shares, len(loci)) + PRIOR_FRAGMENTS * overall
-    partial /= np.bincount(loci, counts, len(loci)) + PRIOR_FRAGMENTS
+    partial = _excess_partial_share(
+        sum_by(loci[imperfect.members], shares, len(loci)), sum_by(loci, counts, len(loci))
+    )
     depths = np.bincount(loci, counts / places, len(loci))
     depths *= np.minimum(DEPTH_PER_PARTIAL * partial, MAX_DEPTH)
     rates = classes.reduce(

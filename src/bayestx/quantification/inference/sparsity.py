@@ -11,6 +11,9 @@ USUAL_PRIOR = 0.05  # most annotated isoforms are not expressed in any one sampl
 PRIORS = np.geomspace(0.02, 1.0, 18)
 PRIOR_SPREAD = 1.5  # of its logarithm about the usual one, which decides for a tiny input
 FIRST_PRIOR = 0.3  # from a sparser one, ambiguous isoforms would never come back
+# The variational fit switches off isoforms that the posterior would keep, and so makes a sample
+# look sparser than it is. Its counts come from a prior this much larger.
+GENEROSITY = 1.5
 ROUNDS = 3
 ROUGH_ITERATIONS = 100
 MOST_ENTRIES = 300_000  # of the blocks that are fitted for this
@@ -33,7 +36,10 @@ def learn_prior(blocks: list[Block], loci: Int64s) -> float:
     belief = -0.5 * (np.log(PRIORS / USUAL_PRIOR) / PRIOR_SPREAD) ** 2
     prior = FIRST_PRIOR
     for _ in range(ROUNDS):
-        fits = (optimise(b, prior, np.ones(len(b.targets)), limit=ROUGH_ITERATIONS) for b in chosen)
+        fits = (
+            optimise(b, prior * GENEROSITY, np.ones(len(b.targets)), limit=ROUGH_ITERATIONS)
+            for b in chosen
+        )
         counts = np.concatenate([fit.counts for fit in fits])
         evidence = [_evidence(counts, genes, each) for each in PRIORS]
         prior = round(float(PRIORS[np.argmax(evidence + belief)]), 3)

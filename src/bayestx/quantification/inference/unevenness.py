@@ -2,9 +2,9 @@
 
 Under a Poisson likelihood, a deep gene's bumps are overwhelming evidence for whichever isoforms
 happen to fit them. So each stretch of a gene counts as no more fragments than its depth is known
-to: a fragment at depth d has the weight 1 / (1 + dispersion * STRETCH * d), and each transcript's
-exposure is the mean of that weight along it. This is the quasi-likelihood of a negative binomial
-(Wedderburn 1974). With no dispersion, every weight is one.
+to: a fragment at depth d has the weight 1 / (1 + dispersion * CORRELATED_BASES * d), and each
+transcript's exposure is the mean of that weight along it. This is the quasi-likelihood of a
+negative binomial (Wedderburn 1974). With no dispersion, every weight is one.
 """
 
 import math
@@ -22,7 +22,8 @@ from bayestx.quantification.library.sequence_kernels import WINDOW_BASES, Window
 from bayestx.quantification.mapping import placements as p
 
 WINDOWS_IN_STRETCH = 6
-STRETCH = WINDOWS_IN_STRETCH * WINDOW_BASES  # about a fragment, over which coverage is correlated
+STRETCH = WINDOWS_IN_STRETCH * WINDOW_BASES  # about a fragment; dispersion is measured over it
+CORRELATED_BASES = 2 * STRETCH  # neighbouring stretches share their bumps too
 DEEP_STRETCH = 20.0  # fragments; fewer show little beyond counting noise
 DOMINANCE = 0.5  # of the depth; a transcript with less says little of the stretch
 PRIOR_STRETCHES = 30.0  # in which a transcript is as uneven as the library
@@ -161,7 +162,7 @@ def measure_unevenness(
     excess, freedom = (sum_by(loci, values, len(loci))[loci] for values in (excess, freedom))
     own = np.where(freedom > 0, np.maximum(excess, 0) / np.maximum(freedom, 1), np.nan)
     dispersion = (np.maximum(excess, 0) + PRIOR_STRETCHES * library) / (freedom + PRIOR_STRETCHES)
-    scale = STRETCH * dispersion
+    scale = CORRELATED_BASES * dispersion
 
     shares = classes.weights * rates[classes.members] + 1e-300
     rate = classes.reduce(np.add, shares)

@@ -26,6 +26,10 @@ ROUNDS = 12
 DAMPING = 0.6  # all factors move at once, and overlapping triplets would overshoot together
 PRIOR_FRAGMENTS = 30  # pulls a level that is seldom seen towards no bias
 MIN_FRAGMENTS = 5000  # with fewer, the factors would be mostly noise
+# However deep, a few transcripts teach mostly their own bumps. With this many that have the next
+# number of fragments, the log factors are halved.
+FEW_TRANSCRIPTS = 150
+TELLING_FRAGMENTS = 20
 SPAN_QUANTILES = 7
 TASK_BASES = 1 << 21
 
@@ -54,6 +58,8 @@ def fit_factors(
         step = (observed + PRIOR_FRAGMENTS) / (expected + PRIOR_FRAGMENTS * factors)
         factors[:GC] *= step[:GC] ** DAMPING
         factors[GC] *= step[GC]
+    transcripts = np.minimum(np.bincount(fragments.owners[kept]) / TELLING_FRAGMENTS, 1).sum()
+    factors **= 1 / (1 + (FEW_TRANSCRIPTS / transcripts) ** 2)
     # Only their ratios are fitted. A fragment drawn evenly is given a mean factor of one.
     even = levels.reshape(-1, GROUP, FACTORS)[:, 1]
     factors[GC] /= factors[np.arange(FACTORS), even].prod(axis=1).mean()
