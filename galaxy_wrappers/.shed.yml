@@ -3,7 +3,7 @@ owner: bayestx
 description: Bayesian RNA-seq analysis, from reads to transcripts, abundances and differential expression
 long_description: |
   Assembles transcripts de novo or from genome alignments, quantifies them and tests them for
-  differential expression, with a posterior for each result.
+  differential expression, with a measure of certainty for each result.
 categories:
   - Transcriptomics
   - Assembly
@@ -15,4 +15,4 @@ auto_tool_repositories:
   description_template: "{{ tool_name }}, from the bayestx suite"
 suite:
   name: suite_bayestx
-  description: The seven tools of bayestx
+  description: The tools of bayestx

@@ -25,6 +25,7 @@ bayestx buildgraph
     #if $source.guide
         --guide '$source.guide'
     #end if
+    --read-type '$source.read_type'
 #end if
     --strandedness '$strandedness'
     @THREADS@
@@ -36,7 +37,13 @@ bayestx buildgraph
 @READS_AS_JSON@
 #else
 #import json
-#echo json.dumps([{"sample": str($each.element_identifier), "bam": str($each)} for $each in $source.bam])
+#set $rows = [{"sample": str($each.element_identifier), "bam": str($each)} for $each in $source.bam]
+#for $each in $source.more_bam
+    #if $each
+        #silent $rows.append({"sample": str($each.element_identifier), "more_bam": str($each)})
+    #end if
+#end for
+#echo json.dumps($rows)
 #end if
 ]]></configfile>
     </configfiles>
@@ -47,20 +54,22 @@ bayestx buildgraph
                 <option value="denovo">De novo, from reads</option>
             </param>
             <when value="guided">
-                <param argument="--bam" type="data" multiple="true" format="bam,cram" label="Genome alignments" help="From HISAT2, STAR or TopHat2; one dataset for each sample"/>
+                <param argument="--bam" type="data" multiple="true" format="bam,cram" label="Genome alignments" help="From HISAT2, STAR, TopHat2 or minimap2; one dataset for each sample"/>
+                <param name="more_bam" type="data" multiple="true" optional="true" format="bam,cram" label="Further alignments of those samples" help="Such as long reads beside short ones; a dataset joins the sample of the same name"/>
                 <param argument="--genome" type="data" optional="true" format="fasta,fasta.gz" label="Genome" help="Needed for transcript sequences, for CRAM, and for the strand of unstranded reads with no XS tag"/>
                 <param argument="--guide" type="data" optional="true" format="gtf,gff3" label="Known transcripts"/>
+                <expand macro="read_type"/>
             </when>
             <when value="denovo">
                 <expand macro="samples_reads"/>
-                <param argument="--kmers" type="data" format="bayestx.kmers" label="k-mers of these reads" help="From bayestx kmerize"/>
+                <param argument="--kmers" type="data" format="binary" label="k-mers of these reads" help="From bayestx kmerize"/>
             </when>
         </conditional>
         <param name="table" type="data" optional="true" format="tabular,csv,tsv" label="Sample table" help="Columns sample and condition, for a confidence in each condition"/>
         <expand macro="strandedness"/>
     </inputs>
     <outputs>
-        <data name="graphs" format="bayestx.graphs" from_work_dir="out.graphs" label="${tool.name} on ${on_string}: graphs"/>
+        <data name="graphs" format="binary" from_work_dir="out.graphs" label="${tool.name} on ${on_string}: graphs"/>
         <expand macro="summary" file="out.graphs.json"/>
     </outputs>
     <tests>
@@ -86,7 +95,7 @@ bayestx buildgraph
                         </collection>
                     </param>
                 </conditional>
-                <param name="kmers" value="A1.kmers" ftype="bayestx.kmers"/>
+                <param name="kmers" value="A1.kmers" ftype="binary"/>
             </conditional>
             <expand macro="test_output_has" text="it's ..A.. .1; ok"/>
         </test>

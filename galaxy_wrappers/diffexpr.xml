@@ -13,37 +13,41 @@
 python3 '$__tool_directory__/stage_inputs.py' '$datasets' '$table' &&
 bayestx diffexpr
     --samples samples.tsv
+#if $counts
+    --counts counts
+#else
     --quant quant
+#end if
 #if $tx2gene
     --tx2gene '$tx2gene'
 #end if
-#if $design.tested or $design.baseline
-    --contrast #echo shlex.quote(str($design.tested or "")) + " " + shlex.quote(str($design.baseline or ""))#
-#end if
-#if $design.covariates
-    --covariates #echo shlex.join([$name.strip() for $name in str($design.covariates).split(",")])#
-#end if
+@QUESTION@
     --min-fold-change $min_fold_change
     --model '$model'
     --seed $seed
     @THREADS@
     -o diffexpr &&
+#if $annotation
+    mkdir annotation &&
+    #for $name in ["summary.json", "transcripts.tsv", "transcripts.gtf", "proteins.fa"]
+        tar -xOf '$annotation' ./$name >annotation/$name &&
+    #end for
+#end if
 bayestx report . --samples samples.tsv -o report
     ]]></command>
     <configfiles>
         <configfile name="datasets"><![CDATA[#import json
-#echo json.dumps([{"sample": str($each.element_identifier), "archive": str($each)} for $each in $archives])
+#set $kind = "counts" if $counts else "archive"
+#echo json.dumps([{"sample": str($each.element_identifier), $kind: str($each)} for $each in ($counts or $archives) if $each])
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="archives" type="data" multiple="true" format="tar" label="Quantification archives" help="From bayestx quantify; one for each sample"/>
+        <param name="archives" type="data" multiple="true" optional="true" format="tar" label="Quantification archives" help="From bayestx quantify; one for each sample"/>
+        <param argument="--counts" type="data" multiple="true" optional="true" format="tabular,csv,tsv" label="Or counts" help="One table, or a dataset for each sample, from featureCounts, htseq-count or STAR"/>
         <param name="table" type="data" format="tabular,csv,tsv" label="Sample table" help="Columns sample, condition and any covariates"/>
         <param argument="--tx2gene" type="data" optional="true" format="tabular,gtf,gff3" label="Transcripts to genes" help="Genes and isoform usage are then tested too"/>
-        <section name="design" title="Design">
-            <expand macro="column_value" name="tested" label="Condition to test" help="Default: the table's second"/>
-            <expand macro="column_value" name="baseline" label="Reference condition" help="Default: the table's first. Fill in both or neither"/>
-            <expand macro="column_value" name="covariates" label="Columns to adjust for" help="Such as a donor or a batch; separate them with commas"/>
-        </section>
+        <param name="annotation" type="data" optional="true" format="tar" label="Annotation archive" help="From bayestx annotate; the report then draws each gene's isoforms and proteins"/>
+        <expand macro="question"/>
         <param argument="--min-fold-change" type="float" min="1" value="1" label="Call only changes beyond this fold" help="2 is a doubling or a halving"/>
         <param argument="--model" type="select" label="Model">
             <option value="default" selected="true">Default</option>
@@ -59,6 +63,7 @@ bayestx report . --samples samples.tsv -o report
         <data name="usage" format="tabular" from_work_dir="diffexpr/usage.tsv" label="${tool.name} on ${on_string}: isoform usage">
             <filter>tx2gene</filter>
         </data>
+        <expand macro="comparisons" folder="diffexpr"/>
         <data name="report" format="html" from_work_dir="report/report.html" label="${tool.name} on ${on_string}: report"/>
         <expand macro="summary" file="diffexpr/summary.json"/>
     </outputs>
@@ -76,11 +81,26 @@ bayestx report . --samples samples.tsv -o report
             <expand macro="test_output_has" name="genes" text="log2fc.*qvalue.*\nG"/>
             <expand macro="test_output_has" text="it's ..B.. .1"/>
         </test>
+        <test expect_num_outputs="4">
+            <param name="counts" value="counts.tsv" ftype="tabular"/>
+            <param name="table" value="conditions.tsv" ftype="tabular"/>
+            <section name="design">
+                <param name="tested" value="B"/>
+                <param name="baseline" value="A"/>
+                <repeat name="further">
+                    <param name="tested" value="A"/>
+                    <param name="baseline" value="B"/>
+                </repeat>
+                <param name="formula" value="~ condition"/>
+            </section>
+            <expand macro="test_output_has" name="transcripts" text="log2fc.*qvalue.*\nG"/>
+            <output_collection name="comparisons" type="list" count="1"/>
+        </test>
     </tests>
     <help><![CDATA[
 **What it does**
 
-Tests each transcript for a change between two conditions, taking the uncertainty of its abundance
+Tests each transcript for a change between conditions, taking the uncertainty of its abundance
 into account. Each condition needs replicates.
 
 A sample is named after its archive's dataset or collection element. The sample table has a header

@@ -30,7 +30,7 @@ bayestx kmerize
         <param argument="--min-count" type="integer" min="1" value="2" label="Keep k-mers seen at least this often"/>
     </inputs>
     <outputs>
-        <data name="kmers" format="bayestx.kmers" from_work_dir="out.kmers" label="${tool.name} on ${on_string}: k-mers"/>
+        <data name="kmers" format="binary" from_work_dir="out.kmers" label="${tool.name} on ${on_string}: k-mers"/>
         <expand macro="summary" file="out.kmers.json"/>
     </outputs>
     <tests>

@@ -5,6 +5,10 @@
     <token name="@READ_FORMATS@">fastqsanger,fastqsanger.gz,fastqsanger.bz2,fasta,fasta.gz</token>
     <token name="@THREADS@">--threads "\${GALAXY_SLOTS:-1}"</token>
     <xml name="requirements">
+        <edam_topics>
+            <edam_topic>topic_3170</edam_topic>
+            <edam_topic>topic_3308</edam_topic>
+        </edam_topics>
         <requirements>
             <requirement type="package" version="@TOOL_VERSION@">bayestx</requirement>
         </requirements>
@@ -54,6 +58,13 @@
             <option value="none">Unstranded</option>
         </param>
     </xml>
+    <xml name="read_type">
+        <param argument="--read-type" type="select" label="Kind of aligned reads">
+            <option value="auto" selected="true">Detect it in each file</option>
+            <option value="short">Short</option>
+            <option value="long">Long: Nanopore or PacBio</option>
+        </param>
+    </xml>
     <xml name="seed">
         <param argument="--seed" type="integer" min="0" value="1" label="Random seed" help="The same input and seed give the same result"/>
     </xml>
@@ -62,6 +73,44 @@
             <!-- Every command passes this through shlex, so none of it needs changing. -->
             <sanitizer sanitize="false"/>
         </param>
+    </xml>
+    <xml name="question">
+        <section name="design" title="Design">
+            <expand macro="column_value" name="tested" label="Condition to test" help="Default: the table's second. Or COLUMN=VALUE"/>
+            <expand macro="column_value" name="baseline" label="Reference condition" help="Default: the table's first. Fill in both or neither"/>
+            <repeat name="further" title="Further contrast">
+                <expand macro="column_value" name="tested" label="Condition to test"/>
+                <expand macro="column_value" name="baseline" label="Reference condition"/>
+            </repeat>
+            <param argument="--all-pairs" type="boolean" truevalue="--all-pairs" falsevalue="" label="Test every pair of conditions, and for any difference"/>
+            <expand macro="column_value" name="covariates" label="Columns to adjust for" help="Such as a donor or a batch; separate them with commas"/>
+            <expand macro="column_value" name="formula" label="Or a formula of the table's columns" help="Such as ~ donor + strain * diet"/>
+            <expand macro="column_value" name="terms" label="Terms to test" help="Such as strain:diet; separate them with commas"/>
+        </section>
+    </xml>
+    <token name="@QUESTION@"><![CDATA[
+#if $design.tested or $design.baseline
+    --contrast #echo shlex.join([str($design.tested or ""), str($design.baseline or "")])#
+#end if
+#for $pair in $design.further
+    --contrast #echo shlex.join([str($pair.tested or ""), str($pair.baseline or "")])#
+#end for
+    $design.all_pairs
+#if $design.covariates
+    --covariates #echo shlex.join([$name.strip() for $name in str($design.covariates).split(",")])#
+#end if
+#if $design.formula
+    --design #echo shlex.quote(str($design.formula))#
+#end if
+#if $design.terms
+    --test #echo shlex.join([$name.strip() for $name in str($design.terms).split(",")])#
+#end if
+    ]]></token>
+    <xml name="comparisons" token_folder="">
+        <collection name="comparisons" type="list" label="${tool.name} on ${on_string}: further comparisons">
+            <discover_datasets pattern="comparisons/(?P&lt;designation&gt;.+)\.tsv" directory="@FOLDER@" format="tabular" recurse="true" match_relative_path="true"/>
+            <filter>design["further"] or design["all_pairs"] or design["terms"]</filter>
+        </collection>
     </xml>
     <xml name="summary" token_file="">
         <data name="summary" format="json" from_work_dir="@FILE@" label="${tool.name} on ${on_string}: summary"/>
@@ -83,9 +132,10 @@
 
     <xml name="citations">
         <citations>
-            <citation type="bibtex">@article{maretty2014, author = {Maretty, Lasse and Sibbesen, Jonas Andreas and Krogh, Anders}, title = {Bayesian transcriptome assembly}, journal = {Genome Biology}, year = {2014}}</citation>
-            <citation type="bibtex">@article{shi2021, author = {Shi, Xu and Wang, Xiao and others}, title = {A Bayesian approach for accurate de novo transcriptome assembly}, journal = {Scientific Reports}, year = {2021}}</citation>
-            <citation type="bibtex">@article{glaus2012, author = {Glaus, Peter and Honkela, Antti and Rattray, Magnus}, title = {Identifying differentially expressed transcripts from RNA-seq data with biological variation}, journal = {Bioinformatics}, year = {2012}}</citation>
+            <citation type="doi">10.1186/s13059-014-0501-4</citation>
+            <citation type="doi">10.1038/s41598-021-97015-x</citation>
+            <citation type="doi">10.1093/bioinformatics/bts260</citation>
+            <citation type="doi">10.1093/bioinformatics/btv483</citation>
         </citations>
     </xml>
     <token name="@SUITE_HELP@"><![CDATA[
@@ -93,6 +143,6 @@
 
 bayestx turns RNA-seq reads into transcripts, abundances and differential expression, and says how
 sure it is of each. Its tools run in this order: kmerize (de novo only), buildgraph, enumerate,
-sample, quantify, diffexpr. evaluate scores any of their results.
+sample, annotate, quantify, diffexpr, events. evaluate scores any of their results.
     ]]></token>
 </macros>

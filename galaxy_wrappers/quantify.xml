@@ -13,7 +13,7 @@ bayestx quantify
     -U '$reads.single'
     --fragment-length $reads.mean $reads.sd
 #else
-    --bam '$reads.bam'
+    --bam '$reads.bam' --read-type '$reads.read_type'
     #if $reads.layout == "genome_bam"
         --genome '$reads.genome'
     #end if
@@ -50,9 +50,11 @@ tar -C out -cf '$archive' .
             <when value="genome_bam">
                 <param argument="--bam" type="data" format="bam,cram" label="Alignments"/>
                 <param argument="--genome" type="data" format="fasta,fasta.gz" label="Genome"/>
+                <expand macro="read_type"/>
             </when>
             <when value="transcript_bam">
                 <param argument="--bam" type="data" format="unsorted.bam,sam" label="Alignments"/>
+                <expand macro="read_type"/>
             </when>
         </conditional>
         <param argument="--decoys" type="data" optional="true" format="fasta,fasta.gz" label="Decoy genome" help="Reads that fit it better than any transcript are dropped"/>

@@ -7,21 +7,27 @@
     <command detect_errors="exit_code"><![CDATA[
 bayestx sample '$candidates'
     --model '$model'
+#if str($min_confidence)
     --min-confidence $min_confidence
+#end if
+    --prefix '$prefix'
     --seed $seed
     @THREADS@
     -o out &&
 touch out/transcripts.gtf out/transcripts.fa
     ]]></command>
     <inputs>
-        <param name="candidates" type="data" format="bayestx.candidates" label="Candidate transcripts" help="From bayestx enumerate"/>
+        <param name="candidates" type="data" format="binary" label="Candidate transcripts" help="From bayestx enumerate"/>
         <param argument="--model" type="select" label="Model">
             <option value="default" selected="true">Default, for one sample or many</option>
             <option value="bayesembler">Bayesembler</option>
             <option value="sparseiso">SparseIso</option>
-            <option value="intapt">IntAPT, with a confidence for each condition</option>
+            <option value="intapt">IntAPT</option>
         </param>
-        <param argument="--min-confidence" type="float" min="0" max="1" value="0.5" label="Report transcripts with at least this confidence"/>
+        <param argument="--min-confidence" type="float" min="0" max="1" optional="true" label="Report just the transcripts with this confidence" help="Default: those worth acting on, and the best explanation of every expressed locus"/>
+        <param argument="--prefix" type="text" value="BTX" label="Prefix of the names">
+            <validator type="regex" message="Use letters, digits, dots and underscores">^[A-Za-z][A-Za-z0-9_.]*$</validator>
+        </param>
         <param name="formats" type="select" multiple="true" optional="false" label="Write the transcripts as" help="De novo graphs have no coordinates, and guided graphs built without a genome have no sequence: that output would be empty">
             <option value="gtf" selected="true">GTF</option>
             <option value="fasta" selected="true">FASTA</option>
@@ -41,12 +47,12 @@ touch out/transcripts.gtf out/transcripts.fa
     </outputs>
     <tests>
         <test expect_num_outputs="5">
-            <param name="candidates" value="guided.candidates" ftype="bayestx.candidates"/>
+            <param name="candidates" value="guided.candidates" ftype="binary"/>
             <expand macro="test_output_has" name="gtf" text="\texon\t.*transcript_id"/>
             <expand macro="test_output_has" name="fasta" text="confidence=.*\n[ACGT]{60}"/>
         </test>
         <test expect_num_outputs="4">
-            <param name="candidates" value="guided.candidates" ftype="bayestx.candidates"/>
+            <param name="candidates" value="guided.candidates" ftype="binary"/>
             <param name="model" value="bayesembler"/>
             <param name="formats" value="gtf"/>
             <expand macro="test_output_has" text="bayesembler"/>
@@ -55,8 +61,8 @@ touch out/transcripts.gtf out/transcripts.fa
     <help><![CDATA[
 **What it does**
 
-Infers which candidates are expressed, and how much. A transcript's confidence is the probability
-that it is real. The FASTA and the table of transcripts to genes are the inputs of
+Infers which candidates are expressed, and how much. The default model's confidence is a score
+fitted to match the share of transcripts that are right. The FASTA and the table of transcripts to genes are the inputs of
 *bayestx quantify* and *bayestx diffexpr*.
 
 @SUITE_HELP@

@@ -1,7 +1,8 @@
 """Lay out Galaxy's datasets as the sample sheet and folders that bayestx reads.
 
 Usage: stage_inputs.py DATASETS.json [TABLE]. The JSON lists a row of the sheet for each sample,
-and TABLE adds columns by sample name. A row's `archive` is unpacked to quant/<sample>.
+and TABLE adds columns by sample name. A row's `archive` is unpacked to quant/<sample>, and its
+`more_bam` joins an earlier sample. Rows of `counts` are linked into counts/, for all of TABLE.
 """
 
 import json
@@ -21,6 +22,7 @@ QUANT_FILES = (
     "posterior.tsv",
     "aux_info/meta_info.json",
     "aux_info/bootstrap/bootstraps.gz",
+    "aux_info/coverage.bin",
 )
 
 
@@ -53,14 +55,27 @@ def unpack(archive, folder):
 
 
 def stage(datasets, table=None):
-    rows = {}
-    for row in json.loads(datasets.read_text()):
+    listed = json.loads(datasets.read_text())
+    if not listed:
+        raise DataError("no dataset was chosen; give quantification archives or counts")
+    rows, further = {}, []
+    for row in listed:
         name = row["sample"] = folder_name(row["sample"])
-        if rows.setdefault(name, row) is not row:
+        if "more_bam" in row:
+            if name not in rows:
+                raise DataError(f"no sample is named {name!r}, as its further alignments are")
+            further.append((name, row["more_bam"]))
+        elif rows.setdefault(name, row) is not row:
             raise DataError(f"two datasets are named {name!r}; rename one")
         if "archive" in row:
             unpack(row.pop("archive"), Path("quant", name))
+        if "counts" in row:
+            Path("counts").mkdir(exist_ok=True)
+            Path("counts", name).symlink_to(row["counts"])
+    if "counts" in listed[0]:
+        rows = {sample.name: {"sample": sample.name} for sample in read_sheet(table)}
     ordered = list((add_columns(rows, table) if table else rows).values())
+    ordered += [rows[name] | {"bam": bam} for name, bam in further]
     write_table(Path("samples.tsv"), {key: [row[key] for row in ordered] for key in ordered[0]})
 
 

@@ -2,55 +2,29 @@
 // From a sample sheet to transcripts, abundances, differential expression and a report.
 
 include { BAYESTX_SIMULATE } from './modules/bayestx/simulate/main'
-include { BAYESTX_INDEX } from './modules/bayestx/index/main'
-include { BAYESTX_QUANTIFY } from './modules/bayestx/quantify/main'
 include { BAYESTX_DIFFEXPR } from './modules/bayestx/diffexpr/main'
+include { BAYESTX_EVENTS } from './modules/bayestx/events/main'
 include { BAYESTX_EVALUATE } from './modules/bayestx/evaluate/main'
 include { BAYESTX_REPORT } from './modules/bayestx/report/main'
+include { MULTIQC } from './modules/multiqc/main'
+include { ALIGN } from './subworkflows/align'
 include { ASSEMBLE } from './subworkflows/assemble'
-include { design; hasReplicatedConditions; readSheet; staged } from './subworkflows/sheet'
-
-// Checked here against the schema, because the usual plugin needs a download.
-def checkParameters() {
-    def schema = new groovy.json.JsonSlurper().parseText(file("${projectDir}/nextflow_schema.json").text).properties
-    if (params.help) {
-        log.info(schema.collect { name, rule -> "  --${name.padRight(16)} ${rule.description}" }.join('\n'))
-        exit(0)
-    }
-    params.findAll { _name, value -> value != null }.each { name, value ->
-        def rule = schema[name]
-        if (!rule) {
-            error("there is no parameter --${name}; --help lists them")
-        }
-        if (rule['enum'] && !(value in rule['enum'])) {
-            error("--${name} is '${value}'; choose from ${rule['enum'].join(', ')}")
-        }
-        def pattern = [integer: /\d+/, number: /\d*\.?\d+/][rule.type]
-        if (pattern && !(value.toString() ==~ pattern && (value as BigDecimal) >= rule.minimum && (!rule.maximum || (value as BigDecimal) <= rule.maximum))) {
-            error("--${name} is '${value}'; give a${rule.type == 'integer' ? ' whole' : ''} number from ${rule.minimum}${rule.maximum ? ' to ' + rule.maximum : ' up'}")
-        }
-    }
-    if (!params.input == !params.simulate) {
-        error('give --input with a sample sheet, or try -profile test')
-    }
-    if (params.guide && (params.transcripts || !(params.genome || params.simulate == 'guided'))) {
-        error('--guide is for assembling BAMs; give --genome and no --transcripts')
-    }
-    if (params.reference ? params.transcripts : params.truth) {
-        error('--reference and --truth score an assembly; give --reference and no --transcripts')
-    }
-    if (params.tx2gene && !params.transcripts) {
-        error('--tx2gene goes with --transcripts; an assembly finds its own genes')
-    }
-}
-
-def fileOrNone(path) {
-    return path ? file(path, checkIfExists: true) : []
-}
+include { QUANTIFY } from './subworkflows/quantify'
+include { checkParameters; fileOrNone; helpText; isOn; readSchema } from './subworkflows/parameters'
+include { design; hasReplicatedConditions; readSheet } from './subworkflows/sheet'
 
 workflow {
-    checkParameters()
-    def guided = params.simulate ? params.simulate == 'guided' : params.genome as boolean
+    def schema = readSchema(file("${projectDir}/nextflow_schema.json"))
+    if (isOn(params.help)) {
+        log.info(helpText(schema))
+        return
+    }
+    checkParameters(params, schema, workflow.commandLine)
+    def known = [transcripts: fileOrNone(params.transcripts), gtf: fileOrNone(params.annotation), tx2gene: fileOrNone(params.tx2gene)]
+    def counts = params.counts ? files(params.counts, checkIfExists: true).toSorted() : []
+    def assembles = !(known.transcripts || known.gtf || counts)
+    def guided = assembles && (params.simulate == 'guided' || params.genome)
+    def guide = fileOrNone(params.guide)
     def given = channel.value(['input', 'genome', 'reference', 'truth'].collectEntries { name -> [name, fileOrNone(params[name])] })
     if (params.simulate) {
         BAYESTX_SIMULATE([id: 'simulation'])
@@ -63,47 +37,70 @@ workflow {
             ]
         }
     }
-    def rows = given.map { files -> readSheet(files.input, params.strandedness) }
-    def genome = given.map { files -> files.genome }
+    def genome = given.map { paths -> paths.genome }
+    def rows = given.map { paths -> readSheet(paths.input, [strandedness: params.strandedness, read_type: params.read_type], !counts) }
 
-    def transcripts = channel.value(fileOrNone(params.transcripts))
-    def tx2gene = channel.value(fileOrNone(params.tx2gene))
+    // What the report shows. Each stays empty unless its stage runs.
     def assembly = channel.value([])
-    if (!params.transcripts) {
-        ASSEMBLE(rows, genome, fileOrNone(params.guide), guided, params.shards as int)
-        def assembled = ASSEMBLE.out.folder
-        transcripts = assembled.map { folder -> folder.resolve('transcripts.fa') }
-        tx2gene = assembled.map { folder -> folder.resolve('tx2gene.tsv') }
-        assembly = assembled.flatMap { folder -> folder.listFiles().toList() }.mix(ASSEMBLE.out.summaries).toSortedList { path -> path.name }
-        if (params.simulate || params.reference) {
-            def result = guided ? 'transcripts.gtf' : 'transcripts.fa'
+    def summaries = channel.value([])
+    def annotation = channel.value([])
+    def events = channel.value([])
+    def alignerLogs = channel.value([])
+    def versions = channel.empty()
+    def tx2gene = channel.value(known.tx2gene)
+    def study = rows.map { all -> [[], design(all)] }
+
+    if (!counts) {
+        def introns = guide && guide.extension == 'gtf' ? guide : []
+        ALIGN(rows, genome, known.transcripts, fileOrNone(params.hisat2_index), channel.value(introns), guided, params.long_reads)
+        alignerLogs = ALIGN.out.summaries.toSortedList { path -> path.name }
+        versions = ALIGN.out.versions
+        def source = channel.value(known)
+        if (assembles) {
+            ASSEMBLE(ALIGN.out.rows, genome, guide, guided, params.shards as int)
+            assembly = ASSEMBLE.out.folder
+            summaries = ASSEMBLE.out.summaries.toSortedList { path -> path.name }
+            source = assembly.map { folder -> [transcripts: folder.resolve('transcripts.fa'), gtf: guided ? folder.resolve('transcripts.gtf') : []] }
+        }
+        if (assembles && (params.simulate || params.reference)) {
             BAYESTX_EVALUATE(
-                assembled.map { folder -> [[id: 'evaluation'], 'assembly', folder.resolve(result)] },
-                given.map { files -> files.reference },
-                given.map { files -> files.truth },
+                source.map { paths -> [[id: 'evaluation'], 'assembly', paths.gtf ?: paths.transcripts] },
+                given.map { paths -> paths.reference },
+                given.map { paths -> paths.truth },
             )
         }
-    }
-
-    BAYESTX_INDEX(transcripts.map { fasta -> [[id: 'transcripts'], fasta] }, fileOrNone(params.decoys))
-    def samples = rows.flatMap { all ->
-        all.groupBy { row -> row.sample }.collect { name, lanes ->
-            [[id: name]] + staged(lanes, lanes.any { row -> row.fastq_1 } ? ['fastq_1', 'fastq_2'] : ['bam'])
+        def reference = given.map { paths -> paths.reference ?: guide }
+        QUANTIFY(ALIGN.out.rows, source, genome, reference, fileOrNone(params.decoys), isOn(params.keep_known))
+        annotation = QUANTIFY.out.annotation
+        tx2gene = QUANTIFY.out.targets.map { paths -> paths.tx2gene }
+        study = QUANTIFY.out.folders.map { folders -> [folders] }.combine(rows.map { all -> [design(all)] })
+        if (!known.transcripts || known.tx2gene) {
+            BAYESTX_EVENTS(
+                study.map { folders, sheet -> [[id: 'events'], sheet, folders] },
+                QUANTIFY.out.targets.map { paths -> paths.gtf },
+                QUANTIFY.out.targets.map { paths -> paths.transcripts },
+                tx2gene,
+            )
+            events = BAYESTX_EVENTS.out.results.map { _meta, folder -> folder }
         }
     }
-    BAYESTX_QUANTIFY(samples, transcripts, BAYESTX_INDEX.out.index.map { _meta, index -> index }, tx2gene, genome)
 
-    def study = BAYESTX_QUANTIFY.out.quant
-        .map { _meta, folder -> folder }
-        .toSortedList { folder -> folder.name }
-        .map { folders -> [folders] }
-        .combine(rows.map { all -> [design(all)] })
-    def comparable = study.filter { _folders, sheet -> params.contrast || params.covariates || hasReplicatedConditions(sheet) }
-    BAYESTX_DIFFEXPR(comparable.map { folders, sheet -> [[id: 'diffexpr'], sheet, folders] }, tx2gene)
+    def asked = counts || params.contrast || params.covariates || params.design || params.test || isOn(params.all_pairs)
+    def comparable = study.filter { _folders, sheet -> asked || hasReplicatedConditions(sheet) }
+    BAYESTX_DIFFEXPR(comparable.map { folders, sheet -> [[id: 'diffexpr'], sheet, folders] }, tx2gene, counts)
     BAYESTX_REPORT(
         study.map { folders, sheet -> [[id: 'report'], sheet, folders] },
         assembly,
+        summaries,
         BAYESTX_DIFFEXPR.out.results.map { _meta, folder -> folder }.ifEmpty([]),
+        annotation,
+        events,
+        known.transcripts,
     )
-    BAYESTX_REPORT.out.versions.collectFile(name: 'versions.yml', storeDir: "${params.outdir}/pipeline_info")
+    if (!isOn(params.skip_multiqc)) {
+        def tables = BAYESTX_REPORT.out.report.flatMap { _meta, paths -> paths }.filter { path -> path.name == 'multiqc' }
+        MULTIQC(tables.combine(alignerLogs))
+        MULTIQC.out.missing.subscribe { _flag -> log.warn('MultiQC is not installed, so there is no multiqc_report.html') }
+    }
+    BAYESTX_REPORT.out.versions.mix(versions).collectFile(name: 'versions.yml', sort: true, storeDir: "${params.outdir}/pipeline_info")
 }

@@ -1,24 +1,29 @@
 #!/usr/bin/env bash
-# Installs the last commit into clean environments, from a wheel and from a git URL, and runs it.
+# Installs the last commit into clean environments and runs it: from a git URL with the newest
+# releases of its dependencies, and from a wheel with the oldest that pyproject.toml allows.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
+# check NAME ARGUMENT…, with pip's arguments.
 check() {
   "${PYTHON:-python3}" -m venv "$1"
-  "$1/bin/pip" install --quiet --no-compile --constraint "$project/requirements.lock" "$2"
+  "$1/bin/pip" install --quiet --no-compile "${@:2}"
   for tool in kmerize buildgraph enumerate sample quantify diffexpr evaluate; do
     "$1/bin/$tool" --version >/dev/null
   done
+  "$1/bin/bayestx" compile 2>&1 | tee "$1.log"
+  if grep -q 'compiles afresh' "$1.log"; then exit 1; fi
   "$1/bin/bayestx" simulate --genes 20 --pairs 10000 --replicates 2 --quiet -o "$1-reads"
-  "$1/bin/bayestx" run --samples "$1-reads/$3" "${@:4}" --quiet -o "$1-results"
+  "$1/bin/bayestx" run --samples "$1-reads/samples.csv" --quiet -o "$1-results"
   grep -q '^>' "$1-results/assembly/transcripts.fa"
   test -s "$1-results/report.html"
-  echo "installed from $1: ran to a report"
+  echo "the $1 dependencies, with $("$1/bin/pip" freeze | grep ^numba=): ran to a report"
 }
 
-check git "git+file://$project" samples.csv
-git/bin/pip wheel --quiet --no-deps --wheel-dir dist "git+file://$project"
-check wheel dist/bayestx-*.whl alignments.csv --genome wheel-reads/genome.fa
+check newest "git+file://$project"
+newest/bin/pip wheel --quiet --no-deps --wheel-dir dist "git+file://$project"
+sed -n '/^dependencies/,/]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' "$project/pyproject.toml" >oldest.txt
+check oldest --constraint oldest.txt dist/bayestx-*.whl

@@ -19,8 +19,10 @@ from bayestx.formats.tables.sheet import read_sheet
 ROOT = Path(__file__).parent.parent
 GALAXY, NEXTFLOW = ROOT / "galaxy_wrappers", ROOT / "nextflow"
 TOOLS = sorted(path.name for path in (ROOT / "tools").iterdir())
+GALAXY_TOOLS = [*TOOLS, "annotate", "events"]
 MODULES = sorted(path.parent.name for path in NEXTFLOW.glob("modules/bayestx/*/main.nf"))
 FLAG = re.compile(r"(?<![\w-])(--[a-z][\w-]*|-[12a-zA-Z])(?![\w-])")
+TOOL_SHED_OUTPUTS = {"hisat2": ["output_alignments", "summary_file"], "multiqc": ["html_report"]}
 CONDA_NAMES = {"isal": "python-isal", "matplotlib": "matplotlib-base"}
 
 
@@ -67,14 +69,20 @@ def test_nextflow_module(name):
 
 
 def test_nextflow_parameters_match_the_schema_and_the_commands():
-    assert set(TOOLS) <= set(MODULES)
+    assert set(GALAXY_TOOLS) <= set(MODULES)
     schema = json.loads((NEXTFLOW / "nextflow_schema.json").read_text())["properties"]
     block = re.search(r"^params \{(.*?)\}", (NEXTFLOW / "nextflow.config").read_text(), re.M | re.S)
     defaults = dict(re.findall(r"(\w+) = '?(.*?)'?\n", block[1]))
     assert defaults == {name: str(rule.get("default", "null")) for name, rule in schema.items()}
     sources = [path for kind in ("*.nf", "*.config") for path in NEXTFLOW.rglob(kind)]
     used = {name for path in sources for name in re.findall(r"params\.(\w+)", path.read_text())}
-    assert used - {"findAll"} == set(schema)
+    used |= set(
+        re.findall(
+            r"'(\w+)'",
+            re.search(r"channel.value\((\['input.*?\])", (NEXTFLOW / "main.nf").read_text())[1],
+        )
+    )
+    assert used - {"findAll", "containsKey"} == set(schema)
     config = (NEXTFLOW / "conf" / "modules.config").read_text()
     sections = re.findall(r"withName: BAYESTX_(\w+) \{(.*?)\n    \}", config, re.S)
     assert len(sections) > 3
@@ -85,25 +93,30 @@ def test_nextflow_parameters_match_the_schema_and_the_commands():
             assert schema[name].get("enum", []) == list(actions[flag].choices or [])
 
 
-@pytest.mark.parametrize("name", TOOLS)
+@pytest.mark.parametrize("name", GALAXY_TOOLS)
 def test_galaxy_tool(name):
     tool = galaxy_tool(name)
-    assert unknown_flags(re.sub(r"mkdir .*", "", tool.findtext("command"))) == []
+    question = galaxy_tool("macros").findtext("token[@name='@QUESTION@']")
+    command = tool.findtext("command").replace("@QUESTION@", question)
+    assert unknown_flags(re.sub(r"mkdir .*", "", command)) == []
     actions = actions_of(name)
     for parameter in tool.iterfind("inputs//param[@argument]"):
         action = actions[parameter.get("argument")]
         assert [option.get("value") for option in parameter] == list(action.choices or [])
         if parameter.get("value"):
-            assert float(parameter.get("value")) == action.default
+            assert type(action.default)(parameter.get("value")) == action.default
 
 
-@pytest.mark.parametrize("name", ["denovo", "guided"])
+@pytest.mark.parametrize("name", ["aligned", "denovo", "guided"])
 def test_galaxy_workflow_joins_real_inputs_and_outputs(name):
     workflow = yaml.safe_load((GALAXY / "workflows" / f"{name}.gxwf.yml").read_text())
     sources = set(workflow["inputs"])
     for label, step in workflow["steps"].items():
-        tool = galaxy_tool(step["tool_id"].removeprefix("bayestx_"))
         assert set(step["in"].values()) <= sources
+        if label in TOOL_SHED_OUTPUTS:
+            sources |= {f"{label}/{output}" for output in TOOL_SHED_OUTPUTS[label]}
+            continue
+        tool = galaxy_tool(step["tool_id"].removeprefix("bayestx_"))
         sources |= {f"{label}/{output.get('name')}" for output in tool.find("outputs")}
     assert {output["outputSource"] for output in workflow["outputs"].values()} <= sources
 
@@ -133,7 +146,7 @@ def test_galaxy_dataset_names_stay_text(tmp_path):
         ("containers/bayestx.def", "image.version "),
         ("containers/conda/meta.yaml", "version: "),
         ("galaxy_wrappers/macros.xml", '"@TOOL_VERSION@">'),
-        ("galaxy_wrappers/workflows/*.gxwf.yml", "tool_version: "),
+        ("galaxy_wrappers/workflows/*.gxwf.yml", "tool_id: bayestx_\\w+\\s+tool_version: "),
         ("nextflow/nextflow.config", " version = '"),
         ("nextflow/nextflow.config", "bayestx:"),
         ("nextflow/modules/bayestx/*/main.nf", "container 'bayestx:"),
@@ -141,7 +154,7 @@ def test_galaxy_dataset_names_stay_text(tmp_path):
     ],
 )
 def test_versions_agree(files, before_version):
-    pattern = re.escape(before_version) + r"([\d.]+)"
+    pattern = before_version + r"([\d.]+)"
     found = {tuple(set(re.findall(pattern, path.read_text()))) for path in ROOT.glob(files)}
     assert found == {(__version__,)}
 

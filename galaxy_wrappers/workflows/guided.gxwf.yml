@@ -26,6 +26,8 @@ outputs:
   transcript calls: {outputSource: diffexpr/transcripts}
   gene calls: {outputSource: diffexpr/genes}
   usage calls: {outputSource: diffexpr/usage}
+  proteins: {outputSource: annotate/proteins}
+  event calls: {outputSource: events/events}
   report: {outputSource: diffexpr/report}
 steps:
   buildgraph:
@@ -47,6 +49,11 @@ steps:
     in: {candidates: enumerate/candidates}
     state:
       formats: [gtf, fasta]
+  annotate:
+    tool_id: bayestx_annotate
+    tool_version: 0.1.0+galaxy0
+    position: {left: 1200, top: 0}
+    in: {transcripts: sample/fasta, gtf: sample/gtf}
   quantify:
     tool_id: bayestx_quantify
     tool_version: 0.1.0+galaxy0
@@ -58,4 +65,9 @@ steps:
     tool_id: bayestx_diffexpr
     tool_version: 0.1.0+galaxy0
     position: {left: 1500, top: 400}
-    in: {archives: quantify/archive, table: sample table, tx2gene: sample/tx2gene}
+    in: {archives: quantify/archive, table: sample table, tx2gene: annotate/tx2gene, annotation: annotate/archive}
+  events:
+    tool_id: bayestx_events
+    tool_version: 0.1.0+galaxy0
+    position: {left: 1500, top: 700}
+    in: {archives: quantify/archive, table: sample table, isoforms: annotate/models, tx2gene: annotate/tx2gene}

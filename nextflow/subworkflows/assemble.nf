@@ -37,7 +37,7 @@ workflow ASSEMBLE {
     def reads = rows.map { all ->
         def lacking = all.sample - all.findAll { row -> row[columns[0]] }.sample
         if (lacking) {
-            error("sample '${lacking[0]}' has no ${columns[0]}; a guided assembly needs --genome and BAMs, and a de novo one FASTQ files and no --genome")
+            error("sample '${lacking[0]}' has no ${columns[0]}; give --genome for a guided assembly, or FASTQ files of short reads for a de novo one")
         }
         all
     }

@@ -4,13 +4,14 @@ def fileColumns() {
     return ['fastq_1', 'fastq_2', 'bam']
 }
 
-// A map for each row, with file cells as paths and empty cells left out.
-def readSheet(sheet, strandedness) {
+// A map for each row, with file cells as paths and empty cells left out. `stated` fills in for the
+// cells of its columns that are empty or `auto`. Without `needsReads`, files are not looked for.
+def readSheet(sheet, stated, needsReads) {
     def text = sheet.getText('UTF-8').replaceFirst('^\uFEFF', '')
     def lines = text.readLines().findAll { line -> line =~ /[^\s,;]/ }
     def separator = ['\t', ',', ';'].find { each -> lines && lines[0].contains(each) } ?: ','
     def table = lines.collect { line -> splitLine(line, separator) }
-    def known = ['sample', 'condition', 'strandedness'] + fileColumns()
+    def known = ['sample', 'condition', 'strandedness', 'read_type'] + fileColumns()
     def header = (table ? table[0] : []).collect { name -> name.toLowerCase() in known ? name.toLowerCase() : name }
     if (!('sample' in header) || table.size() < 2) {
         error("${sheet}: no samples; give a header row with a column named sample, then a row for each")
@@ -24,14 +25,14 @@ def readSheet(sheet, strandedness) {
         if (!(row.sample ==~ /[\p{L}\p{N}_][\p{L}\p{N}_ .+-]*/)) {
             error("${sheet}: '${row.sample ?: ''}' cannot name a sample; use letters, digits, spaces and _ . + -")
         }
-        if (!row.fastq_1 && !row.bam) {
+        if (needsReads && !row.fastq_1 && !row.bam) {
             error("${sheet}: sample '${row.sample}' has no reads; give fastq_1 or bam")
         }
-        fileColumns().findAll { name -> row[name] }.each { name ->
+        fileColumns().findAll { name -> needsReads && row[name] }.each { name ->
             def absolute = row[name] =~ /^(\/|\w+:\/\/)/
             row[name] = file(absolute ? row[name] : sheet.resolveSibling(row[name]), checkIfExists: true, glob: false)
         }
-        row + [strandedness: (row.strandedness ?: 'auto') == 'auto' ? strandedness : row.strandedness]
+        row + stated.collectEntries { name, value -> [name, (row[name] ?: 'auto').toLowerCase() == 'auto' ? value : row[name].toLowerCase()] }
     }
 }
 
@@ -49,7 +50,7 @@ def staged(rows, columns) {
     def used = rows.findAll { row -> columns.any { name -> name in fileColumns() && row[name] } }
     def files = used.collectMany { row -> row.subMap(columns.intersect(fileColumns())).values().toList() }.unique()
     def indexed = used.collect { row ->
-        row.subMap(['sample', 'strandedness'] + columns).collectEntries { name, value ->
+        row.subMap(['sample', 'strandedness'] + ('bam' in columns ? ['read_type'] : []) + columns).collectEntries { name, value ->
             [name, name in fileColumns() ? files.indexOf(value) : value]
         }
     }
@@ -57,7 +58,7 @@ def staged(rows, columns) {
 }
 
 def design(rows) {
-    return rows.collect { row -> row.findAll { name, _value -> !(name in fileColumns() + ['strandedness']) } }
+    return rows.collect { row -> row.findAll { name, _value -> !(name in fileColumns() + ['strandedness', 'read_type']) } }
 }
 
 def hasReplicatedConditions(rows) {

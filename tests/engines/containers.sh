@@ -1,8 +1,9 @@
 #!/bin/bash
-# Build both images with no registry, and run the demo in each: read-only, as a stranger, no home.
+# `make release` with no registry; then the demo in each image: read-only, as a stranger, no home.
 . "$(dirname "$0")/common.sh"
 install_podman
 install_apptainer
+install_planemo
 work_in containers
 
 step "wheels"
@@ -38,27 +39,31 @@ check_demo() {
     [ -s "$name/denovo/report.html" ] && [ -s "$name/guided/report.html" ] || fail "$name: no report"
 }
 
+step "make release"
+podman save --quiet -o base.tar localhost/base:bookworm
+mkdir home source source/build
+git -C "$ROOT" ls-files -z | tar -C "$ROOT" --null -T - -c | tar -C source -x
+# A sandbox's root may lack what Apptainer expects of root, so an ordinary user builds that image.
+chown -R nobody home source base.tar
+make -C source release RELEASE_TOOLS="$ENGINES/planemo" CONTAINER=podman \
+    DOCKER_ARGS="--pull=never --network=none --build-arg BASE=localhost/base:bookworm \
+        --volume $ENGINES/wheels:/wheels:ro --build-arg PIP_NO_INDEX=1 --build-arg PIP_FIND_LINKS=/wheels" \
+    APPTAINER="setpriv --reuid nobody --regid nogroup --clear-groups env HOME=$PWD/home USER=nobody \
+        APPTAINER_CONFIGDIR=$PWD/home APPTAINER_CACHEDIR=$PWD/home APPTAINER_TMPDIR=$PWD/home apptainer" \
+    APPTAINER_ARGS="--ignore-fakeroot-command --bind $ENGINES/wheels:/mnt \
+        --mksquashfs-args '-comp zstd -Xcompression-level 1' --build-arg BOOTSTRAP=docker-archive \
+        --build-arg BASE=$PWD/base.tar --build-arg PIP_NO_INDEX=1 --build-arg PIP_FIND_LINKS=/mnt" \
+    >build.log 2>&1 || fail "see $PWD/build.log"
+du -h source/dist/*
+[ "$(wc -l <source/dist/SHA256SUMS)" = 5 ] || fail "a release has five files"
+mv source/dist/*.sif "$ENGINES/bayestx.sif"
+
 step "OCI image"
-make -C "$ROOT" docker CONTAINER=podman BUILD_ARGS="--quiet --pull=never --network=none \
-    --build-arg BASE=localhost/base:bookworm --volume $ENGINES/wheels:/wheels:ro \
-    --build-arg PIP_NO_INDEX=1 --build-arg PIP_FIND_LINKS=/wheels"
 podman run --rm "$(image_name)" sh -c '[ $(id -u) != 0 ] && ! command -v cc && ! command -v gcc' ||
     fail "the image runs as root, or holds a compiler"
 check_demo podman podman run --rm -i --read-only --user 12345:12345 --env HOME=/nonexistent \
     --volume "$PWD/podman:/data" "$(image_name)"
 
 step "Apptainer image"
-podman save --quiet -o base.tar localhost/base:bookworm
-# A sandbox's root may lack what Apptainer expects of root, so an ordinary user builds.
-mkdir home source
-git -C "$ROOT" ls-files -z | tar -C "$ROOT" --null -T - -c | tar -C source -x
-chown -R nobody home source base.tar
-setpriv --reuid nobody --regid nogroup --clear-groups env HOME="$PWD/home" USER=nobody \
-    APPTAINER_CONFIGDIR="$PWD/home" APPTAINER_CACHEDIR="$PWD/home" APPTAINER_TMPDIR="$PWD/home" \
-    make -C source singularity BUILD_ARGS="--ignore-fakeroot-command --bind $ENGINES/wheels:/mnt \
-    --mksquashfs-args '-comp zstd -Xcompression-level 1' --build-arg BOOTSTRAP=docker-archive \
-    --build-arg BASE=$PWD/base.tar --build-arg PIP_NO_INDEX=1 --build-arg PIP_FIND_LINKS=/mnt" \
-    >build.log 2>&1 || fail "see $PWD/build.log"
-mv source/build/bayestx.sif "$ENGINES/bayestx.sif"
 check_demo apptainer apptainer exec --no-privs --no-home --bind "$PWD/apptainer" "$ENGINES/bayestx.sif"
 diff -r podman/guided/diffexpr apptainer/guided/diffexpr || fail "the two images disagree"

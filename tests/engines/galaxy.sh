@@ -1,22 +1,21 @@
 #!/bin/bash
-# Lint the wrappers, then run every tool test and both workflows in a real Galaxy.
+# Lint the wrappers, then run every tool test and two workflows in a real Galaxy.
 # With arguments, run that command beside the server instead of the tests.
 . "$(dirname "$0")/common.sh"
-[ -n "${ISOLATED:-}" ] || install_galaxy
+[ -n "${ISOLATED:-}" ] || { install_galaxy; install_planemo; install_companions; }
 isolate "$@"
 
 WRAPPERS=$ROOT/galaxy_wrappers URL=http://127.0.0.1:8080 KEY=test-only
 work_in galaxy
 
 step "planemo lint"
-# The linter discourages any datatype that is not yet Galaxy's own, and the suite has three.
-planemo lint --skip DatatypesCustomConf "$WRAPPERS" >lint.log || { cat lint.log; fail "planemo lint"; }
-"$WRAPPERS/make_test_data.sh"
+# The one linter left out asks the Tool Shed for the version that it has.
+planemo shed_lint --tools --skip version_bumped --fail_level warn "$WRAPPERS" >lint.log 2>&1 &&
+    planemo workflow_lint --fail_level error "$WRAPPERS/workflows" >>lint.log 2>&1 ||
+    { cat lint.log; fail "planemo lint"; }
 
 step "start Galaxy"
 package=$(echo "$ENGINES"/galaxy/lib/python3*/site-packages/galaxy)
-grep '<datatype ' "$WRAPPERS/datatypes_conf.xml" >ours.xml
-sed '/<registration/r ours.xml' "$package/config/sample/datatypes_conf.xml.sample" >datatypes.xml
 tools=$(grep -l '<tool ' "$WRAPPERS"/*.xml)
 {
     echo '<toolbox>'
@@ -33,7 +32,6 @@ cat >galaxy.yml <<END
 galaxy:
   data_dir: $PWD/data
   tool_config_file: $PWD/tools.xml
-  datatypes_config_file: $PWD/datatypes.xml
   tool_data_table_config_path: $PWD/tables.xml
   galaxy_infrastructure_url: $URL
   bootstrap_admin_api_key: $KEY
@@ -71,4 +69,4 @@ done
 
 step "workflows"
 planemo test --engine external_galaxy --galaxy_url $URL --galaxy_admin_key $KEY --no_shed_install \
-    "$WRAPPERS"/workflows/*.gxwf.yml
+    "$WRAPPERS"/workflows/{denovo,guided}.gxwf.yml  # the third needs tools from the Tool Shed

@@ -1,8 +1,8 @@
 #!/bin/bash
 # Run the pipeline locally, through Slurm and in both images; each must equal `bayestx run`.
-# Arguments choose among: local stubs slurm podman apptainer.
+# Arguments choose among: lint local known aligned stubs slurm podman apptainer.
 . "$(dirname "$0")/common.sh"
-[ -n "${ISOLATED:-}" ] || { install_nextflow; install_slurm; }
+[ -n "${ISOLATED:-}" ] || { install_nextflow; install_language_server; install_companions; install_slurm; }
 isolate "$@"
 work_in nextflow
 
@@ -19,16 +19,18 @@ GUIDED=("my data/alignments.csv" --genome "my data/genome.fa" --draws 20)
 pipeline() {
     local name=$1 && shift
     nextflow -log "$name.nextflow.log" run "$ROOT/nextflow" -ansi-log false --outdir "$name" \
-        --max_cpus 1 --max_memory '3 GB' --input "$@" >"$name.log" || fail "see $PWD/$name.log"
+        --max_cpus 1 --max_memory '3 GB' --skip_multiqc --input "$@" >"$name.log" || fail "see $PWD/$name.log"
 }
 
 same_results() {
-    for part in assembly quant diffexpr; do
+    for part in ${parts:-assembly annotation quant diffexpr events}; do
         diff -r -x 'reads.*' "$1/$part" "$2/$part" || fail "$1 and $2 differ"
     done
     [ -s "$1/report.html" ] || fail "$1 has no report"
     echo "$1 equals bayestx run"
 }
+
+test_lint() { timeout 600 python3 "$HERE/lint_nextflow.py" "$ENGINES/language-server-all.jar" "$ROOT/nextflow"; }
 
 test_local() {
     bayestx run --quiet -o expected-denovo --samples "${DENOVO[@]}"
@@ -40,48 +42,47 @@ test_local() {
     [ "$(grep -c Submitted denovo.log)" = 2 ] || fail "a new threshold must redo diffexpr and the report only"
 }
 
-# The stubs, with one task killed as if out of memory; then a bad parameter.
+# A genome with its annotation, under a formula with two contrasts; then a table of counts.
+test_known() {
+    known=("my data/samples.csv" --genome "my data/genome.fa" --annotation "my data/annotation.gtf" --draws 20 --design '~ condition')
+    bayestx run --quiet -o expected-known --samples "${known[@]}" --contrast B A --contrast A B
+    pipeline known "${known[@]}" --contrast 'B,A;A vs B'
+    parts="annotation quant diffexpr events" same_results known expected-known
+    cut -f 1,5 expected-known/quant/A1/quant.sf >counts.tsv
+    for sample in A2 B1 B2; do cut -f 5 "expected-known/quant/$sample/quant.sf" | paste counts.tsv - >more.tsv && mv more.tsv counts.tsv; done
+    sed -i '1s/.*/gene\tA1\tA2\tB1\tB2/' counts.tsv
+    bayestx run --quiet -o expected-counted --samples "my data/samples.csv" --counts counts.tsv
+    pipeline counted "my data/samples.csv" --counts counts.tsv
+    parts=diffexpr same_results counted expected-counted
+}
+
+# From FASTQ files and a genome to MultiQC, as the manual has it: no limit is given.
+test_aligned() {
+    nextflow -log aligned.nextflow.log run "$ROOT/nextflow" -ansi-log false --outdir aligned \
+        --input "${DENOVO[@]}" --genome "my data/genome.fa" >aligned.log || fail "see $PWD/aligned.log"
+    awk -F, -v OFS=, '{ print $0, NR == 1 ? "bam" : "../aligned/alignments/" $1 ".bam" }' \
+        "my data/lanes.csv" >"my data/aligned.csv"
+    bayestx run --quiet -o expected-aligned --samples "my data/aligned.csv" "${DENOVO[@]:1}" --genome "my data/genome.fa"
+    same_results aligned expected-aligned
+    grep -q 'Total pairs: 6500' aligned/alignments/A1.log || fail "a lane of A1 was not aligned"
+    ls aligned/multiqc_data/multiqc_{hisat2,bayestx}* || fail "MultiQC lacks a section"
+}
+
+# The stubs, under a site's profile and with one task killed as if out of memory; then bad parameters.
 test_stubs() {
     cat >killed.config <<'END'
 process { withName: BAYESTX_SIMULATE { beforeScript = { task.attempt == 1 ? 'exit 137' : 'true' } } }
-trace { enabled = true; file = 'trace.tsv'; fields = 'process,status,memory' }
+params { config_profile_description = 'a site'; igenomes_base = '/x'; max_time = 9.h; container = 'site:1' }
+trace { enabled = true; file = 'trace.tsv'; fields = 'process,status,memory,container' }
 END
     nextflow -c killed.config run "$ROOT/nextflow" -profile test -stub \
         --simulate guided --shards 2 --max_memory '16 GB' >stub.log || fail "see $PWD/stub.log"
-    grep -P 'SIMULATE\tCOMPLETED\t12 GB' trace.tsv || fail "no retry with more memory"
+    grep -P 'SIMULATE\tCOMPLETED\t12 GB\tsite:1' trace.tsv || fail "no retry with more memory in the site's image"
     nextflow run "$ROOT/nextflow" -profile test --shards 0 >refused.log && fail "--shards 0 was accepted"
     grep 'whole number' refused.log || fail "see $PWD/refused.log"
-}
-
-start_slurm() {
-    mkdir -p slurm/{state,spool}
-    head -c 128 /dev/urandom >slurm/key && chmod 600 slurm/key
-    export SLURM_CONF=$PWD/slurm/slurm.conf
-    cat >"$SLURM_CONF" <<END
-ClusterName=test
-SlurmctldHost=$(hostname -s)(127.0.0.1)
-SlurmUser=root
-AuthInfo=socket=$PWD/slurm/socket
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-MpiDefault=none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-SlurmdParameters=config_overrides
-StateSaveLocation=$PWD/slurm/state
-SlurmdSpoolDir=$PWD/slurm/spool
-SlurmctldPidFile=$PWD/slurm/controller.pid
-SlurmdPidFile=$PWD/slurm/node.pid
-NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=main Nodes=node Default=YES State=UP
-END
-    munged --force --key-file "$PWD/slurm/key" --socket "$PWD/slurm/socket" \
-        --pid-file "$PWD/slurm/munge.pid" --log-file "$PWD/slurm/munge.log" --seed-file "$PWD/slurm/seed"
-    slurmctld -D >slurm/controller.log 2>&1 &
-    slurmd -D -N node >slurm/node.log 2>&1 &
-    for _ in $(seq 60); do sinfo 2>/dev/null | grep idle >/dev/null && return; sleep 2; done
-    fail "Slurm did not start; see $PWD/slurm"
+    nextflow run "$ROOT/nextflow" -profile test --shard 2 >refused.log && fail "--shard was accepted"
+    grep 'no parameter --shard' refused.log || fail "see $PWD/refused.log"
+    nextflow run "$ROOT/nextflow" --help | grep -e --genome || fail "no help"
 }
 
 test_slurm() {
@@ -109,7 +110,7 @@ test_apptainer() {
     same_results apptainer expected-apptainer
 }
 
-for engine in ${@:-local stubs slurm podman apptainer}; do
+for engine in ${@:-lint local known aligned stubs slurm podman apptainer}; do
     step "Nextflow: $engine"
     "test_$engine"
 done

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from bayestx.annotation.comparison.sequence_matching import find_overlaps
 from bayestx.cli.main import main
 from bayestx.core.arrays import offsets_of
 from bayestx.core.sequence import reverse_complement
 from bayestx.evaluation.chain_matching import KnownTranscripts
-from bayestx.evaluation.sequence_matching import find_overlaps
 from bayestx.formats.sequences.fasta import Sequences, write_fasta
 from bayestx.formats.tables.annotation import Transcript, write_gtf
 from bayestx.formats.tables.delimited import read_table

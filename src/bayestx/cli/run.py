@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--guide", type=Path, metavar="GTF", help="known transcripts, to guide an assembly of BAMs")
     add("--keep-known", action="store_true", help="quantify the guide's unassembled ones too")
     add("--reference", type=Path, metavar="FILE", help="names an assembly (default: the guide)")
+    add("--counts", type=Path, nargs="+", metavar="TABLE", help="test these, in the place of reads")
     add("--decoys", type=Path, metavar="GENOME", help="drop reads that fit this genome better")
 
     group = parser.add_argument_group("assembly (see kmerize, enumerate, sample and annotate)")
@@ -88,7 +89,7 @@ def _configured(path: Path, actions: dict[str, argparse.Action]) -> dict[str, An
         except (argparse.ArgumentTypeError, ValueError) as error:
             raise UsageError(f"{where}: {error}; correct it") from None
         if convert is Path:
-            values = [path.parent / values[0].expanduser()]
+            values = [path.parent / value.expanduser() for value in values]
         found[action.dest] = values if action.nargs else values[0]
     return found
 

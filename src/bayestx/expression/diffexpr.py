@@ -20,6 +20,7 @@ from bayestx.expression.sample_checks import sample_warnings
 from bayestx.expression.tables import statistics_of, tally, write_level
 from bayestx.expression.variation import measure_variation
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
+from bayestx.formats.tables.counts import count_files
 from bayestx.formats.tables.sheet import read_sheet
 
 log = logging.getLogger("bayestx")
@@ -57,7 +58,7 @@ def diffexpr(
     `contrast` is (B, A) for B over A, or a list of such. Writes transcripts.tsv, with `tx2gene`
     also genes.tsv and usage.tsv, and returns the summary. Comparisons after the first have folders.
     """
-    tables = [Path(counts)] if isinstance(counts, str | Path) else list(map(Path, counts))
+    tables = count_files(counts)
     if (quant is None) == (not tables):
         raise UsageError("give either --quant or --counts")
     question = Question(design, contrast, all_pairs, test, covariates)

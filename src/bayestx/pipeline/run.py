@@ -22,7 +22,8 @@ from bayestx.expression.design import Pairs, Question
 from bayestx.expression.diffexpr import diffexpr
 from bayestx.formats.digests import cached_digests
 from bayestx.formats.outputs import folder_lock, read_summary, refuse_overwrite
-from bayestx.formats.streams import spooled
+from bayestx.formats.streams import is_pipe, spooled
+from bayestx.formats.tables.counts import count_files
 from bayestx.formats.tables.sheet import Sample, files_of, read_sheet
 from bayestx.formats.tables.tx2gene import GeneMap
 from bayestx.pipeline import checks, steps
@@ -88,6 +89,7 @@ def run(
     design: str | None = None,
     all_pairs: bool = False,
     test: Sequence[str] = (),
+    counts: Path | Sequence[Path] = (),
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
 ) -> dict[str, Any]:
@@ -118,6 +120,10 @@ def run(
     listed = [sample.with_defaults(strandedness, read_type) for sample in read_sheet(sheet)]
     paths = transcripts, genome, annotation, guide, reference, tx2gene, decoys
     given = References(*(Path(path) if path else None for path in paths))
+    if counts:
+        return _run_on_counts(
+            sheet, count_files(counts), given, output, comparing | vars(question), threads
+        )
     route = checks.choose_route(sheet, listed, given.transcripts or given.annotation, given.genome)
     _check_references(route, listed, given, keep_known)
     compare = checks.can_compare(listed, question)
@@ -157,6 +163,26 @@ def run(
             plan.events(table, quantified, source | {"tx2gene": targets.genes}, vars(question))
         plan.report(table, files.transcripts)
         return _carry_out(plan, output, threads)
+
+
+def _run_on_counts(
+    sheet: Path,
+    tables: Sequence[Path],
+    given: References,
+    output: Path,
+    options: Mapping[str, Any],
+    threads: int,
+) -> dict[str, Any]:
+    if any(given._replace(tx2gene=None)):
+        raise UsageError("--counts stands for reads; of the references, give only --tx2gene")
+    inputs = [sheet, *tables, *filter(None, given)]
+    for path in filter(is_pipe, inputs):
+        raise UsageError(f"{path} is a pipe, which run would read twice; give it to diffexpr")
+    _check_output(output, inputs)
+    plan = Plan(output, threads)
+    plan.comparison(sheet, tables, given.tx2gene, options, counted=True)
+    plan.report(sheet, None)
+    return _carry_out(plan, output, threads)
 
 
 def _plan_known(

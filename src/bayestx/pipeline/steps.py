@@ -37,8 +37,12 @@ class Dependency:
         return Dependency(self.path / name, self.made_by)
 
 
+def _path(source: Dependency | Path) -> Path:
+    return source.path if isinstance(source, Dependency) else source
+
+
 def _paths(files: Mapping[str, Dependency | Path | None]) -> dict[str, Any]:
-    return {name: s.path if isinstance(s, Dependency) else s for name, s in files.items()}
+    return {name: source and _path(source) for name, source in files.items()}
 
 
 def _step(
@@ -219,19 +223,22 @@ class Plan:
 
     def comparison(
         self,
-        design: Dependency,
-        quantified: Sequence[Dependency],
-        genes: Dependency | None,
+        design: Dependency | Path,
+        sources: Sequence[Dependency | Path],
+        genes: Dependency | Path | None,
         options: Mapping[str, Any],
+        counted: bool = False,
     ) -> None:
-        quant, folder = self._folder / QUANT, self._folder / DIFFEXPR
-        tx2gene = genes.path if genes else None
+        """`sources` are the samples' quantifications or, if `counted`, tables of counts."""
+        folder = self._folder / DIFFEXPR
+        files = _paths({"samples": design, "tx2gene": genes})
+        files |= {"quant": None, "counts": sources} if counted else {"quant": self._folder / QUANT}
 
         def work() -> list[Path]:
-            diffexpr(design.path, quant, folder, tx2gene=tx2gene, **options, threads=self._threads)
+            diffexpr(output=folder, **files, **options, threads=self._threads)
             return _folder_files(folder)
 
-        self.steps.append(_step("diffexpr", work, options, [design, *quantified, genes]))
+        self.steps.append(_step("diffexpr", work, options, [design, *sources, genes]))
 
     def events(
         self,
@@ -250,9 +257,9 @@ class Plan:
 
         self.steps.append(_step("events", work, options, [design, *quantified, *files.values()]))
 
-    def report(self, design: Dependency, transcripts: Path | None) -> None:
+    def report(self, design: Dependency | Path, transcripts: Path | None) -> None:
         def work() -> list[Path]:
-            written = write_report(self._folder, design.path, transcripts=transcripts)
+            written = write_report(self._folder, _path(design), transcripts=transcripts)
             return [self._folder / name for name in written["files"]]
 
         results = [

@@ -1,4 +1,4 @@
-include { option; options; quote; writeSheet; writeVersions } from '../shared'
+include { listOf; option; options; quote; writeSheet; writeVersions } from '../shared'
 
 process BAYESTX_DIFFEXPR {
     tag "${meta.id}"
@@ -9,20 +9,19 @@ process BAYESTX_DIFFEXPR {
     input:
     tuple val(meta), val(rows), path(quant, stageAs: 'quant/*')
     path tx2gene, stageAs: 'tx2gene/*'
+    path counts, stageAs: 'counts?/*'
 
     output:
     tuple val(meta), path(prefix), emit: results
     path 'versions.yml', emit: versions
-
-    when:
-    task.ext.when == null || task.ext.when
 
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: meta.id
     """
     ${writeSheet(rows, [])}
-    bayestx diffexpr --samples samples.csv --quant quant -o ${quote(prefix)} \\
+    bayestx diffexpr --samples samples.csv -o ${quote(prefix)} \\
+        ${counts ? options(['--counts': listOf(counts)]) : '--quant quant'} \\
         ${option('--tx2gene', tx2gene)} --threads ${task.cpus} ${args}
     ${writeVersions(task.process)}
     """

@@ -22,6 +22,9 @@ input:
 - tx2gene:
     type: file
     description: The transcripts' genes; [] for none
+- counts:
+    type: file
+    description: Tables of counts, in the place of the folders; [] for none
 output:
 - results:
     type: file

@@ -14,9 +14,6 @@ process BAYESTX_ENUMERATE {
     tuple val(meta), path("${prefix}.candidates.json"), emit: summary
     path 'versions.yml', emit: versions
 
-    when:
-    task.ext.when == null || task.ext.when
-
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: (shard ? "${meta.id}.${shard.replace('/', 'of')}" : meta.id)

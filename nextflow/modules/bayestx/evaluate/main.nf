@@ -15,9 +15,6 @@ process BAYESTX_EVALUATE {
     tuple val(meta), path(prefix), emit: scores
     path 'versions.yml', emit: versions
 
-    when:
-    task.ext.when == null || task.ext.when
-
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: meta.id

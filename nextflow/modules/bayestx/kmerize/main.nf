@@ -14,9 +14,6 @@ process BAYESTX_KMERIZE {
     tuple val(meta), path("${prefix}.kmers.json"), emit: summary
     path 'versions.yml', emit: versions
 
-    when:
-    task.ext.when == null || task.ext.when
-
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: meta.id

@@ -17,9 +17,6 @@ process BAYESTX_QUANTIFY {
     tuple val(meta), path("${prefix}/*"), emit: quant
     path 'versions.yml', emit: versions
 
-    when:
-    task.ext.when == null || task.ext.when
-
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: 'quant'

@@ -1,4 +1,4 @@
-include { options; quote; writeSheet; writeVersions } from '../shared'
+include { option; options; quote; writeSheet; writeVersions } from '../shared'
 
 process BAYESTX_REPORT {
     tag "${meta.id}"
@@ -8,29 +8,31 @@ process BAYESTX_REPORT {
 
     input:
     tuple val(meta), val(rows), path(quant, stageAs: 'run/quant/*')
-    path assembly, stageAs: 'run/assembly/*'
+    path assembly, stageAs: 'assembly'
+    path summaries, stageAs: 'run/assembly/*'
     path diffexpr, stageAs: 'run/diffexpr'
+    path annotation, stageAs: 'run/annotation'
+    path events, stageAs: 'run/events'
+    path transcripts, stageAs: 'transcripts/*'
 
     output:
     tuple val(meta), path("${prefix}/*"), emit: report
     path 'versions.yml', emit: versions
-
-    when:
-    task.ext.when == null || task.ext.when
 
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: meta.id
     """
     ${writeSheet(rows, [])}
-    bayestx report run --samples samples.csv -o ${quote(prefix)} ${args}
+    ${assembly ? 'mkdir -p run/assembly && ln -s "$PWD"/assembly/* run/assembly/' : ''}
+    bayestx report run --samples samples.csv -o ${quote(prefix)} ${option('--transcripts', transcripts)} ${args}
     ${writeVersions(task.process)}
     """
 
     stub:
     prefix = task.ext.prefix ?: meta.id
     """
-    mkdir ${quote(prefix)}
+    mkdir -p ${quote(prefix)}/multiqc
     touch ${quote(prefix)}/report.html
     ${writeVersions(task.process)}
     """

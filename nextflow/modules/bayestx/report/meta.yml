@@ -25,6 +25,15 @@ input:
 - diffexpr:
     type: directory
     description: From diffexpr; [] for none
+- annotation:
+    type: directory
+    description: The folder from annotate; [] for none
+- events:
+    type: directory
+    description: The folder from events; [] for none
+- transcripts:
+    type: file
+    description: Known transcripts that were quantified; [] for none
 output:
 - report:
     type: file

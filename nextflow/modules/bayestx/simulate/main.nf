@@ -13,9 +13,6 @@ process BAYESTX_SIMULATE {
     tuple val(meta), path(prefix), emit: experiment
     path 'versions.yml', emit: versions
 
-    when:
-    task.ext.when == null || task.ext.when
-
     script:
     def args = "${options(task.ext.options)} ${task.ext.args ?: ''}"
     prefix = task.ext.prefix ?: meta.id

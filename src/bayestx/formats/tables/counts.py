@@ -167,17 +167,21 @@ def _features(file: _File) -> dict[str, int]:
     return rows
 
 
+def count_files(paths: Path | Sequence[Path]) -> list[Path]:
+    """A folder stands for its files."""
+    files = []
+    for path in map(Path, [paths] if isinstance(paths, str | Path) else paths):
+        own = sorted(p for p in path.iterdir() if p.is_file()) if path.is_dir() else [path]
+        if not own:
+            raise DataError(f"{path} holds no file; give the tables of counts")
+        files += own
+    return files
+
+
 def read_counts(paths: Sequence[Path], samples: Sequence[Sample]) -> CountTable:
-    """The samples' columns, from one table or from a file each. A folder stands for its files."""
-    listed = [
-        file
-        for path in paths
-        for file in (sorted(p for p in path.iterdir() if p.is_file()) if path.is_dir() else [path])
-    ]
-    if not listed:
-        raise DataError(f"{paths[0]} holds no file; give the tables of counts")
+    """The samples' columns, from one table or from a file each."""
     sample_keys = {column_key(sample.name) for sample in samples}
-    files = [_read_file(path, sample_keys) for path in listed]
+    files = [_read_file(path, sample_keys) for path in paths]
     found = [_find_column(sample, files) for sample in samples]
     first = found[0][0]
     rows = {id(file): _features(file) for file in files}
