@@ -1,5 +1,6 @@
 """The public API: it is all documented, its example runs, and nothing released is withdrawn."""
 
+import argparse
 import inspect
 import json
 import re
@@ -16,7 +17,7 @@ def options_of(parser):
     options = set()
     for action in parser._actions:
         options.update(action.option_strings)
-        if isinstance(action.choices, dict):
+        if isinstance(action, argparse._SubParsersAction):
             options |= {f"{n} {o}" for n, sub in action.choices.items() for o in options_of(sub)}
     return options
 

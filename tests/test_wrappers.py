@@ -102,7 +102,9 @@ def test_galaxy_tool(name):
     actions = actions_of(name)
     for parameter in tool.iterfind("inputs//param[@argument]"):
         action = actions[parameter.get("argument")]
-        assert [option.get("value") for option in parameter] == list(action.choices or [])
+        assert [option.get("value") for option in parameter.iter("option")] == list(
+            action.choices or []
+        )
         if parameter.get("value"):
             assert type(action.default)(parameter.get("value")) == action.default
 

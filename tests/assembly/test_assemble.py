@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from commands import assemble, call, chains_in, summary_of
 from folders import STORED
 
-from bayestx.assembly.confidence import network as confidence
+from bayestx.assembly.confidence.network import stored_weights
+from bayestx.assembly.confidence.table import feature_names
 from bayestx.cli.main import main
 from bayestx.core.sequence import reverse_complement
 from bayestx.evaluation.assembly import evaluate_assembly
@@ -12,17 +14,6 @@ from bayestx.formats.sequences.fasta import Genome, iter_fasta
 from bayestx.formats.tables.annotation import read_annotation, write_gtf
 from bayestx.formats.tables.delimited import read_table
 from bayestx.formats.tables.truth import read_truth
-
-
-def assemble(folder, *inputs, threads=2, sample=()):
-    graphs, candidates = folder / "x.graphs", folder / "x.candidates"
-    for command in (
-        ["buildgraph", *inputs, "-o", graphs],
-        ["enumerate", graphs, "-o", candidates],
-        ["sample", candidates, "-o", folder / "out", *sample],
-    ):
-        assert main([*map(str, command), "--threads", str(threads), "--quiet", "--debug"]) == 0
-    return folder / "out"
 
 
 @pytest.fixture(scope="module")
@@ -100,9 +91,9 @@ def test_a_guide_raises_recall_and_marks_what_is_known(experiment, tmp_path):
     assert all(t.attributes.get("reference_id") == names.get(t.introns) for t in spliced)
 
 
-@pytest.mark.parametrize("guided", [True, False])
-def test_the_confidence_map_was_fitted_on_todays_features(guided):
-    assert confidence.stored_weights(guided)["features"] == list(confidence.feature_names(guided))
+@pytest.mark.parametrize("name", ["guided", "de_novo", "long"])
+def test_the_confidence_was_fitted_on_todays_features(name):
+    assert stored_weights(name)["features"] == list(feature_names(name))
 
 
 def test_version_1_graphs_and_candidates_open(tmp_path):
@@ -111,3 +102,44 @@ def test_version_1_graphs_and_candidates_open(tmp_path):
         assert main(["sample", str(candidates), "-o", str(tmp_path / "out")]) == 0
         found = {t.introns for t in read_annotation(tmp_path / "out/transcripts.gtf")}
         assert found == {((1400, 2000), (2150, 3000)), ((1400, 3000),)}
+
+
+def test_the_default_report_explains_more_than_a_cut_does(assembly, tmp_path):
+    call(
+        "sample", assembly.parent / "x.candidates", "--min-confidence", 0.8, "-o", tmp_path / "cut"
+    )
+    whole, cut = (read_table(folder / "transcripts.tsv") for folder in (assembly, tmp_path / "cut"))
+    assert sorted(cut.numbers("confidence")) == sorted(
+        c for c in whole.numbers("confidence") if c >= 0.8
+    )
+    doubtful = np.array(whole.column("reason")) != "confidence"
+    assert doubtful.any() and (doubtful == (whole.numbers("confidence") < 0.3)).all()
+    explained = [
+        summary_of(folder)["explained_fraction"] for folder in (tmp_path / "cut", assembly)
+    ]
+    assert explained[0] < explained[1] > 0.93
+
+
+def test_a_transcript_of_one_condition_is_doubted_in_the_other(experiment, assembly):
+    table, truth = read_table(assembly / "transcripts.tsv"), read_truth(experiment / "truth.tsv")
+    known = chains_in(experiment / "annotation.gtf")
+    absent, present = [], []
+    for chain, transcript in chains_in(assembly / "transcripts.gtf").items():
+        row = table.column("transcript").index(transcript.name)
+        for condition in "AB" if chain in known else "":
+            count = truth.total([f"{condition}{n}" for n in (1, 2, 3)])[
+                truth.transcripts.index(known[chain].name)
+            ]
+            share = table.numbers(f"confidence:{condition}")[row] / table.numbers("confidence")[row]
+            (present if count else absent).append(share)
+    assert absent and np.mean(absent) < 0.6 and np.mean(present) > 0.9
+
+
+def test_a_prefix_names_genes_and_transcripts(assembly, tmp_path):
+    call("sample", assembly.parent / "x.candidates", "--prefix", "leaf", "-o", tmp_path / "out")
+    assert read_table(tmp_path / "out/tx2gene.tsv").rows[0] == ["leaf1_1", "leaf1"]
+
+
+def test_bayesemblers_search_offers_every_whole_path(experiment, tmp_path):
+    out = assemble(tmp_path, "--bam", experiment / "A1.bam", search=["--search", "bayesembler"])
+    assert accuracy(experiment, out, tmp_path / "scores", ["A1"])["f1"] > 0.5

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import plain_default
 import pytest
 from scipy.special import logsumexp
 
@@ -12,6 +13,7 @@ from bayestx.assembly.enumeration.search import find_candidates
 from bayestx.assembly.model.fit import fit_set, new_workspace
 from bayestx.assembly.model.library import LibraryModel
 from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.noise import CLASS_DISPERSION
 from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.sampling.chains import infer_chains
@@ -30,11 +32,15 @@ ISOFORMS = ([0, 1, 2, 3, 4], [0, 2, 4], [0, 1, 2, 4], [0, 2, 3, 4])
 
 
 def graph_of(lengths, isoforms, counts, seed=1, slope=0.0):
-    """Exons of these lengths, 1,000 bases apart, and pairs of 50-base reads from each isoform."""
+    """Exons of these lengths, 1,000 bases apart, and pairs of 50-base reads from each isoform.
+
+    `counts` is [isoforms], or [samples, isoforms].
+    """
     rng = np.random.default_rng(seed)
     starts = offsets_of(np.add(lengths, 1000))[:-1]
     segments, mates = np.column_stack((starts, starts + lengths)), []
-    for isoform, count in zip(isoforms, counts, strict=True):
+    counts = np.atleast_2d(counts)
+    for isoform, count in zip(list(isoforms) * len(counts), counts.ravel(), strict=True):
         places = np.concatenate([np.arange(*segments[s]) for s in isoform])
         for size in rng.normal(200, 30, count).astype(int):
             room = len(places) - size + 1
@@ -44,11 +50,10 @@ def graph_of(lengths, isoforms, counts, seed=1, slope=0.0):
                 runs = np.split(read, np.flatnonzero(np.diff(read) > 1) + 1)
                 mates.append([(run[0], run[-1] + 1) for run in runs])
     size, blocks = len(mates) // 2, np.array([block for mate in mates for block in mate])
-    placed = Placements(
-        offsets_of(list(map(len, mates))), blocks, np.zeros(size, np.int32), np.ones(size, "f4")
-    )
+    owners = np.arange(len(counts), dtype=np.int32).repeat(counts.sum(axis=1))
+    placed = Placements(offsets_of(list(map(len, mates))), blocks, owners, np.ones(size, "f4"))
     edges = sorted({pair for isoform in isoforms for pair in itertools.pairwise(isoform)})
-    graph = finish_graph("g", segments, edges, placed, samples=1, strand="+", chrom="c")
+    graph = finish_graph("g", segments, edges, placed, samples=len(counts), strand="+", chrom="c")
     exon_of = segments[:, 0].searchsorted(graph.starts, "right") - 1
     return graph, exon_of
 
@@ -62,7 +67,7 @@ def problem_for(counts, seed=1):
 
 def score(mix, members, start=0.1):
     members, level = np.array(members), np.full(len(members), start)
-    return fit_set(mix, new_workspace(len(mix.base)), members, level, -np.inf), level
+    return fit_set(mix, new_workspace(len(mix.base), len(members)), members, level, -np.inf), level
 
 
 def test_quick_log_matches_the_library():
@@ -91,6 +96,58 @@ def test_evidence_matches_counting_by_hand():
             assert evidence.likelihood[row, column] == pytest.approx(expected, rel=1e-5)
 
 
+def test_the_columns_integrate_a_gamma_multiplier_out_of_poisson_counts():
+    problem = problem_for((300, 100, 50, 0))
+    locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=0.3))
+    mix = LocusModel(locus).mixture(problem.paths)
+    graph = locus.topology
+    for cell in np.unique(graph.cell_of):
+        rows = np.flatnonzero(graph.cell_of == cell)
+        count, classes = locus.pooled[rows], locus.class_columns[rows]
+        column = cell + locus.heads[rows[0]] + graph.first_class[locus.heads[rows[0]] + 1]
+        kept = 1 / (1 + CLASS_DISPERSION * 0.3 * count.sum())
+        shape = -mix.weight[column] - kept * count.sum()
+        ours, plain = [], []
+        for abundance in [0.01, 0.2, 0.1, 0.03, 0.001], [0.001, 0.05, 0.4, 0.01, 0.2]:
+            mean = mix.base + np.array(abundance) @ mix.evidence
+            ours.append((mix.weight * np.log(mean))[[column, *classes]].sum())
+            expected = mean[column] - shape / kept
+            plain.append(
+                plain_default.cell_log_likelihood(count, mean[classes], expected, shape, kept)
+            )
+        assert np.diff(ours) == pytest.approx(np.diff(plain), abs=1e-3)
+
+
+def test_the_prior_matches_its_plain_twin():
+    problem = problem_for((600, 100, 150, 0))
+    locus, paths = problem.locus, problem.paths
+    flow = dict(zip(map(tuple, locus.graph.edges.tolist()), locus.edge_flow, strict=True))
+    plain = [
+        plain_default.whole_path_cost(paths.row(row), locus.graph.lengths, flow)
+        for row in range(1, 5)
+    ]
+    assert LocusModel(locus).mixture(paths).cost[1:] == pytest.approx(plain)
+
+
+def test_minor_events_are_put_on_the_main_isoform_one_at_a_time():
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (3000, 0, 300, 300))
+    found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.2)), 100)
+    assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 3, 4), (0, 1, 2, 4), (0, 2, 3, 4)}
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (2, 3)])
+def test_samples_phase_events_that_their_pool_cannot(pair):
+    counts = np.zeros((4, 4), int)
+    counts[:, pair] = [(900, 100), (700, 300), (300, 700), (100, 900)]
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts)
+    paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
+    locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
+    problem = Problem(locus, paths, np.array([1]), np.zeros(4, int), random_stream(1))
+    chains, found = infer_chains(problem).moments, np.zeros(5)
+    found[chains.leaders] = chains.probability
+    assert found[1:] == pytest.approx(1.0 * np.isin(range(4), pair), abs=0.15)
+
+
 @pytest.mark.parametrize("counts", [(60, 15, 0, 0), (600, 200, 0, 0)])
 def test_laplace_matches_numerical_integration(counts):
     problem = problem_for(counts)
@@ -112,7 +169,7 @@ def test_the_walk_matches_the_sum_over_every_set(seed):
     held = np.array(list(itertools.product((0, 1), repeat=4)))
     scores = np.array([score(mix, [0, *np.flatnonzero(row) + 1])[0] for row in held])
     exact = np.exp(scores - logsumexp(scores)) @ held
-    chains, found = infer_chains(problem), np.zeros(5)
+    chains, found = infer_chains(problem).moments, np.zeros(5)
     found[chains.leaders] = chains.probability
     assert ((exact > 0.1) & (exact < 0.9)).any(), "the case should be ambiguous"
     assert found[1:] == pytest.approx(exact, abs=0.05)
@@ -122,7 +179,7 @@ def test_the_walk_matches_the_sum_over_every_set(seed):
 def test_counts_add_up_to_the_fragments_at_any_dispersion(dispersion):
     problem = problem_for((600, 200, 0, 0))
     problem.locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=dispersion))
-    chains = infer_chains(problem)
+    chains = infer_chains(problem).moments
     assert chains.probability @ chains.fragments == pytest.approx(800, rel=0.03)
 
 
@@ -150,7 +207,7 @@ def test_short_exons_that_prime_well_are_no_sign_of_another_isoform():
     locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
     found = find_candidates(locus, 100)
     problem = Problem(locus, found.paths, found.best, np.zeros(1, int), random_stream(1))
-    assert infer_chains(problem).probability.sum() == pytest.approx(1, abs=0.2)
+    assert infer_chains(problem).moments.probability.sum() == pytest.approx(1, abs=0.2)
 
 
 def chains_of(candidates, exon_of, rows):
@@ -169,8 +226,9 @@ def test_a_300_exon_gene_with_countless_paths_keeps_to_the_limit():
     whole, skipping = list(range(300)), [exon for exon in range(300) if exon % 10 != 5]
     graph, exon_of = graph_of([120] * 300, (whole, skipping), (15_000, 4000))
     found = find_candidates(Locus(graph, LIBRARY), 30)
-    assert found.paths.size <= 31 and found.capped
-    assert tuple(whole) in chains_of(found, exon_of, found.best)
+    assert found.paths.size <= 31
+    assert chains_of(found, exon_of, found.best) == {tuple(whole), tuple(skipping)}
+    assert find_candidates(Locus(graph, LIBRARY), 1).capped
 
 
 def test_the_library_is_learned_from_single_path_graphs():

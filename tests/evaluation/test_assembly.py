@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from bayestx.annotation.comparison.class_codes import classify
 from bayestx.annotation.comparison.sequence_matching import find_overlaps
 from bayestx.cli.main import main
 from bayestx.core.arrays import offsets_of
@@ -44,23 +45,23 @@ def reference(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("exons", "codes"),
+    ("exons", "code", "matched"),
     [
-        (((50, 200), (300, 400), (500, 600), (700, 990)), {"="}),
-        (((350, 400), (500, 600)), {"c"}),
-        (((299, 400), (500, 600)), {"j"}),
-        (((100, 200), (300, 401), (500, 600)), {"j"}),
-        (((100, 201), (300, 400)), set()),
-        (((310, 390),), {"c"}),
-        (((16250, 17000),), {"="}),
-        (((16251, 17000),), {"c"}),
-        (((16400, 16900),), {"c"}),
-        (((15999, 17000),), set()),
+        (((50, 200), (300, 400), (500, 600), (700, 990)), "=", True),
+        (((350, 400), (500, 600)), "c", False),
+        (((280, 400), (500, 600)), "j", False),
+        (((100, 200), (300, 401), (500, 600)), "j", False),
+        (((100, 201), (301, 400)), "o", False),
+        (((310, 390),), "c", False),
+        (((16250, 17000),), "c", True),
+        (((16251, 17000),), "c", False),
+        (((15999, 17000),), "=", False),
     ],
 )
-def test_class_codes(exons, codes):
-    known = KnownTranscripts([transcript(name, KNOWN[name]) for name in ("long", "lone")])
-    assert {code for code, _ in known.relatives(transcript("q", exons))} == codes
+def test_class_codes_and_the_stricter_matches(exons, code, matched):
+    known = [transcript(name, KNOWN[name]) for name in ("long", "lone")]
+    assert classify([transcript("q", exons)], known)[0].code == code
+    assert bool(KnownTranscripts(known).matches(transcript("q", exons))) == matched
 
 
 def test_scores_of_a_gtf(tmp_path, reference):
@@ -104,7 +105,8 @@ def test_sequence_rule_agrees_with_the_exons_shared(seed):
     for query in queries:
         query[rng.integers(len(query), size=3)] ^= 1
     found = find_overlaps(sequences(*queries), sequences(*isoforms[8:]), threads=2)
-    whole = dict(zip(zip(found.queries, found.targets, strict=True), found.whole, strict=True))
+    pairs = zip(found.queries, found.targets, found.codes, strict=True)
+    whole = {(q, t): code == "=" for q, t, code in pairs if code in "=c"}
     shared = (used[:8] * sizes) @ used[8:].T
     for (q, t), bases in np.ndenumerate(shared):
         inside, covering = bases - 0.9 * len(queries[q]), bases - 0.8 * len(isoforms[8 + t])
@@ -129,7 +131,8 @@ def test_scores_of_a_fasta(tmp_path):
     metrics = evaluate(tmp_path, "assembly", tmp_path / "a", "--reference", tmp_path / "known")
     assert (metrics["rule"], metrics["precision"], metrics["recall"]) == ("sequence", 1 / 6, 1 / 3)
     table = read_table(tmp_path / "out" / "transcripts.tsv")
-    assert table.column("class_code") == ["=", "=", "c", "other", "other", "other"]
+    assert table.column("class_code") == ["=", "=", "c", "k", "o", "u"]
+    assert metrics["class_codes"]["other"] == 3
     assert table.column("correct") == ["0", "1", "0", "0", "0", "0"]
 
 

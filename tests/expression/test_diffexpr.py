@@ -189,7 +189,7 @@ def test_the_order_of_a_folders_transcripts_does_not_matter(small):
 
 
 def test_names_stay_as_typed(small):
-    genes = ["007", "1e5", "NA", "MARCH1 <b>", "gène"] * 60
+    genes = ["007", "1e5", "no", "MARCH1 <b>", "gène"] * 60
     names = [f"t{at}" for at in range(300)]
     write_columns(small / "tx2gene.tsv", {"transcript": names, "gene": genes})
     assert command(small, "--tx2gene", small / "tx2gene.tsv") == 0

@@ -10,7 +10,7 @@ from bayestx.expression.design import build_design
 from bayestx.expression.levels import Level
 from bayestx.expression.lowess import lowess
 from bayestx.expression.mixtures import learn_weights
-from bayestx.expression.normalisation import log_size_factors
+from bayestx.expression.normalisation import size_factors
 from bayestx.formats.tables.sheet import Sample
 
 
@@ -49,7 +49,7 @@ def test_the_effects_likelihood_matches_numerical_integration(counts, totals, ph
         np.ones(1),
         totals and np.array([totals], float),
     )
-    fits = empirical_bayes.fit(level, design_of("AAABBB"), np.array([phi]))
+    fits = empirical_bayes.fit(level, design_of("AAABBB"), np.full((1, 6), phi))
     effects = np.linspace(-6, 6, 601)
     curve, null = np.zeros((1, len(effects))), np.zeros(1)
     glm.effect_likelihood(fits, np.ones((1, 1)), effects[None], curve, null)
@@ -62,7 +62,9 @@ def test_the_effects_likelihood_matches_numerical_integration(counts, totals, ph
 def test_the_evidence_for_a_dispersion_matches_numerical_integration():
     counts, grid = [40, 75, 22, 90, 41, 120], np.array([0.005, 0.03, 0.15, 0.4])
     level = Level(np.array([counts], float), np.zeros((1, 6)), np.ones(1))
-    evidence = empirical_bayes.fit(level, design_of("AAABBB"), grid)[0, :, glm.EVIDENCE]
+    evidence = empirical_bayes.fit(level, design_of("AAABBB"), np.outer(grid, np.ones(6))).evidence[
+        0
+    ]
     effects = np.linspace(-4, 4, 201)
     exact = np.log([exact_likelihood(counts, [0] * 6, phi, effects).sum() for phi in grid])
     assert evidence - evidence[2] == pytest.approx(exact - exact[2], abs=0.25)
@@ -94,7 +96,7 @@ def test_size_factors_ignore_changes_to_one_side():
     data = simulate(2, changed=0.35, upward=1.0)
     level = np.log(data.counts[(data.log2fc == 0) & (data.counts.min(axis=1) > 20)]).mean(axis=0)
     arguments = (data.counts, np.zeros_like(data.counts), np.ones(3000), design_of(data.conditions))
-    assert log_size_factors(*arguments) == pytest.approx(level - level.mean(), abs=0.03)
+    assert size_factors(*arguments).logs == pytest.approx(level - level.mean(), abs=0.03)
 
 
 def test_a_qvalue_is_the_mean_error_of_all_that_are_as_sure():
@@ -140,7 +142,7 @@ def test_bitseq_recovers_hyperparameters_that_vary_with_expression():
 def test_a_very_shallow_sample_gets_its_true_size_factor():
     data = simulate(3, changed=0)
     design, ones = design_of(data.conditions), np.ones(3000)
-    before = log_size_factors(data.counts, np.zeros_like(data.counts), ones, design)
+    before = size_factors(data.counts, np.zeros_like(data.counts), ones, design).logs
     data.counts[:, 0] = np.random.default_rng(0).binomial(data.counts[:, 0].astype(int), 0.005)
-    after = log_size_factors(data.counts, np.zeros_like(data.counts), ones, design)
+    after = size_factors(data.counts, np.zeros_like(data.counts), ones, design).logs
     assert (after - before)[0] - (after - before)[1] == pytest.approx(np.log(0.005), abs=0.15)

@@ -149,7 +149,7 @@ REFUSED = {
     "record 2.*header should begin": [GOOD + b"b\nACGT\n+\nIIII\n"],
     "record 2: '0' is not a base": [GOOD + b"@b\nT012\n+\nIIII\n"],
     "record 2: ' ' is not a quality": [GOOD + b"@b\nACGT\n+\nI II\n"],
-    "record 2.*long-read": [GOOD + as_fastq([("A" * 1001, [9] * 1001)])],
+    "record 2.*minimap2": [GOOD + as_fastq([("A" * 1001, [9] * 1001)])],
     "record 1.*long-read": [as_fastq([("A" * 9000, [9] * 9000)])],
     "record 1.*longer than 4,096 bytes": [b"@" + b"x" * 9000],
     "compressed data is cut short": [gzip.compress(TEXT)[:-3]],

@@ -4,14 +4,18 @@ import os
 import re
 import shutil
 import signal
+import tarfile
 import threading
 
 import numpy as np
 import pytest
 from faults import KILLED, contents, signalled
+from folders import STORED
 
 from bayestx.cli.main import main
 from bayestx.formats.outputs import folder_lock
+from bayestx.formats.sequences.fasta import read_fasta
+from bayestx.formats.tables.annotation import read_annotation
 from bayestx.formats.tables.delimited import read_table
 
 KNOWN = "--samples samples.csv --transcripts transcripts.fa"
@@ -30,6 +34,19 @@ def run(small_experiment, tmp_path, monkeypatch, capsys):
         return log if code else re.findall(r"step \d+ of \d+: (.*)", log)
 
     return call
+
+
+@pytest.fixture(scope="module")
+def guided_run(small_experiment, tmp_path_factory):
+    out = tmp_path_factory.mktemp("guided") / "out"
+    inputs = (
+        "--samples",
+        small_experiment / "alignments.csv",
+        "--genome",
+        small_experiment / "genome.fa",
+    )
+    assert main(["run", *map(str, inputs), "--draws", "5", "-o", str(out)]) == 0
+    return out
 
 
 def edit(path, old, new):
@@ -55,7 +72,7 @@ def test_an_assembly_is_quantified_compared_and_reported(run, tmp_path, line):
     assert "B2" in (out / "report.html").read_text()
     (out / "assembly" / "reads.graphs").unlink()
     assert run(line) == []
-    assert run(f"{line} --min-confidence 0.6")[:2] == ["sample", "index"]
+    assert run(f"{line} --min-confidence 0.6")[:2] == ["sample", "annotate"]
     run(KNOWN)
     assert not (out / "assembly").exists()
 
@@ -73,11 +90,11 @@ def test_only_what_changed_is_redone(run, tmp_path):
     run(KNOWN)
     os.utime("A1_1.fq.gz")
     assert run(f"{KNOWN} --threads 1") == []
-    assert run(f"{KNOWN} --contrast A B") == ["diffexpr", "report"]
+    assert run(f"{KNOWN} --contrast A B") == ["diffexpr", "events", "report"]
     for mate in tmp_path.glob("A2_?.fq.gz"):
         lines = gzip.decompress(mate.read_bytes()).splitlines(keepends=True)
         mate.write_bytes(gzip.compress(b"".join(lines[:3000])))
-    assert run(f"{KNOWN} --contrast A B") == ["quantify A2", "diffexpr", "report"]
+    assert run(f"{KNOWN} --contrast A B") == ["quantify A2", "diffexpr", "events", "report"]
     (tmp_path / "out" / "quant" / "B1" / "quant.sf").write_text("damaged")
     assert run(f"{KNOWN} --contrast A B") == ["quantify B1"]
 
@@ -140,7 +157,7 @@ def test_pipes_and_awkward_names(run, tmp_path):
     "line, old, new, code, message",
     [
         (KNOWN, "_2.fq.gz,B", "_3.fq.gz,B", 1, "B1_3.fq.gz.*not exist.*1 more.*'B2'"),
-        (KNOWN, "B2_2.fq.gz", "genome.fa", 1, "genome.fa.*long-read"),
+        (KNOWN, "B2_2.fq.gz", "genome.fa", 1, "genome.fa.*minimap2"),
         (KNOWN, "B2_2.fq.gz", "B2_1.fq.gz", 1, "same file twice"),
         (KNOWN, "B2_2.fq.gz,B", "B2_2.fq.gz,", 1, "'B2' has no condition"),
         (KNOWN, "\nB2,", "\n../x,", 1, "cannot name"),
@@ -175,3 +192,58 @@ def test_two_runs_cannot_share_a_folder(run, tmp_path):
     (tmp_path / "out").mkdir()
     with folder_lock(tmp_path / "out"):
         assert "another run" in run(KNOWN, 2)
+
+
+def test_a_genome_and_its_annotation_are_enough(run, tmp_path):
+    run("--samples samples.csv --genome genome.fa --annotation annotation.gtf")
+    out = tmp_path / "out"
+    for table in "diffexpr/genes", "diffexpr/usage", "events/events", "quant/A1/posterior":
+        assert "NA" not in read_table(out / f"{table}.tsv").column("gene_name")
+    made, listed = (
+        read_fasta(folder / "transcripts.fa") for folder in (out / "annotation", tmp_path)
+    )
+    assert {n: made[i].tobytes() for i, n in enumerate(made.names)} == {
+        n: listed[i].tobytes() for i, n in enumerate(listed.names)
+    }
+
+
+def test_known_transcripts_are_quantified_beside_new_ones(run, tmp_path):
+    line = "--samples alignments.csv --genome genome.fa --guide annotation.gtf --prefix new"
+    run(f"{line} --keep-known")
+    names = read_table(tmp_path / "out/quant/A1/quant.sf").column("Name")
+    assert {name[0] for name in names} == {"n", "G"}
+    assert len(names) >= len({t.introns for t in read_annotation(tmp_path / "annotation.gtf")})
+
+
+def test_the_first_releases_run_folder_still_serves(tmp_path):
+    with tarfile.open(STORED / "v1.run.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    old = tmp_path / "results"
+    sheet = ["--samples", str(old / "intermediate/design.tsv")]
+    assert main(["report", str(old), *sheet, "-o", str(tmp_path / "report")]) == 0
+    assert "BTX1_1" in (tmp_path / "report/report.html").read_text()
+    assert (
+        main(["diffexpr", *sheet, "--quant", str(old / "quant"), "-o", str(tmp_path / "new")]) == 0
+    )
+    before, after = (
+        read_table(f / "transcripts.tsv") for f in (old / "diffexpr", tmp_path / "new")
+    )
+    assert sorted(before.column("transcript")) == sorted(after.column("transcript"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "assembly/transcripts.tsv",
+        "diffexpr/transcripts.tsv",
+        "diffexpr/genes.tsv",
+        "diffexpr/usage.tsv",
+        "quant/A1/posterior.tsv",
+        "quant/A1/usage.tsv",
+        "quant/A1/posterior.genes.tsv",
+    ],
+)
+def test_new_columns_come_after_the_released_ones(guided_run, table):
+    with tarfile.open(STORED / "v1.run.tar.xz") as archive:
+        released = archive.extractfile(f"results/{table}").readline().decode().split()
+    assert list(read_table(guided_run / table).header[: len(released)]) == released

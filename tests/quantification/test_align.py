@@ -93,8 +93,9 @@ def test_imperfect_pairs_are_whole(aligner, fragment, start, span):
 
 @pytest.mark.parametrize("early", [0, 30])
 def test_poly_a_is_whole_at_or_before_the_annotated_end(aligner, early):
-    kind, best = place(aligner, *mates_of(LONG[590 : len(LONG) - early] + "A" * 25))
-    assert (kind, (0, 590, 355 - early, 1) in best) == (p.WHOLE, True)
+    body = LONG[590 : len(LONG) - early].rstrip("A")
+    kind, best = place(aligner, *mates_of(body + "A" * 25))
+    assert (kind, (0, 590, len(body), 1) in best) == (p.WHOLE, True)
 
 
 def test_unspliced_fragments_are_partial_or_the_decoys(aligner, tmp_path):
@@ -129,7 +130,10 @@ def test_a_transcript_gains_nothing_by_ending_before_mismatches(tmp_path):
     aligner = Aligner(index_of(tmp_path, [LONG, LONG[:500]]))
     _, best = place(aligner, *mates_of(substituted(LONG, 505, 512)[300:520]))
     assert best == {(0, 300, 220, 1), (1, 300, 220, 1)}
-    assert place(aligner, *mates_of(LONG[300:500] + "A" * 20))[1] == {(1, 300, 220, 1)}
+    assert place(aligner, *mates_of(LONG[300:500] + "A" * 20))[1] == {
+        (0, 300, 200, 1),
+        (1, 300, 200, 1),
+    }
 
 
 def test_a_repeat_is_placed_everywhere_until_it_is_too_common(tmp_path):

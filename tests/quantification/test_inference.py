@@ -8,10 +8,10 @@ import pytest
 from scipy.special import digamma, gammaln
 
 from bayestx.core.arrays import offsets_of
-from bayestx.quantification.inference.classes import Classes
 from bayestx.quantification.inference.gibbs import FOR_DRAWS, FOR_ESTIMATES, diagnose, sample_block
-from bayestx.quantification.inference.problem import split
+from bayestx.quantification.inference.problem import Evidence, split
 from bayestx.quantification.inference.variational import optimise
+from bayestx.quantification.library.classes import Classes
 
 
 def blocks_of(weights, counts, background):
@@ -24,7 +24,10 @@ def blocks_of(weights, counts, background):
         weights.nonzero()[1].astype(np.int32),
         weights[weights > 0],
     )
-    return split(classes, np.full(len(counts), background), np.ones(weights.shape[1]))
+    ones = np.ones(weights.shape[1])
+    return split(
+        Evidence(classes, np.full(len(counts), background), ones, ones, sum(counts), {}, {})
+    )
 
 
 def random_gene(seed, isoforms=8, depth=3000):

@@ -18,6 +18,7 @@ from bayestx.formats.tables.annotation import Transcript, write_gtf
 from bayestx.formats.tables.delimited import read_table
 
 TRANSCRIPTS = 300
+ALL_SECTIONS = "changes genes switches transcripts samples reads assembly convergence"
 MARKUP = "</script><img src=x onerror=alert(1)>&amp;{{7*7}}"
 ODD_SAMPLE, ODD_CONDITION = "<i>1 & 'é'", "<b>treated"
 
@@ -50,12 +51,14 @@ def write_assembly(folder, genes):
     confidence = np.linspace(0.5, 1, TRANSCRIPTS).round(3)
     columns = {"transcript": names, "gene": genes, "confidence": confidence}
     write_columns(folder / "transcripts.tsv", columns)
-    exons = [((100, 300), (1000 + 100 * (at % 3), 1500)) for at in range(TRANSCRIPTS)]
+    exons = [
+        ((100, 300), (1000 + 100 * (at % 3), 2000 + 100 * (at % 3))) for at in range(TRANSCRIPTS)
+    ]
     models = [Transcript(n, "g", "chrT", "+", e, {}) for n, e in zip(names, exons, strict=True)]
     write_gtf(folder / "transcripts.gtf", models)
-    bases = np.random.default_rng(0).integers(0, 4, 900, np.uint8)
+    bases = np.random.default_rng(0).integers(0, 4, 1400, np.uint8)
     write_fasta(
-        folder / "transcripts.fa", ((n, bases[at % 3 * 99 :]) for at, n in enumerate(names))
+        folder / "transcripts.fa", ((n, bases[at % 3 * 99 :][:1200]) for at, n in enumerate(names))
     )
     facts = {"min_confidence": 0.5, "graphs": 100, "graphs_not_converged": 7, "assigned": 90}
     write_summary(folder / "summary.json", "sample", facts | {"dropped": {"noise": 10}})
@@ -95,34 +98,36 @@ def run(finished, tmp_path):
 
 def test_the_report_states_the_runs_figures(run):
     page = report(run, "--samples", run / "samples.csv")
-    assert page.sections == ["changes", "genes", "samples", "reads", "assembly", "convergence"]
+    assert page.sections == ALL_SECTIONS.split()
     tally = json.loads((run / "diffexpr" / "summary.json").read_text())["levels"]["transcripts"]
     assert {f"{tally['up']} went up", "80.0%", "25.0%", "1.234", "wrong strand"} <= set(page.texts)
     text = " ".join(page.texts)
     assert "Only 25% of the fragments of B3" in text and "93 of 100 graphs" in text
-    assert "chrT:101–1,500, forward strand" in text
+    assert "chrT:101–2,200, forward strand" in text
 
 
 def test_names_stay_text_and_nothing_is_fetched(run):
     page = report(run)
     assert {MARKUP, ODD_SAMPLE, f"{ODD_CONDITION} compared with A"} <= set(page.texts)
-    assert [tag for tag, _ in page.tags].count("script") == 2
+    assert [tag for tag, _ in page.tags].count(
+        "script"
+    ) == 5  # three levels, all transcripts, and the code
     for tag, attributes in page.tags:
         assert tag not in ("img", "link") and "src" not in attributes
         assert attributes.get("href", "#").startswith("#")
-    data = json.loads(next(text for text in page.texts if text.startswith('{"levels"')))
-    assert data["levels"]["genes"]["rows"][0][0] == MARKUP
+    genes = json.loads(next(text for text in page.texts if text.startswith('{"')))
+    assert genes["rows"][0][0] == MARKUP
 
 
 @pytest.mark.parametrize(
     ("kept", "sections"),
     [
-        ("assembly", "genes reads assembly convergence"),
-        ("quant", "genes samples reads convergence"),
-        ("diffexpr", "changes"),
-        ("assembly quant", "genes samples reads assembly convergence"),
-        ("assembly diffexpr", "changes genes reads assembly convergence"),
-        ("quant diffexpr", "changes genes samples reads convergence"),
+        ("assembly", "genes transcripts reads assembly convergence"),
+        ("quant", "genes transcripts samples reads convergence"),
+        ("diffexpr", "changes genes switches transcripts"),
+        ("assembly quant", "genes transcripts samples reads assembly convergence"),
+        ("assembly diffexpr", "changes genes switches transcripts reads assembly convergence"),
+        ("quant diffexpr", "changes genes switches transcripts samples reads convergence"),
     ],
 )
 def test_any_stage_may_be_absent(run, kept, sections):
@@ -135,7 +140,7 @@ def test_any_stage_may_be_absent(run, kept, sections):
 
 def test_a_de_novo_gene_shows_which_sequence_differs(run):
     (run / "assembly" / "transcripts.gtf").unlink()
-    assert "up to 900 bases · dark sequence" in " ".join(report(run).texts)
+    assert "up to 1,200 bases · laid out by shared sequence" in " ".join(report(run).texts)
 
 
 def test_one_sample_of_salmons_is_enough(run, tmp_path):
@@ -162,21 +167,24 @@ def test_the_first_component_parts_the_conditions(run):
     assert [point["x"] > 0 for point in points.values()] == [False] * 3 + [True] * 3
 
 
-# Uses the page as a reader would, and leaves the first column of the table after each step.
+# Uses the page as a reader would, and leaves the table's names after each step.
 READER = """<script>
 const seen = {};
-const look = (step) => seen[step] = [...document.querySelectorAll("#rows td:first-child")]
+const look = (step, column = 2) => seen[step] =
+  [...document.querySelectorAll(`#changes .results td:nth-child(${column})`)]
   .map((cell) => cell.textContent);
 const press = (selector) => document.querySelector(selector).click();
-look("start");
-press("#next"); look("next");
-press("button[data-level=transcripts]");
-press("#headings th:nth-child(5) button"); look("ascending");
-press("#headings th:nth-child(5) button"); look("descending");
-const box = document.querySelector("#search");
+look("start", 1);
+press("#changes .next"); look("next", 1);
+press("button[data-test='0-transcripts']");
+const byChange = [...document.querySelectorAll("#changes .results th button")]
+  .find((button) => button.textContent === "log2 fold change");
+byChange.click(); look("ascending");
+byChange.click(); look("descending");
+const box = document.querySelector("#changes input[type=search]");
 box.value = "G17"; box.dispatchEvent(new Event("input")); look("search");
 seen.images = document.images.length;
-seen.panels = [...document.querySelectorAll("div[data-level]")].map((p) => p.offsetHeight > 0);
+seen.panels = [...document.querySelectorAll("div[data-test]")].map((p) => p.offsetHeight > 0);
 document.title = encodeURIComponent(JSON.stringify(seen));
 </script>"""
 

@@ -97,14 +97,20 @@ def learn_model(
     code: GeneticCode, bases: Bytes, offsets: Int64s, either_strand: Bools
 ) -> LearnedModel:
     frames = np.zeros((len(either_strand), kernels.FRAME_COLUMNS), np.int64)
+    # Before any frame is found, the coding sequence would count as background, and hide itself.
+    counts = [
+        np.zeros_like(table) for table in kernels.count_codons(bases[:0], offsets[:1], frames[:0])
+    ]
     for _ in range(ROUNDS):
-        model = model_from_counts(code, *kernels.count_codons(bases, offsets, frames))
+        model = model_from_counts(code, *counts)
         frames, odds = kernels.best_frames(model, bases, offsets, either_strand)
         frames[(odds < 0) | (frames[:, END] - frames[:, START] < 3 * EXAMPLE_CODONS)] = 0
+        if frames.any():
+            counts = list(kernels.count_codons(bases, offsets, frames))
     examples = int(np.count_nonzero(frames[:, STRAND]))
     open_strands = frames[either_strand, STRAND]
     return LearnedModel(
-        model_from_counts(code, *kernels.count_codons(bases, offsets, frames)),
+        model_from_counts(code, *counts),
         examples,
         float((open_strands < 0).sum() / max(np.count_nonzero(open_strands), 1)),
     )

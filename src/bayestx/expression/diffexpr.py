@@ -27,6 +27,7 @@ log = logging.getLogger("bayestx")
 
 MODELS = ("default", "bitseq")
 FEW_FEATURES = 50  # with fewer, the priors and size factors rest mostly on their defaults
+NOTABLE_INFLATION = 1.5  # of the null; it costs about a quarter of the calls
 
 
 class Method(NamedTuple):
@@ -205,4 +206,11 @@ def _compare(
         facts["levels"][name] = tally(name, statistics)
         if found:
             facts["levels"][name]["null_inflation"] = round(found.null_inflation, 2)
+        if found and found.null_inflation >= NOTABLE_INFLATION:
+            log.warning(
+                "%s: many shift a little and hardly any much, as under a batch that follows the "
+                "design, so a call must stand out from %.1f times the replicates' variance; if you "
+                "know such a factor, add it to the design",
+                *(name, found.null_inflation),
+            )
     return facts

@@ -7,12 +7,12 @@ from bayestx.core.linear import product
 from bayestx.core.threads import ordered_map
 from bayestx.expression import effects, glm
 from bayestx.expression.design import Design
+from bayestx.expression.hidden_factors import inflated, null_inflation
 from bayestx.expression.levels import Level
 from bayestx.expression.mixtures import learn_weights
 from bayestx.expression.results import Estimates
 from bayestx.expression.variation import measure_variation
 
-FIXED = 0
 CHUNK = 1000
 # Added to each condition, so that one with no fragments has a finite estimate.
 PSEUDO_FRAGMENTS = 0.1
@@ -29,11 +29,6 @@ USUAL_DISPERSION, USUAL_SPREAD, USUAL_FEATURES = 0.05, 1.5, 3.0
 # Estimates of ambiguous features jump between isoforms more often than their draws admit. A prior
 # of their own keeps that heavy tail from blunting the test of the rest.
 AMBIGUOUS_INFLATION = 2.0
-# Hidden factors shift unchanged features too, whenever they happen to follow the design. How far
-# the residuals' variance differs between directions bounds that: this many times its spread.
-SHARING_BOUND = 2.0
-INFLATIONS_TRIED = 5
-INFLATION_FEATURES = 2000  # enough to choose among them
 
 
 def estimate(level: Level, design: Design, threshold: float, threads: int) -> Estimates:
@@ -45,9 +40,9 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     parts = ordered_map(lambda rows: fit(level.select(rows), design, spreads), chunks, threads)
     fits = glm.Fits(*map(np.concatenate, zip(*parts, strict=True)))
     dispersion = _dispersion_posterior(fits.evidence, grid, level)
-    fits = _widened(fits, _bias_widening(fits, level.relative_bias(design)))
-    inflation = _null_inflation(fits, dispersion, design.tested, variation.sharing)
-    fits = _inflated(fits, inflation)
+    fits = fits.widened(_bias_widening(fits, level.relative_bias(design)))
+    inflation = null_inflation(fits, dispersion, design.tested, variation.sharing)
+    fits = inflated(fits, inflation)
     effect = _point_estimate(level, design, spreads, dispersion)
     sizes = effects.component_sizes(fits, dispersion)
     if design.kind == "any":
@@ -78,10 +73,6 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     )
 
 
-def _widened(fits: glm.Fits, widening: Float64s) -> glm.Fits:
-    return fits._replace(variance=fits.variance * widening, null_drop=fits.null_drop / widening)
-
-
 def _bias_widening(fits: glm.Fits, bias: Float64s) -> Float64s:
     """For an error that replicates share, and so cannot average away.
 
@@ -93,36 +84,6 @@ def _bias_widening(fits: glm.Fits, bias: Float64s) -> Float64s:
         fits.null_drop > 1, 2 * fits.null_drop / np.maximum(difference**2, 1e-12), 1 / fits.variance
     )
     return 1 + bias[:, None] * precision
-
-
-def _inflated(fits: glm.Fits, inflation: float) -> glm.Fits:
-    """With the biological part of each effect's variance multiplied by `inflation`."""
-    biological = np.maximum(1 - fits.variance[:, :1] / fits.variance, 0)
-    return _widened(fits, 1 + (inflation - 1) * biological)
-
-
-def _null_inflation(fits: glm.Fits, dispersion: Float64s, tested: int, sharing: float) -> float:
-    """The empirical null: the inflation, within its bound, under which the effects are likeliest.
-
-    It is fitted together with the prior of the effects, as in Gerard and Stephens (2020).
-    """
-    if FIXED:
-        return 1 + SHARING_BOUND * sharing
-    if not sharing:
-        return 1.0
-    rows = slice(None, None, -(-len(dispersion) // INFLATION_FEATURES))
-    fits = glm.Fits(*(values[rows] for values in fits))
-    dispersion = dispersion[rows]
-
-    def evidence(inflation: float) -> float:
-        own = _inflated(fits, inflation)
-        sizes = effects.component_sizes(own, dispersion)
-        by_component = effects.joint_likelihoods(own, dispersion, tested, sizes)
-        weights = effects.learn_prior(by_component, None)
-        return float(np.log((by_component * weights).sum(axis=1) / weights.sum(axis=1)).sum())
-
-    bound = 1 + SHARING_BOUND * sharing
-    return float(max(np.geomspace(1, bound, INFLATIONS_TRIED), key=evidence))
 
 
 def qvalues(error: Float64s) -> Float64s:

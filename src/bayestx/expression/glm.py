@@ -49,6 +49,10 @@ class Fits(NamedTuple):
     skew: Float64s
     null_drop: Float64s
 
+    def widened(self, factor: Float64s) -> "Fits":
+        """With each effect's variance multiplied."""
+        return self._replace(variance=self.variance * factor, null_drop=self.null_drop / factor)
+
 
 class _Feature(NamedTuple):
     """Each float64[samples]. `spread` is the latent level's variance."""

@@ -56,7 +56,7 @@ def kmerize(
                 seen = np.arange(len(rare))
                 np.add.at(histogram, np.minimum(seen, HISTOGRAM_END), rare)
                 histogram += np.bincount(np.minimum(counts, HISTOGRAM_END), None, len(histogram))
-                occurrences += int(counts.sum() + seen @ rare)
+                occurrences += int(counts.sum() + (seen * rare).sum())
                 stored += len(kmers)
             writer.finish({"samples": source.tallies})
     if not occurrences:

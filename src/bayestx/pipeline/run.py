@@ -115,6 +115,8 @@ def run(
     )
     annotating = options_of(annotate, genetic_code=genetic_code, keep_known=keep_known)
     question = Question(design, contrast, all_pairs, list(test), list(covariates))
+    if len(question.pairs) == 1:
+        question = replace(question, contrast=list(question.pairs[0]))
     checks.check_options(assembling, quantifying, comparing, question)
     code_numbered(annotating["genetic_code"])
     listed = [sample.with_defaults(strandedness, read_type) for sample in read_sheet(sheet)]

@@ -13,8 +13,8 @@ import numpy as np
 from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.progress import progress
 from bayestx.formats.alignments.reader import AlignmentFile
-from bayestx.quantification.inference.classes import collapse
 from bayestx.quantification.inference.problem import Evidence
+from bayestx.quantification.library.classes import collapse
 from bayestx.quantification.mapping import placements as p
 from bayestx.quantification.mapping.long_bam import genome_placements, transcript_placements
 from bayestx.quantification.mapping.targets import Targets

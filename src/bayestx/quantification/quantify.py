@@ -25,11 +25,11 @@ from bayestx.formats.tables.sheet import Sample, check_files, files_of
 from bayestx.formats.tables.tx2gene import GeneMap, read_gene_map
 from bayestx.quantification.coverage import store_coverage
 from bayestx.quantification.inference.background import background_rates, find_loci
-from bayestx.quantification.inference.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.inference.posterior import infer
 from bayestx.quantification.inference.problem import Evidence, split
-from bayestx.quantification.inference.sparsity import learn_prior
+from bayestx.quantification.inference.sparsity import learn_prior, variational_prior
 from bayestx.quantification.inference.unevenness import measure_unevenness
+from bayestx.quantification.library.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.library.read_model import learn_read_model, training_sample
 from bayestx.quantification.mapping import placements as p
 from bayestx.quantification.mapping.align import Aligner
@@ -224,6 +224,7 @@ def _quantify_sample(job: _Job, sample: Sample, is_long: bool, folder: Path) -> 
         len(evidence.places),
         method=job.method,
         prior=prior,
+        vb_prior=job.prior or variational_prior(prior),
         draws=job.draws,
         seed=job.seed,
         threads=job.threads,

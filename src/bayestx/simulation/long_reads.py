@@ -13,6 +13,7 @@ from bayestx.core.seeds import GOLDEN_RATIO
 from bayestx.core.sequence import decode, reverse_complement
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.annotation import Transcript
+from bayestx.simulation.sequencer import COMPRESSION_LEVEL
 
 BASES_PER_BREAK = (2500.0, 10_000.0)  # on the 5' side, and on the 3' side
 END_SPREAD = 12.0  # bases by which a whole read falls short of its transcript's ends
@@ -157,7 +158,9 @@ def write_long_reads(
                 record.set_tag("ts", "+-"[(read.strand == "-") != read.is_reversed], "A")
             out.write(record)
     with open(f"{prefix}.fq.gz", "wb") as raw:
-        with igzip.IGzipFile("", "wb", compresslevel=1, fileobj=raw, mtime=0) as packed:
+        with igzip.IGzipFile(
+            "", "wb", compresslevel=COMPRESSION_LEVEL, fileobj=raw, mtime=0
+        ) as packed:
             for number in rng.permutation(len(reads)).tolist():
                 read = reads[number]
                 bases = decode(reverse_complement(read.bases) if read.is_reversed else read.bases)

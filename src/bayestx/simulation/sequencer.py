@@ -15,7 +15,7 @@ from bayestx.simulation import reads
 from bayestx.simulation.fragments import SimulatedLibrary, choose_fragments
 
 BATCH = 1 << 15
-COMPRESSION_LEVEL = 1
+COMPRESSION_LEVEL = 0  # at ISA-L's level 1, the bytes now and then depend on a memory address
 BGZF_BLOCK = 0xFF00
 BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 BGZF_END = BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")

@@ -224,3 +224,11 @@ def test_a_gene_that_runs_into_its_neighbours_antisense_leak_is_kept(tmp_path, r
     fragments = fragments_of(rng, gene, 60) + fragments_of(rng, neighbour, 200)
     graphs = assemble(tmp_path, rng, fragments + fragments_of(rng, locus[650:], 6))
     assert any(holds(graph, gene) for graph in graphs)
+
+
+def test_inline_umis_are_clipped(tmp_path, rng, capsys):
+    genes = [dna(rng, 1200) for _ in range(3)]
+    tagged = [dna(rng, 9) + f for gene in genes for f in fragments_of(rng, gene, 60)]
+    graphs = assemble(tmp_path, rng, tagged)
+    assert "the first 9 bases of read 1" in capsys.readouterr().err
+    assert len(graphs) == 3 and all(any(holds(g, gene) for g in graphs) for gene in genes)

@@ -1,12 +1,16 @@
 """Guided graphs from alignments written by hand, and the policies for awkward records."""
 
+import re
+
 import numpy as np
 import pytest
 from alignment_files import LENGTHS, write_bam, write_sam
+from commands import assemble
 
 from bayestx.cli.main import main
 from bayestx.formats.outputs import read_summary
 from bayestx.formats.stored.graphs import GraphReader
+from bayestx.formats.tables.annotation import read_annotation
 from bayestx.formats.tables.sheet import Sample
 from bayestx.graph.build import build_graphs
 from bayestx.graph.guided import fragments, valleys
@@ -73,7 +77,7 @@ def test_a_gene_becomes_one_graph_that_holds_every_fragment(tmp_path):
         (pairs(flags=(99, 147)), "fr", "+"),
         (pairs(flags=(99, 147), tags="XS:A:-"), "rf", "-"),
         (pairs() + pairs(flags=(99, 147), name="s"), "none", "."),
-        (pairs(tags=""), "none", "."),
+        (pairs(tags=""), "stranded", "."),
     ],
 )
 def test_strandedness_is_inferred(tmp_path, records, expected, strand):
@@ -232,3 +236,48 @@ def test_genes_that_background_joins_are_parted_in_a_crowded_locus(
     found, _ = build(tmp_path, records)
     assert len(found) == graphs and len(set().union(*map(introns, found))) == 4
     assert sum(graph.counts.sum() for graph in found) == len(records) / 2
+
+
+def test_introns_written_as_deletions_are_introns(tmp_path):
+    deleted = [re.sub(r"(\d)N", r"\1D", line) for line in pairs(tags="")]
+    (graph,), _ = build(tmp_path, deleted, strandedness="rf")
+    assert introns(graph) == INTRONS
+
+
+def test_the_standard_strand_tag_is_read(tmp_path):
+    both = pairs(tags="TS:A:-") + pairs(tags="TS:A:-", flags=(99, 147), name="s")
+    (graph,), _ = build(tmp_path, both)
+    assert set(graph.edge_strands.tolist()) - {0} == {-1}
+
+
+def test_each_sample_keeps_its_own_strandedness(tmp_path):
+    mixed = pairs() + pairs(flags=(99, 147), name="s")
+    (graph,), summary = build(tmp_path, pairs(), mixed)
+    assert [sample["strandedness"] for sample in summary["samples"]] == ["rf", "none"]
+    assert graph.strand == "+" and graph.counts.sum(axis=0).tolist() == [171, 342]
+
+
+def test_the_splice_motif_outweighs_a_wrong_tag(tmp_path):
+    genome = bytearray(b"C" * LENGTHS["chr1"])
+    for start, end in INTRONS:
+        genome[start : start + 2], genome[end - 2 : end] = b"GT", b"AG"
+    (tmp_path / "g.fa").write_text(f">chr1\n{genome.decode()}\n>chr2\n{'C' * LENGTHS['chr2']}\n")
+    (graph,), summary = build(tmp_path, pairs(tags="XS:A:-"), genome=tmp_path / "g.fa")
+    assert (graph.strand, summary["samples"][0]["strandedness"]) == ("+", "rf")
+
+
+def transcripts_of(folder, records):
+    out = assemble(folder, "--bam", write_bam(folder / "x.bam", in_order(records)))
+    return read_annotation(out / "transcripts.gtf")
+
+
+def test_a_gene_of_one_exon_is_reported(tmp_path):
+    found = transcripts_of(tmp_path, pairs() + pairs(((9000, 10_200),), step=8, name="lone"))
+    assert [len(t.exons) for t in found] == [3, 1]
+
+
+def test_reads_that_run_on_into_a_neighbour_fuse_no_genes(tmp_path):
+    neighbour = tuple((start + 2900, end + 2900) for start, end in EXONS)
+    records = pairs(step=1) + pairs(neighbour, step=1, name="n")
+    found = transcripts_of(tmp_path, records + pairs(((3300, 4100),), step=25, name="on"))
+    assert [len(t.exons) for t in found] == [3, 3]

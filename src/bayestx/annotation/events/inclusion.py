@@ -47,11 +47,16 @@ def _share(part: Float64s, rest: Float64s) -> Float64s:
     return part / np.where(part + rest > 0, part + rest, np.nan)
 
 
+def _sums(forms: Sequence[csr_array], values: Float64s) -> list[Float64s]:
+    """Over each form's transcripts, for every event."""
+    return [form @ values for form in forms]  # sparse
+
+
 def measure(sample: Quantification, forms: Sequence[csr_array]) -> Measurement:
     counts = mean_counts(sample)
-    fragments = [form @ (counts + EVEN_FRAGMENTS) for form in forms]
-    molecules = [form @ ((counts + EVEN_FRAGMENTS) / sample.effective_lengths) for form in forms]
-    included, excluded = (form @ counts for form in forms)
+    fragments = _sums(forms, counts + EVEN_FRAGMENTS)
+    molecules = _sums(forms, (counts + EVEN_FRAGMENTS) / sample.effective_lengths)
+    included, excluded = _sums(forms, counts)
     total = included + excluded
     share = fragments[0] / (fragments[0] + fragments[1])
     sampling = total * share * (1 - share)
@@ -59,9 +64,9 @@ def measure(sample: Quantification, forms: Sequence[csr_array]) -> Measurement:
     ambiguity = np.zeros(len(total))
     if len(sample.draws) > 1:
         draws = np.ascontiguousarray(sample.draws.T)
-        by_draw = _share(*(form @ (draws / sample.effective_lengths[:, None]) for form in forms))
+        by_draw = _share(*_sums(forms, draws / sample.effective_lengths[:, None]))
         low, high = np.quantile(by_draw, INTERVAL, axis=1)
-        drawn, others = (form @ draws for form in forms)
+        drawn, others = _sums(forms, draws)
         off_share = drawn - share[:, None] * (drawn + others)
         ambiguity = off_share.var(axis=1, ddof=1) - sampling_share(sample.draws) * sampling
     is_seen = np.where(total >= 1, 1.0, np.nan)

@@ -27,8 +27,10 @@ CONVERGED = 0.03  # nats still to gain; the Newton step is credited, so the erro
 MAX_SHRINK = 0.8  # of an abundance in one step, which keeps it positive
 MIN_PRECISION = 0.3  # of a log abundance, which the prior alone confines about this well
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
-# Far from the optimum Newton's forecast can be too low, so it is given this much credit.
+# Far from the optimum Newton's forecast can be too low, so it is given this much credit. A step
+# cannot more than double an abundance, so the credit grows as one comes near that.
 FORECAST_FACTOR = 2.0
+LARGEST_RISE = 0.8
 DAMPINGS = (0.7, 0.5, 0.0, 0.0)  # applied in turn to the cells' curvature, until a step exists
 MAX_BACKTRACKS = 4
 # In a contrast between samples, over its variance: that which no set explains, and the same over
@@ -191,11 +193,13 @@ def _fit_pool(
         gain = _newton_step(mix, work, members, abundance)
         score = value + gain
         stride = 1.0
+        rise = 0.0
         for i in range(len(members)):
             score -= quick_log(work.factor[i, i])
+            rise = max(rise, min(work.step[i], LARGEST_RISE))
             if work.step[i] * stride < -MAX_SHRINK:
                 stride = -MAX_SHRINK / work.step[i]
-        if gain < CONVERGED or score + (FORECAST_FACTOR - 1.0) * gain < cutoff:
+        if gain < CONVERGED or score + (FORECAST_FACTOR / (1 - rise) - 1.0) * gain < cutoff:
             return score
         for i in range(len(members)):
             work.step[i] *= stride * abundance[i]

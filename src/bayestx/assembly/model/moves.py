@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.fit import Mixture, Workspace, first_guess, fit_set
-from bayestx.assembly.model.keys import key_slot, new_key_table, path_keys
+from bayestx.assembly.model.keys import item_key, key_slot, new_key_table, path_keys
 from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
@@ -17,6 +17,7 @@ NONE = -1
 FORWARD, BACKWARD = 0, 2  # where in a move the two that leave are
 MIN_LIKENESS = 0.25  # shared bases over all bases; less alike, and one cannot stand for the other
 SLOTS_PER_PATH = 16  # nearly every look-up fails, and does so soonest in a sparse table
+WIDEST_GAP = 3  # segments that lie between the two parts of a path
 NEGLIGIBLE_LOSS = 7.0  # nats below the present set: a chance of one in a thousand
 
 
@@ -78,25 +79,63 @@ def _add_swaps(
     return count
 
 
-@jit(internal=True)
-def _add_recombinations(moves: Int64s, count: int, paths: Paths, anchors: Int64s) -> int:
-    """One or two anchors for two candidates with the same segments between them, or for one.
+class PathIndex(NamedTuple):
+    """Finds a candidate by its key, which is the sum of its segments' keys."""
 
-    Of two, the earlier may also stay: the later one's two departures from it are then parted.
-    """
+    keys: Int64s  # [candidates]
+    table: Int64s
+    owner: Int64s  # of each slot of the table, or NONE
+
+
+@jit(internal=True)
+def _index_paths(paths: Paths) -> PathIndex:
     keys = path_keys(paths)
     table = new_key_table(SLOTS_PER_PATH * len(keys))
-    owner = np.empty(len(table), np.int64)
+    owner = np.full(len(table), NONE, np.int64)
     for path in range(1, len(keys)):
         slot = key_slot(table, keys[path])
         table[slot] = keys[path]
         owner[slot] = path
+    return PathIndex(keys, table, owner)
+
+
+@jit(internal=True, allocates=False)
+def _add_partings(
+    moves: Int64s, count: int, paths: Paths, index: PathIndex, anchors: Int64s
+) -> int:
+    """The two ends of an anchor at once, beside it or in its place.
+
+    If reads run on from one gene into the next, neither gene alone improves on their fusion.
+    """
+    keys, table, owner = index
+    for anchor in anchors:
+        past = paths.offsets[anchor + 1]
+        head_key = 0
+        for step in range(paths.offsets[anchor], past - 1):
+            head_key += item_key(paths.segments[step])
+            head = owner[key_slot(table, head_key)]
+            if head == NONE:
+                continue
+            tail_key = keys[anchor] - head_key
+            for skipped in range(step + 1, min(step + 2 + WIDEST_GAP, past)):
+                tail = owner[key_slot(table, tail_key)]
+                if tail != NONE:
+                    count = _put(moves, count, NONE, NONE, head, tail)
+                    count = _put(moves, count, anchor, NONE, head, tail)
+                tail_key -= item_key(paths.segments[skipped])
+    return count
+
+
+@jit(internal=True, allocates=False)
+def _add_recombinations(moves: Int64s, count: int, index: PathIndex, anchors: Int64s) -> int:
+    """One or two anchors for two candidates with the same segments between them, or for one.
+
+    Of two, the earlier may also stay: the later one's two departures from it are then parted.
+    """
+    keys, table, owner = index
     for i in range(len(anchors)):
         anchor = anchors[i]
         for path in range(1, len(keys)):
-            slot = key_slot(table, keys[anchor] - keys[path])
-            if table[slot] != 0 and owner[slot] > path:
-                count = _put(moves, count, anchor, NONE, path, owner[slot])
             if path == anchor:
                 continue
             for j in range(i):
@@ -118,7 +157,9 @@ def list_moves(paths: Paths, lengths: Int64s, anchors: Int64s, rivals: int, limi
     for path in range(1, len(paths.offsets) - 1):
         count = _put(moves, count, NONE, NONE, path, NONE)
     count = _add_swaps(moves, count, paths, lengths, anchors, rivals)
-    count = _add_recombinations(moves, count, paths, anchors)
+    index = _index_paths(paths)
+    count = _add_partings(moves, count, paths, index, anchors)
+    count = _add_recombinations(moves, count, index, anchors)
     return moves[:count]
 
 

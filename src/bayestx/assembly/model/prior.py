@@ -38,6 +38,7 @@ TRANSCRIPT_COST = 2.5  # about one in a dozen plausible paths is expressed
 # A gene's minor events mostly happen one at a time, each on the main isoform. Without this cost
 # for each after the first, the fewest transcripts would hold them all together.
 FURTHER_EVENT_COST = 3.5
+MOST_FURTHER_EVENTS = 6.0  # more are one cause's: another allele, or another tissue's splicing
 SEEN_END_COST = 3.5  # ending where the graph goes on, at a clear step in coverage
 BARE_END_COST = 5.8  # the same with no step
 DOUBTFUL_STEP = 40.0  # nats for each unit of dispersion: a step this strong is half believed
@@ -206,7 +207,8 @@ def _price_paths(
                 cost[path] += edge_costs[edge, CHOICE]
                 departures += edge_costs[edge, LEAVING]
                 returns += edge_costs[edge, ENTERING]
-        cost[path] += FURTHER_EVENT_COST * max(max(departures, returns) - 1, 0.0)
+        further_events = min(max(max(departures, returns) - 1, 0.0), MOST_FURTHER_EVENTS)
+        cost[path] += FURTHER_EVENT_COST * further_events
         floor[path] = ABUNDANCE_FLOOR * summed_depth / length
         at_ends = end_costs[paths.segments[first], 0] + end_costs[paths.segments[past - 1], 1]
         shortfall = math.log(SHORT_TRANSCRIPT / min(length, SHORT_TRANSCRIPT))

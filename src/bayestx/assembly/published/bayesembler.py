@@ -14,6 +14,7 @@ from bayestx.assembly.published.mixture import (
     prior_share,
 )
 from bayestx.core.arrays import Float64s, Int64s, UInt64s
+from bayestx.core.linear import product
 
 MIN_COUNT = 12  # the paper's filter against pieces of transcripts
 
@@ -21,10 +22,10 @@ MIN_COUNT = 12  # the paper's filter against pieces of transcripts
 def _mixture(likelihood: Float64s, counts: Int64s, fit: Float64s, share: float) -> Mixture:
     """With the log-likelihood's second-order expansion about the amounts `fit`."""
     identity = np.eye(len(likelihood))
-    scaled = likelihood * (np.sqrt(counts) / (fit @ likelihood))
+    scaled = likelihood * (np.sqrt(counts) / product(fit, likelihood))
     ridge = float(counts.sum()) ** -2  # no amount can be more uncertain than the total
-    information = scaled @ scaled.T + ridge * identity
-    pull = 2 * scaled @ np.sqrt(counts) - 1
+    information = product(scaled, scaled.T) + ridge * identity
+    pull = 2 * product(scaled, np.sqrt(counts)) - 1
     own = information.diagonal()
     distances = np.sqrt((own[:, None] + own - 2 * information).clip(ridge))
     affinity = ((1 - identity) / distances).cumsum(axis=1)

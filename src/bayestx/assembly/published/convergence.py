@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Bools, Float64s
+from bayestx.core.linear import product
 
 BURN_IN = 40
 FIRST_SWEEPS = 64  # of each chain; the run then doubles
@@ -44,7 +45,7 @@ def run_chains(chains: Sequence[Chain], groups: Float64s, run_length: RunLength)
     rounds = [[chain(FIRST_SWEEPS) for chain in chains]]
     while True:
         states = np.concatenate([[state for state, _ in parts] for parts in rounds], axis=1)
-        expressed = states @ groups > 0
+        expressed = product(states, groups) > 0
         sweeps = expressed.shape[1]
         converged = confidence_error(expressed) <= run_length.tolerance
         if converged or 2 * sweeps > run_length.most_sweeps:

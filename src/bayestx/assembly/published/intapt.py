@@ -10,6 +10,7 @@ from bayestx.assembly.published.convergence import central_interval
 from bayestx.assembly.published.mixture import greedy_cover, prior_share, representatives
 from bayestx.assembly.published.regression import Regression
 from bayestx.core.arrays import Bools, Int64s
+from bayestx.core.linear import product
 
 # An error of sequencing or alignment seldom recurs, so a junction must be seen in this many of a
 # phenotype's samples, or in half of them if that is fewer.
@@ -25,9 +26,10 @@ def recurrent(problem: Problem, samples: Int64s) -> Bools:
     support = np.sum([flow > 0 for flow in flows], axis=0)
     rare = locus.is_junction & (support < min(SUPPORTING_SAMPLES, math.ceil(len(samples) / 2)))
     as_key = np.array([len(locus.graph.lengths), 1])
-    steps = np.column_stack((paths.segments[:-1], paths.segments[1:])) @ as_key
+    steps = np.column_stack((paths.segments[:-1], paths.segments[1:])) @ as_key  # integers
     owner = np.repeat(np.arange(paths.size), np.diff(paths.offsets))
-    failing = np.isin(steps, locus.graph.edges[rare] @ as_key) & (owner[1:] == owner[:-1])
+    rare_steps = locus.graph.edges[rare] @ as_key  # integers
+    failing = np.isin(steps, rare_steps) & (owner[1:] == owner[:-1])
     return np.bincount(owner[1:][failing], minlength=paths.size) == 0
 
 
@@ -50,18 +52,18 @@ def infer(problem: Problem) -> Posterior:
         if draws := regression.sample(allowed, own, prior_share(cover, len(allowed))):
             amounts = draws.amounts[np.arange(KEPT_DRAWS) * len(draws.amounts) // KEPT_DRAWS]
             confidence[:, phenotype] = draws.expressed.mean(axis=0)
-            counts[:, samples] = np.median(amounts @ table.groups[allowed], axis=0).T
+            counts[:, samples] = np.median(product(amounts, table.groups[allowed]), axis=0).T
             totals[:, allowed] += amounts.sum(axis=1)
             converged &= draws.converged
     shown = np.eye(size)[:, representatives(table.groups, totals.mean(axis=0))]
-    totals = totals @ table.groups
+    totals = product(totals, table.groups)
     interval = central_interval(totals, np.ones(totals.shape, bool))
     return Posterior(
-        shown @ confidence.max(axis=1),
-        shown @ counts,
-        shown @ interval,
+        product(shown, confidence.max(axis=1)),
+        product(shown, counts),
+        product(shown, interval),
         table.effective_lengths,
-        shown @ confidence,
+        product(shown, confidence),
         converged,
     )
 

@@ -8,6 +8,7 @@ from bayestx.assembly.model.chains import group_by_chain
 from bayestx.assembly.model.posterior import Posterior, Problem
 from bayestx.assembly.published.convergence import Draws, central_interval
 from bayestx.core.arrays import Bools, Float64s, Int64s
+from bayestx.core.linear import product
 from bayestx.formats.stored.candidates import PRE_MRNA
 
 EM_STEPS = 30  # enough for a fit that only starts chains and sets scales
@@ -64,7 +65,7 @@ def fit_amounts(likelihood: Float64s, counts: Float64s | Int64s) -> Float64s:
     """Each candidate's fragments, by EM."""
     amounts = np.ones(len(likelihood))
     for _ in range(EM_STEPS):
-        amounts *= likelihood @ (counts / (amounts @ likelihood + TINY))
+        amounts *= product(likelihood, counts / (product(amounts, likelihood) + TINY))
     return amounts
 
 
@@ -80,7 +81,9 @@ def divide_among_samples(table: FragmentTable, totals: Float64s) -> Float64s:
     if amounts.shape[1] == 1:
         return amounts
     for _ in range(EM_STEPS):
-        amounts *= table.likelihood @ (table.counts / (table.likelihood.T @ amounts + TINY))
+        amounts *= product(
+            table.likelihood, table.counts / (product(table.likelihood.T, amounts) + TINY)
+        )
     amounts += TINY
     return amounts / amounts.sum(axis=1, keepdims=True) * totals[:, None]
 
@@ -90,7 +93,7 @@ def greedy_cover(compatible: Bools, counts: Float64s | Int64s) -> list[int]:
     left = counts.astype(float)
     cover = []
     explains = compatible.astype(float)
-    while (gains := explains @ left).max(initial=0) > 0:
+    while (gains := product(explains, left)).max(initial=0) > 0:
         cover.append(int(gains.argmax()))
         left[compatible[cover[-1]]] = 0
     return cover
@@ -116,11 +119,11 @@ def pooled_posterior(table: FragmentTable, allowed: Int64s, draws: Draws | None)
         means = np.zeros(size)
         means[allowed] = draws.amounts.mean(axis=0)
         shown = representatives(table.groups, means)
-        totals = draws.amounts @ table.groups[allowed]
+        totals = product(draws.amounts, table.groups[allowed])
         confidence[shown] = draws.expressed.mean(axis=0)
         interval[shown] = central_interval(totals, draws.expressed)
         mean = (totals * draws.expressed).sum(axis=0) / draws.expressed.sum(axis=0).clip(1)
-        by_sample = table.groups.T @ divide_among_samples(table, means) + TINY
+        by_sample = product(table.groups.T, divide_among_samples(table, means)) + TINY
         counts[shown] = by_sample / by_sample.sum(axis=1, keepdims=True) * mean[:, None]
     converged = not draws or draws.converged
     return Posterior(confidence, counts, interval, table.effective_lengths, None, converged)

@@ -13,6 +13,7 @@ from bayestx.assembly.published.mixture import (
 from bayestx.assembly.published.modules import Modules
 from bayestx.assembly.published.spike_slab import LinearModel, sample_levels
 from bayestx.core.arrays import Float64s, Int64s
+from bayestx.core.linear import product
 
 # The slab's scale, as a share of the locus's level: that of one isoform of two. The spike then
 # hides what is below a few percent of the locus.
@@ -43,7 +44,7 @@ class Regression:
         depth = observed.sum(axis=1) / observed.sum() * len(observed)
         fit = fit_amounts(likelihood, counts.mean(axis=1))
         unit = SLAB_SCALE * fit.sum() / np.average(effective, weights=fit)
-        expected = fit / effective @ lengths
+        expected = product(fit / effective, lengths)
         variance = VARIANCE_FLOOR + expected + self._problem.locus.library.dispersion * expected**2
         model = LinearModel(
             design=lengths * unit / np.sqrt(variance),

@@ -13,6 +13,7 @@ from bayestx.assembly.published.spike_slab_chain import (
     run_chain,
 )
 from bayestx.core.arrays import Float64s, UInt64s
+from bayestx.core.linear import product
 
 NOISE_SHAPE = 2.0  # the prior on the variance is worth four modules
 
@@ -37,8 +38,8 @@ def sample_levels(
     design, expression, noise, share = model
     samples, size = start.shape
     statistics = Statistics(
-        gram=design @ design.T,
-        overlaps=expression @ design.T,
+        gram=product(design, design.T),
+        overlaps=product(expression, design.T),
         energies=(expression**2).sum(axis=1),
         noise_shapes=np.full(samples, NOISE_SHAPE + design.shape[1] / 2),
         noise_scales=NOISE_SHAPE * noise,

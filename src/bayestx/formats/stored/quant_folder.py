@@ -80,7 +80,7 @@ def write_quantification(
     if len(draws):
         (folder / DRAWS).parent.mkdir(exist_ok=True)
         with open(folder / DRAWS, "wb") as raw:
-            with igzip.IGzipFile("", "wb", compresslevel=1, fileobj=raw, mtime=0) as out:
+            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw, mtime=0) as out:
                 for draw in draws:
                     out.write(draw.astype("<f8").tobytes())
 

@@ -8,6 +8,7 @@ file is read a record at a time, and damage is found before any array is used.
 import json
 import os
 import struct
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,7 +55,8 @@ def pack_record(record: Record, compress: bool = True) -> bytes:
     for part in (text, *(array.tobytes() for array in record.arrays.values())):
         parts += [part, bytes(-len(part) % ALIGNMENT)]
     plain = b"".join(parts)
-    stored = isal_zlib.compress(plain, 1, wbits=-15) if compress else plain
+    # ISA-L is faster, but its bytes vary with the CPU and even with memory addresses.
+    stored = zlib.compress(plain, 1, wbits=-15) if compress else plain
     stored = stored if len(stored) < len(plain) else plain
     return FRAME.pack(len(stored), len(plain), isal_zlib.crc32(stored)) + stored
 

@@ -1,5 +1,5 @@
-"""From placements to each transcript's count, and draws from its posterior.
+"""From classes of fragments to each transcript's count, and draws from its posterior.
 
-`classes` pools the fragments that weigh alike, `background` and `unevenness` say how far they can
-be trusted, `problem` states the model, and `posterior` solves it. Read problem.py first.
+`background` and `unevenness` say how far the classes can be trusted, `problem` states the model,
+and `posterior` solves it. Read problem.py first.
 """

@@ -7,12 +7,13 @@ isoforms that are not expressed. Its depth shows in the gene's fragments that al
 import numpy as np
 
 from bayestx.core.arrays import Float64s, Int64s, sum_by
-from bayestx.quantification.inference.classes import Classes
+from bayestx.quantification.library.classes import Classes
 from bayestx.quantification.mapping.placements import MISMATCH_PENALTY, NAT, PARTIAL, WHOLE
 
 # Background depth over gene depth, for each unit of the partial share. With exons about as long
-# as fragments, unspliced RNA gives two partial fragments for each one that a transcript could.
-DEPTH_PER_PARTIAL = 0.5
+# as fragments, unspliced RNA gives two partial fragments for each one that a transcript could; and
+# about half of those are taken for poor reads.
+DEPTH_PER_PARTIAL = 1.0
 # More partial fragments than this implies come from poor reads or a missing isoform.
 MAX_DEPTH = 0.01
 PRIOR_FRAGMENTS = 300  # a shallower gene takes its partial share mostly from the whole sample

@@ -1,11 +1,12 @@
 """Several chains for each component, lengthened until they agree or the work is spent."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Float32s, Float64s, Floats, offsets_of
+from bayestx.core.arrays import Bools, Float32s, Float64s, Floats, UInt64s, offsets_of
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
 from bayestx.quantification.inference.gibbs_kernels import Chain, run_chain
@@ -57,15 +58,15 @@ def diagnose(chains: Float32s) -> tuple[Float64s, Float64s]:
     return rhat, count * length / np.maximum(inflation, 1)
 
 
-def sample_block(
-    block: Block,
-    prior: float,
-    start: Float64s,
-    draws: int,
-    effort: Effort,
-    seed: int,
-    threads: int = 1,
-) -> Posterior:
+def with_whole_counts(block: Block, lot: float) -> Block:
+    """For the sampler. Every run of the counts sums to within one of the truth."""
+    return block._replace(counts=np.diff((block.counts.cumsum() + lot).astype(np.int64), prepend=0))
+
+
+def new_chains(
+    block: Block, prior: float, start: Float64s, streams: Sequence[UInt64s], effort: Effort
+) -> list[Chain]:
+    """One for each stream of random numbers, from the counts in `start`."""
     n, classes = len(block.targets), len(block.counts)
     by_transcript = np.argsort(block.members, kind="stable")
     columns = (
@@ -74,8 +75,8 @@ def sample_block(
         block.weights[by_transcript],
     )
     chains = []
-    for number in range(CHAINS):
-        random, rates = random_stream(seed, "chain", int(block.targets[0]), number), start + prior
+    for random in streams:
+        rates = start + prior
         if effort.dispersed:
             rates = (rates + 1) * np.random.default_rng(random).lognormal(0, 1, n)
         chains.append(
@@ -92,7 +93,21 @@ def sample_block(
                 changes=np.zeros(classes),
             )
         )
+    return chains
 
+
+def sample_block(
+    block: Block,
+    prior: float,
+    start: Float64s,
+    draws: int,
+    effort: Effort,
+    seed: int,
+    threads: int = 1,
+) -> Posterior:
+    n = len(block.targets)
+    streams = [random_stream(seed, "chain", int(block.targets[0]), c) for c in range(CHAINS)]
+    chains = new_chains(block, prior, start, streams, effort)
     length = max(effort.kept, -(-draws // CHAINS))
     kept, means = np.empty((CHAINS, length, n), np.float32), np.zeros((CHAINS, n))
     work = np.diff(block.offsets[block.class_offsets]) * CHAINS * effort.kept

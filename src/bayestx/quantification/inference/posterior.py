@@ -13,7 +13,13 @@ from bayestx.core.jit import jit
 from bayestx.core.progress import progress
 from bayestx.core.seeds import random_stream
 from bayestx.core.threads import ordered_map
-from bayestx.quantification.inference.gibbs import FOR_DRAWS, FOR_ESTIMATES, Posterior, sample_block
+from bayestx.quantification.inference.gibbs import (
+    FOR_DRAWS,
+    FOR_ESTIMATES,
+    Posterior,
+    sample_block,
+    with_whole_counts,
+)
 from bayestx.quantification.inference.problem import Block
 from bayestx.quantification.inference.variational import Fit, optimise
 
@@ -31,11 +37,6 @@ class Estimates:
     rhat: Float64s
     ess: Float64s
     convergence: dict[str, Any]
-
-
-def _rounded(counts: Float64s, lot: float) -> Any:
-    """Whole numbers for the sampler, with every run of them summing to within one of the truth."""
-    return np.diff((counts.cumsum() + lot).astype(np.int64), prepend=0)
 
 
 @jit
@@ -66,18 +67,19 @@ def infer(
     *,
     method: str,
     prior: float,
+    vb_prior: float,
     draws: int,
     seed: int,
     threads: int,
 ) -> Estimates:
     def solve(block: Block, workers: int = 1) -> tuple[Block, Fit, Posterior | None]:
-        fit = optimise(block, prior, np.ones(len(block.targets)))
+        fit = optimise(block, vb_prior, np.ones(len(block.targets)))
         is_thinned = bool((block.counts != block.fragments).any())
         random = np.random.default_rng(random_stream(seed, "counting", int(block.targets[0])))
         posterior = None
         if method == "gibbs" or draws:
             effort = FOR_DRAWS if method == "vb" else FOR_ESTIMATES
-            whole = block._replace(counts=_rounded(block.counts, random.random()))
+            whole = with_whole_counts(block, random.random())
             posterior = sample_block(whole, prior, fit.counts, draws, effort, seed, workers)
         if is_thinned:
             fit = fit._replace(counts=_allocate(block, fit.rates[None])[0])

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Float64s, Floats, Int32s, Int64s, offsets_of
-from bayestx.quantification.inference.classes import Classes
 from bayestx.quantification.inference.unevenness import Unevenness
+from bayestx.quantification.library.classes import Classes
 
 BLOCK_ENTRIES = 1 << 12  # small enough for the cache and for even threads
 

@@ -16,8 +16,8 @@ import numpy as np
 from bayestx.core.arrays import Float32s, Float64s, Int64s, Records, sum_by
 from bayestx.core.jit import jit
 from bayestx.core.threads import ordered_map
-from bayestx.quantification.inference.class_kernels import Weights
-from bayestx.quantification.inference.classes import Classes, placement_scores
+from bayestx.quantification.library.class_kernels import Weights
+from bayestx.quantification.library.classes import Classes, placement_scores
 from bayestx.quantification.library.sequence_kernels import WINDOW_BASES, Windows
 from bayestx.quantification.mapping import placements as p
 

@@ -177,6 +177,13 @@ def _by_bin(table: Float64s, bins: Int64s) -> Float64s:
     return np.array([np.bincount(bins, row) for row in table])
 
 
+def _ratios(observed: Float64s, exposure: Float64s) -> Float64s:
+    """Drawn towards one, unless hardly any were expected: a reference that is only part of its RNA
+    has many fragments far over its ends."""
+    prior = END_PRIOR * np.minimum(2 * (exposure + 1e-30) / (observed + exposure + 1e-30), 1)
+    return (observed + prior) / (exposure + prior)
+
+
 def _end_factors(observed: Float64s, exposure: Float64s, tags: bool) -> Float64s:
     """Factors for one shape's END_BIN. Beyond the end's own pile-up they can only fall."""
     from scipy.optimize import isotonic_regression
@@ -185,7 +192,7 @@ def _end_factors(observed: Float64s, exposure: Float64s, tags: bool) -> Float64s
         factors = (observed + 1) / (exposure + exposure.sum() / max(observed.sum(), 1))
         peak = int(np.argmax(observed / np.bincount(END_BIN)))
     else:
-        factors = (observed + END_PRIOR) / (exposure + END_PRIOR)
+        factors = _ratios(observed, exposure)
         peak = INTERIOR
     weights = exposure[peak:] + 1e-9
     factors[peak:] = isotonic_regression(factors[peak:], weights=weights, increasing=False).x
@@ -222,7 +229,7 @@ def fit_profile(fragments: Fragments, density: Float64s, shares: Float64s, tags:
 
         expected = _expect(profile, density, *transcripts).start
         exposure = _by_bin(expected * even.start / profile.start, START_BIN)
-        factors = (at_start + END_PRIOR) / (exposure + END_PRIOR)
+        factors = _ratios(at_start, exposure)
         profile = profile._replace(start=even.start * (factors / factors[:, -1:])[:, START_BIN])
 
         exposure = _expect(profile, density, *transcripts).relative / profile.relative

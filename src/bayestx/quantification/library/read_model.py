@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayestx.core.arrays import Float64s, Int64s, Records
-from bayestx.quantification.inference.class_kernels import Weights
-from bayestx.quantification.inference.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.library import fragment_lengths, position_bias, sequence_bias
+from bayestx.quantification.library.class_kernels import Weights
+from bayestx.quantification.library.classes import collapse, placement_scores, rough_counts
 from bayestx.quantification.library.position_kernels import (
     LEFT_ALONE,
     PAIR,

@@ -17,7 +17,7 @@ from bayestx.core.arrays import (
 )
 from bayestx.core.hashing import SLOTS_PER_KEY, insert_all, new_table
 from bayestx.core.threads import ordered_map
-from bayestx.quantification.inference.class_kernels import (
+from bayestx.quantification.library.class_kernels import (
     Signed,
     Weights,
     pool_fragments,
@@ -118,5 +118,6 @@ def rough_counts(classes: Classes, lengths: Float64s) -> Float64s:
     counts = np.ones(len(lengths))
     for _ in range(ROUGH_ITERATIONS):
         density = counts / lengths
-        counts = density * (matrix.T @ (classes.counts / np.maximum(matrix @ density, 1e-300)))
+        rates = np.maximum(matrix @ density, 1e-300)  # sparse
+        counts = density * (matrix.T @ (classes.counts / rates))  # sparse
     return counts

@@ -1,0 +1,110 @@
+"""Long reads, from their alignments to transcripts and counts."""
+
+import numpy as np
+import pytest
+from alignment_files import record, write_bam
+from commands import assemble, call, chains_in, refused, summary_of
+
+from bayestx.api import evaluate_assembly, read_quantification
+from bayestx.formats.tables.annotation import read_annotation
+from bayestx.formats.tables.truth import read_truth
+
+EXONS = ((1000, 1500), (2000, 2150), (3000, 3200), (4000, 4900))
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("long")
+    sizes = "--genes", 40, "--isoforms", 8, "--pairs", 20_000, "--long-reads", 2000
+    call("simulate", "-o", folder, *sizes, "--replicates", 1, "--clumping", 1, "--seed", 5)
+    return folder
+
+
+def reads_of(exons, count, edits=0):
+    gaps = ["", *(f"{b[0] - a[1]}N" for a, b in zip(exons, exons[1:], strict=False))]
+    cigar = "".join(f"{gap}{end - start}M" for gap, (start, end) in zip(gaps, exons, strict=True))
+    tags = "ts:A:+", f"NM:i:{edits}"
+    return [
+        record(f"{cigar}{n}", 0, "chr1", exons[0][0], cigar, "*", "*", *tags) for n in range(count)
+    ]
+
+
+def assembled(folder, records):
+    ordered = sorted(records, key=lambda line: int(line.split("\t")[3]))
+    out = assemble(folder, "--bam", write_bam(folder / "long.bam", ordered))
+    return read_annotation(out / "transcripts.gtf")
+
+
+def test_one_read_phases_events_that_lie_far_apart(tmp_path):
+    isoforms = (EXONS[0], EXONS[1], EXONS[3]), (EXONS[0], EXONS[2], EXONS[3]), EXONS
+    found = assembled(tmp_path, [read for exons in isoforms for read in reads_of(exons, 30)])
+    assert {t.exons for t in found} == set(isoforms)
+
+
+def test_a_junction_that_wobbles_makes_no_isoform(tmp_path):
+    wobbled = (EXONS[0], (2003, 2150), *EXONS[2:])
+    found = assembled(tmp_path, reads_of(EXONS, 80, 100) + reads_of(wobbled, 4, 100))
+    assert [t.exons for t in found] == [EXONS]
+
+
+def test_reads_that_are_cut_short_make_no_isoform(tmp_path):
+    places = np.concatenate([np.arange(*exon) for exon in EXONS])
+    records = reads_of(EXONS, 60)
+    for start in places[20:1100:18]:
+        records += reads_of([(max(a, start), b) for a, b in EXONS if b > start], 1)
+    assert [t.exons for t in assembled(tmp_path, records)] == [EXONS]
+
+
+def f1(both, folder, *bams):
+    sheet = folder / "samples.csv"
+    folder.mkdir()
+    sheet.write_text("sample,bam\n" + "".join(f"A1,{both / bam}\n" for bam in bams))
+    out = assemble(folder, "--samples", sheet, "--genome", both / "genome.fa")
+    files = out / "transcripts.gtf", both / "annotation.gtf", folder / "scores"
+    return evaluate_assembly(*files, truth=both / "truth.tsv", samples=["A1"])["f1"]
+
+
+def test_both_kinds_together_beat_either_alone(both, tmp_path):
+    short, long = f1(both, tmp_path / "s", "A1.bam"), f1(both, tmp_path / "l", "A1.long.bam")
+    assert long > 0.6
+    assert f1(both, tmp_path / "both", "A1.bam", "A1.long.bam") > max(short, long)
+
+
+def test_long_reads_are_recognised_and_threads_change_nothing(both, tmp_path, capsys):
+    call("buildgraph", "--bam", both / "A1.long.bam", "-o", tmp_path / "x.graphs")
+    assert "long reads, taken for" in capsys.readouterr().err
+    one, two = (
+        assemble(tmp_path / str(n), "--bam", both / "A1.long.bam", threads=n) for n in (1, 2)
+    )
+    assert chains_in(one / "transcripts.gtf") and (
+        (one / "transcripts.gtf").read_bytes() == (two / "transcripts.gtf").read_bytes()
+    )
+
+
+def test_each_read_counts_as_one_molecule(both, tmp_path):
+    inputs = "--transcripts", both / "transcripts.fa", "--genome", both / "genome.fa"
+    call("quantify", *inputs, "--bam", both / "A1.long.bam", "-o", tmp_path / "q")
+    table, true = (
+        read_quantification(tmp_path / "q"),
+        read_truth(both / "long_truth.tsv").counts["A1"],
+    )
+    assert summary_of(tmp_path / "q")["read_type"] == "long" and len(table.draws) == 100
+    assert np.abs(table.counts - true).sum() / true.sum() < 0.2
+    assert table.tpm == pytest.approx(1e6 * table.counts / table.counts.sum())
+
+
+def test_run_takes_a_sheet_of_long_reads(both, tmp_path):
+    inputs = "--samples", both / "long_alignments.csv", "--genome", both / "genome.fa"
+    call("run", *inputs, "--draws", 5, "-o", tmp_path / "out")
+    assert read_quantification(tmp_path / "out/quant/B1").counts.sum() > 1800
+
+
+def test_what_cannot_take_long_reads_says_so(both, tmp_path, capsys):
+    out = "-o", tmp_path / "refused"
+    reads = "--transcripts", both / "transcripts.fa", "-U", both / "A1.long.fq.gz"
+    assert "minimap2 -ax" in refused(capsys, 1, "quantify", *reads, *out)
+    stated = "--bam", both / "A1.bam", "--read-type", "long"
+    assert "are paired" in refused(capsys, 1, "buildgraph", *stated, *out)
+    assemble(tmp_path, "--bam", both / "A1.long.bam")
+    model = tmp_path / "x.candidates", "--model", "intapt"
+    assert "short reads alone" in refused(capsys, 2, "sample", *model, *out)
