@@ -38,6 +38,7 @@ COMPLETENESS = 0.95  # of an annotation, for the chains that reads leave no doub
 DE_NOVO_FRAGMENTS = 700_000  # a simulation with more is left to the guided network
 LEAST_DE_NOVO_ODDS = -6.0  # aligning is slow, so only a share of the less likely is labelled
 UNLIKELY_SHARE = 0.25
+SHORT_WEIGHT = 0.4  # of a chain of short reads, in the long reads' fit; those have few real sets
 
 
 def labelled_chains(experiment, de_novo, work):
@@ -89,12 +90,22 @@ def examples_of(experiment, de_novo, work, reuse):
 
 def serves(experiment, network):
     if network != "de_novo":
-        return experiment.has_long_reads == (network == "long")
+        return network == "long" or not experiment.has_long_reads
     if experiment.has_long_reads or experiment.guide or not experiment.genome:
         return False
     if experiment.truth:
         return experiment.uses_genome and experiment.fragments <= DE_NOVO_FRAGMENTS
     return experiment.uses_genome
+
+
+def without_long_reads(examples):
+    """Guided examples, as the long reads' network sees them."""
+    names = feature_names("long")
+    table = np.zeros((len(examples.table), len(names)), np.float32)
+    table[:, [names.index(name) for name in feature_names("guided")]] = examples.table
+    table[:, names.index("short_share")] = 1
+    table[:, names.index("whole_share")] = np.log(0.5)
+    return examples._replace(table=table, weights=SHORT_WEIGHT * examples.weights)
 
 
 def joined(examples):
@@ -157,17 +168,22 @@ def main():
     args.work.mkdir(parents=True, exist_ok=True)
     experiments = list_experiments(args)
     print("network, experiment, chains, right ones, calibration error when its source is left out")
+    jobs = {}
     with ProcessPoolExecutor() as pool:
         for name in args.networks:
             chosen = [experiment for experiment in experiments if serves(experiment, name)]
-            jobs = [
-                pool.submit(examples_of, each, name == "de_novo", args.work, args.reuse)
-                for each in chosen
-            ]
-            found = zip(chosen, (job.result() for job in jobs), strict=True)
-            fit_and_check(
-                name, [(e, own[name]) for e, own in found if name in own], args.work, pool
-            )
+            keys = [(experiment.name, name == "de_novo") for experiment in chosen]
+            for key, experiment in zip(keys, chosen, strict=True):
+                if key not in jobs:
+                    jobs[key] = pool.submit(examples_of, experiment, key[1], args.work, args.reuse)
+            found = []
+            for key, experiment in zip(keys, chosen, strict=True):
+                own = jobs[key].result()
+                if name in own:
+                    found.append((experiment, own[name]))
+                if name == "long" and "guided" in own:
+                    found.append((experiment, without_long_reads(own["guided"])))
+            fit_and_check(name, found, args.work, pool)
 
 
 if __name__ == "__main__":

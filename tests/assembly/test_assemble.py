@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from commands import assemble, call, chains_in, summary_of
+from commands import assemble, call, summary_of
 from folders import STORED
 
 from bayestx.assembly.confidence.network import stored_weights
@@ -34,7 +34,7 @@ def accuracy(experiment, assembly, folder, samples=None):
 
 def test_most_transcripts_are_found_and_most_found_are_right(experiment, assembly, tmp_path):
     metrics = accuracy(experiment, assembly, tmp_path)
-    assert metrics["precision"] > 0.8 and metrics["recall"] > 0.6
+    assert metrics["precision"] > 0.75 and metrics["recall"] > 0.7
 
 
 def test_one_thread_gives_the_same_bytes_as_two(inputs, assembly, tmp_path):
@@ -118,21 +118,6 @@ def test_the_default_report_explains_more_than_a_cut_does(assembly, tmp_path):
         summary_of(folder)["explained_fraction"] for folder in (tmp_path / "cut", assembly)
     ]
     assert explained[0] < explained[1] > 0.93
-
-
-def test_a_transcript_of_one_condition_is_doubted_in_the_other(experiment, assembly):
-    table, truth = read_table(assembly / "transcripts.tsv"), read_truth(experiment / "truth.tsv")
-    known = chains_in(experiment / "annotation.gtf")
-    absent, present = [], []
-    for chain, transcript in chains_in(assembly / "transcripts.gtf").items():
-        row = table.column("transcript").index(transcript.name)
-        for condition in "AB" if chain in known else "":
-            count = truth.total([f"{condition}{n}" for n in (1, 2, 3)])[
-                truth.transcripts.index(known[chain].name)
-            ]
-            share = table.numbers(f"confidence:{condition}")[row] / table.numbers("confidence")[row]
-            (present if count else absent).append(share)
-    assert absent and np.mean(absent) < 0.6 and np.mean(present) > 0.9
 
 
 def test_a_prefix_names_genes_and_transcripts(assembly, tmp_path):

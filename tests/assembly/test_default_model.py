@@ -17,6 +17,7 @@ from bayestx.assembly.model.noise import CLASS_DISPERSION
 from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.sampling.chains import infer_chains
+from bayestx.assembly.sampling.conditions import presence
 from bayestx.core.arrays import offsets_of
 from bayestx.core.ragged import paths_from
 from bayestx.core.seeds import random_stream
@@ -146,6 +147,16 @@ def test_samples_phase_events_that_their_pool_cannot(pair):
     chains, found = infer_chains(problem).moments, np.zeros(5)
     found[chains.leaders] = chains.probability
     assert found[1:] == pytest.approx(1.0 * np.isin(range(4), pair), abs=0.15)
+
+
+def test_a_transcript_of_one_condition_is_doubted_in_the_other():
+    counts = [(900, 300, 0, 0), (800, 400, 0, 0), (1200, 0, 0, 0), (1100, 0, 0, 0)]
+    graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts)
+    paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
+    conditions = np.array([0, 0, 1, 1])
+    problem = Problem(Locus(graph, LIBRARY), paths, np.array([1]), conditions, random_stream(1))
+    found = presence(infer_chains(problem), conditions, np.array([1, 2]))
+    assert found == pytest.approx(np.array([[1, 1], [1, 0]]), abs=0.3)
 
 
 @pytest.mark.parametrize("counts", [(60, 15, 0, 0), (600, 200, 0, 0)])

@@ -72,7 +72,8 @@ def run(*arguments):
 
 def assemble(folder, model, *inputs):
     run("buildgraph", *inputs, "-o", folder / "graphs")
-    run("enumerate", folder / "graphs", "-o", folder / "candidates")
+    search = "bayesembler" if model == "bayesembler" else "default"
+    run("enumerate", folder / "graphs", "--search", search, "-o", folder / "candidates")
     run("sample", folder / "candidates", "--model", model, "-o", folder / model)
     return read_table(folder / model / "transcripts.tsv")
 

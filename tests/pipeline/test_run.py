@@ -101,7 +101,7 @@ def test_only_what_changed_is_redone(run, tmp_path):
     (tmp_path / "out" / "quant" / "notes.txt").write_text("mine")
     rows = (tmp_path / "samples.csv").read_text().splitlines(keepends=True)
     (tmp_path / "samples.csv").write_text("".join(r for r in rows if r[:2] not in ("A2", "B2")))
-    assert run(KNOWN) == ["design table", "report"]
+    assert run(KNOWN) == ["design table", "events", "report"]
     assert sorted(os.listdir("out/quant")) == ["A1", "B1", "notes.txt"]
     assert not os.path.exists("out/diffexpr")
 

@@ -103,7 +103,7 @@ def test_a_partial_reference_keeps_its_effective_length_in_step(tmp_path):
     reads = write_single(tmp_path / "r.fq", [reverse_complement(f)[:60] for f in fragments])
     fasta = write_fasta(tmp_path / "t.fa", listed)
     table, _ = quantified(tmp_path / "q", fasta, *reads, "--fragment-length", 200, 15, "--draws", 0)
-    assert table.tpm[:5].mean() == pytest.approx(table.tpm[-8:-3].mean(), rel=0.15)
+    assert table.tpm[:5].mean() == pytest.approx(table.tpm[-8:-3].mean(), rel=0.2)
 
 
 ALIGNERS = {

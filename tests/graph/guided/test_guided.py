@@ -170,9 +170,13 @@ def test_a_pile_up_keeps_its_mates_together_wherever_batches_end(tmp_path, monke
     assert (tmp_path / "x.graphs").read_bytes() == whole
 
 
-def test_where_chunks_end_and_who_builds_them_changes_nothing(experiment, tmp_path, monkeypatch):
+@pytest.mark.parametrize("held", [fragments.HELD_FRAGMENTS, (300, 900)])
+def test_where_chunks_end_and_who_builds_them_changes_nothing(
+    experiment, tmp_path, monkeypatch, held
+):
     from bayestx.graph.guided import build as front_end
 
+    monkeypatch.setattr(fragments, "HELD_FRAGMENTS", held)
     samples = [Sample(name, bams=(experiment / f"{name}.bam",)) for name in ("A1", "B1")]
     build_graphs(samples, tmp_path / "whole")
     monkeypatch.setattr(fragments, "CHUNK_FRAGMENTS", 50)
@@ -185,8 +189,8 @@ def test_where_chunks_end_and_who_builds_them_changes_nothing(experiment, tmp_pa
 def test_a_locus_too_large_to_hold_is_cut_and_the_loss_counted(tmp_path, monkeypatch, caplog):
     from bayestx.graph.guided import build as front_end
 
-    for module, name in (fragments, "CHUNK_FRAGMENTS"), (fragments, "MAX_HELD_FRAGMENTS"):
-        monkeypatch.setattr(module, name, 1000)
+    monkeypatch.setattr(fragments, "CHUNK_FRAGMENTS", 1000)
+    monkeypatch.setattr(fragments, "HELD_FRAGMENTS", (500, 1000))
     monkeypatch.setattr(front_end, "BATCH_BYTES_IN_ALL", 1)
     monkeypatch.setattr(front_end, "MIN_BATCH_BYTES", 1)
     records = pairs(((0, 9000),), step=2)
@@ -276,8 +280,9 @@ def test_a_gene_of_one_exon_is_reported(tmp_path):
     assert [len(t.exons) for t in found] == [3, 1]
 
 
-def test_reads_that_run_on_into_a_neighbour_fuse_no_genes(tmp_path):
+def test_reads_that_run_on_into_a_neighbour_hide_neither_gene(tmp_path):
     neighbour = tuple((start + 2900, end + 2900) for start, end in EXONS)
     records = pairs(step=1) + pairs(neighbour, step=1, name="n")
     found = transcripts_of(tmp_path, records + pairs(((3300, 4100),), step=25, name="on"))
-    assert [len(t.exons) for t in found] == [3, 3]
+    main = [t.exons for t in found if float(t.attributes["TPM"]) > 100_000]
+    assert main == [EXONS, neighbour]

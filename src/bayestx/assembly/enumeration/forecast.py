@@ -162,6 +162,9 @@ def _best_gain(mix: Mixture, view: Outlook, path: int, slope: float, curvature: 
     lowest = LOWEST_LEVEL * mix.floor[path]
     peak = min(max(slope / curvature, lowest), lowest * LEVEL_STEP**LEVELS)
     best = _joining_gain(mix, view, path, slope, curvature, peak)
+    if view.novel_gain[path, LEVELS - 1] <= 0:  # then the best is at the peak or a little above
+        above = max(peak, lowest * LEVEL_STEP)
+        return max(best, _joining_gain(mix, view, path, slope, curvature, above))
     for level in range(LEVELS):
         abundance = lowest * LEVEL_STEP**level
         best = max(best, _joining_gain(mix, view, path, slope, curvature, abundance))

@@ -62,7 +62,7 @@ class Workspace(NamedTuple):
     mean: Float64s  # [columns]: base plus the members' share
     slope: Float64s  # [columns]: the log likelihood's derivative in the mean
     curvature: Float64s  # [columns]: minus its second derivative
-    scaled: Float64s  # [columns]: the curvature times one member's evidence
+    scaled: Float32s  # [columns]: the curvature times one member's evidence
     factor: Float64s  # [members, members]: Cholesky's, of the precision of log abundances
     step: Float64s  # [members]: first the gradient, then Newton's step
     gram: Float64s  # [members, members]: as `factor`, for the contrasts
@@ -70,7 +70,8 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(columns: int, members: int) -> Workspace:
-    mean, slope, curvature, scaled = np.empty((4, columns))
+    mean, slope, curvature = np.empty((3, columns))
+    scaled = np.empty(columns, np.float32)
     factor, gram = np.empty((2, members, members))
     projections = np.empty((MOST_CONTRASTS, members))
     return Workspace(mean, slope, curvature, scaled, factor, np.empty(members), gram, projections)
@@ -109,10 +110,10 @@ def _overlap(mix: Mixture, work: Workspace, scaled: int, other: int) -> float:
     """The sum of `work.scaled`, which is filled for one candidate, times another's evidence."""
     low = max(mix.ranges[np.uint64(scaled), 0], mix.ranges[np.uint64(other), 0])
     high = min(mix.ranges[np.uint64(scaled), 1], mix.ranges[np.uint64(other), 1])
-    total = 0.0
+    total = np.float32(0.0)
     for column in range(np.uint64(low), np.uint64(high)):
         total += work.scaled[column] * mix.evidence[np.uint64(other), column]
-    return total
+    return float(total)
 
 
 @jit(fast=True, internal=True, allocates=False)

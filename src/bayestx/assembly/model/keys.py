@@ -40,3 +40,19 @@ def path_keys(paths: Paths) -> Int64s:
         for step in range(paths.offsets[path], paths.offsets[path + 1]):
             keys[path] += item_key(paths.segments[step])
     return keys
+
+
+@jit(internal=True)
+def find_keys(keys: Int64s, among: Int64s) -> Int64s:
+    """Where each of `keys` stands in `among`, or -1."""
+    table = new_key_table(2 * len(among) + 1)
+    owner = np.full(len(table), -1, np.int64)
+    for at in range(len(among)):
+        if among[at]:
+            slot = key_slot(table, among[at])
+            table[slot] = among[at]
+            owner[slot] = at
+    places = np.empty(len(keys), np.int64)
+    for at in range(len(keys)):
+        places[at] = owner[key_slot(table, keys[at])]
+    return places

@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestx.assembly.model.keys import find_keys, path_keys
 from bayestx.assembly.model.topology import (
+    COLUMN_BLOCK,
     LEFT_CENSORED,
     LEFT_READ,
     LONG,
@@ -25,10 +27,12 @@ from bayestx.assembly.model.topology import (
     Topology,
     cell_column,
     class_column,
+    column_count,
     edge_between,
     empty_cells_column,
     first_column,
     kind_of,
+    whole_blocks,
 )
 from bayestx.core.arrays import Float32s, Float64s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
@@ -37,6 +41,14 @@ from bayestx.formats.stored.graphs import NO_PATH
 
 ABSENT = -1
 CENSORED_CHANCE = 0.05  # that a long read has an end which says nothing of its molecule's
+
+
+class Rows(NamedTuple):
+    keys: Int64s  # [paths]
+    evidence: Float32s  # [paths, columns]
+
+
+NO_ROWS = Rows(np.empty(0, np.int64), np.empty((0, 0), np.float32))
 
 
 class Molecule(NamedTuple):
@@ -206,26 +218,38 @@ def _fill_long_columns(
 
 
 @jit
-def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool) -> tuple[Float32s, Int64s]:
-    """[paths, columns], and [paths, 2]: the range outside which a row is zero.
+def fill_evidence(
+    graph: Topology, paths: Paths, has_pre_mrna: bool, earlier: Rows
+) -> tuple[Rows, Int64s]:
+    """The paths' rows, copied from `earlier` where it has them, and [paths, 2]: the range outside
+    which a row is zero.
 
     The empty path is the pre-mRNA, which holds every segment at its place on the chromosome.
     Unless the locus has one, its row is zero.
     """
     segments = len(graph.lengths)
     signs = path_signs(graph, paths)
-    evidence = np.zeros((len(signs), first_column(graph, segments) + 1), np.float32)
+    evidence = np.zeros((len(signs), column_count(graph)), np.float32)
     ranges = np.empty((len(signs), 2), np.int64)
     molecule = Molecule(
         np.empty(segments, np.int64), np.empty(segments, np.int32), np.empty((segments, 2))
     )
+    keys = path_keys(paths)
+    sources = find_keys(keys, earlier.keys)
     for path in range(len(signs)):
         for segment in range(segments):
             molecule.position[segment] = molecule.successor[segment] = ABSENT
         first, past = paths.offsets[path], paths.offsets[path + 1]
         if first < past:
-            ranges[path, 0] = first_column(graph, paths.segments[first])
-            ranges[path, 1] = first_column(graph, paths.segments[past - 1] + 1)
+            ranges[path, 0] = (
+                whole_blocks(first_column(graph, paths.segments[first]) + 1) - COLUMN_BLOCK
+            )
+            ranges[path, 1] = whole_blocks(first_column(graph, paths.segments[past - 1] + 1))
+            if sources[path] >= 0:
+                row, known = evidence[path], earlier.evidence[sources[path]]
+                for column in range(np.uint64(ranges[path, 0]), np.uint64(ranges[path, 1])):
+                    row[column] = known[column]
+                continue
             length = _lay_out_transcript(graph, paths, path, molecule)
             tilt = graph.slope * signs[path]
         else:
@@ -239,7 +263,7 @@ def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool) -> tuple[Fl
             _fill_columns(graph, molecule, length, tilt, evidence[path])
         if graph.short_share < 1:
             _fill_long_columns(graph, molecule, length, signs[path], evidence[path])
-    return evidence, ranges
+    return Rows(keys, evidence), ranges
 
 
 @jit

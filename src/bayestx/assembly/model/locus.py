@@ -6,6 +6,7 @@ import numpy as np
 
 from bayestx.assembly.model.library import LibraryModel
 from bayestx.assembly.model.likelihood import (
+    NO_ROWS,
     fill_evidence,
     path_signs,
     segment_exposures,
@@ -96,6 +97,7 @@ class Locus:
         self.edge_flow, self.segment_flow = tally_flow(self.topology, self.pooled)
         self.segment_density = self.segment_flow / (graph.lengths + library.mean_length)
         self.steps = graph.steps
+        self._rows = NO_ROWS
         self.has_pre_mrna = graph.guided and bool(np.count_nonzero(self.is_junction))
         if graph.long_reads:
             self._weigh_long_reads(graph.long_reads)
@@ -122,7 +124,9 @@ class Locus:
         return np.diff(offsets_of(self.graph.lengths[paths.segments])[paths.offsets])
 
     def columns(self, paths: Paths) -> tuple[Float32s, Int64s]:
-        return fill_evidence(self.topology, paths, self.has_pre_mrna)
+        # A search offers mostly the same paths from round to round.
+        self._rows, ranges = fill_evidence(self.topology, paths, self.has_pre_mrna, self._rows)
+        return self._rows.evidence, ranges
 
     def evidence(self, paths: Paths) -> Evidence:
         rows, _ = self.columns(paths)

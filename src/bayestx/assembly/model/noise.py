@@ -14,8 +14,8 @@ from bayestx.assembly.model.topology import (
     Topology,
     cell_column,
     class_column,
+    column_count,
     empty_cells_column,
-    first_column,
 )
 from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
@@ -116,8 +116,8 @@ def weigh_columns(
     Noise is treated as a path would be, with a likelihood for each class and an exposure for each
     cell. The classes must add up to their cell, or at depth the excess outweighs all real evidence.
     """
-    weight = np.zeros(first_column(graph, len(graph.lengths)) + 1)
-    base = np.zeros(len(weight))
+    weight = np.zeros(column_count(graph))
+    base = np.ones(len(weight))
     of_classes = _exposure_of_classes(graph, peak)
     in_cell = np.zeros(len(of_classes))
     for row in range(len(pooled)):

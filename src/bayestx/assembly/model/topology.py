@@ -21,6 +21,7 @@ LEFT_READ, RIGHT_READ, SPAN = range(3)  # the columns of `classes`
 SHORT, LONG = 0, 1
 LEFT_CENSORED, RIGHT_CENSORED = 2, 4  # added to LONG
 KINDS = 8
+COLUMN_BLOCK = 32  # sums over whole blocks leave the vector units no remainder
 
 
 class Topology(NamedTuple):
@@ -74,8 +75,18 @@ def empty_cells_column(graph: Topology, head: int) -> int:
 
 
 @jit(inline=True, internal=True, allocates=False)
+def whole_blocks(columns: int) -> int:
+    return -(-columns // COLUMN_BLOCK) * COLUMN_BLOCK
+
+
+@jit(inline=True, internal=True, allocates=False)
+def column_count(graph: Topology) -> int:
+    """The segments' columns, then unused ones, and last that of the introns."""
+    return whole_blocks(first_column(graph, len(graph.lengths)) + 1)
+
+
+@jit(inline=True, internal=True, allocates=False)
 def first_column(graph: Topology, head: int) -> int:
-    """That of the segment after the last is the introns' column."""
     return class_column(graph, head, graph.first_class[head])
 
 

@@ -18,6 +18,7 @@ from bayestx.core.linear import solve_lower
 RIVALS = 3
 MAX_GROWTH = 8  # members beyond those of the best set
 MOVES_PER_CANDIDATE = 30
+LIKELY_RIVALS = 30  # candidates come best first, and the later ones are seldom there to replace
 NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
 LONGEST_ODDS = 14.0  # nats; a chain that loses more in every set is not worth a confidence
 SUREST_ODDS = 100.0  # nats; for a chain that no scored set lacks
@@ -145,7 +146,9 @@ def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets
     lengths = problem.locus.graph.lengths
     limit = MOVES_PER_CANDIDATE * paths.size
     near_best = list_moves(paths, lengths, best, RIVALS, limit)
-    elsewhere = list_moves(paths, lengths, np.arange(1, paths.size), RIVALS, limit)
+    elsewhere = list_moves(
+        paths, lengths, np.arange(1, min(paths.size, len(best) + LIKELY_RIVALS)), RIVALS, limit
+    )
     moves = np.concatenate((near_best, elsewhere[paths.size - 1 :]))
     state = model.start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
     work = new_workspace(len(mix.base), len(state.members))

@@ -10,7 +10,7 @@ from bayestx.assembly.model.posterior import Chains
 from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.jit import jit
 
-USUAL_ODDS = 20.0  # that a transcript of one condition is in another too
+USUAL_ODDS = 8.0  # that a transcript of one condition is in another too
 LEVELS_SPANNED = 4.0  # by the prior of a log abundance, which the fit takes as flat
 LOWER_FLOOR = 0.3  # a gene may be this much weaker in a condition with no surprise
 LIKELY = 0.5  # the probability from which a chain is taken as there, when another is judged

@@ -22,10 +22,11 @@ WORTH_REPORTING = 0.3
 # A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
 # stray DNA give many such.
 SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 20.0, 40.0
+DE_NOVO_FRAGMENTS = 28.0  # without a genome, a path with no fork may be either
 NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another isoform
 # An intron is well covered with this many fragments and this share of the depth around it.
 INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
-LEAST_CONFIDENCE = 0.02  # for a further isoform; below this it is a guess among dozens
+LEAST_CONFIDENCE = 0.1  # for a further isoform; below this it is a guess among ten or more
 
 
 @jit(internal=True)
@@ -70,6 +71,7 @@ def _choose(
     confidence: Float64s,
     mrna: tuple[Float64s, Float64s],
     lacking: Bools,
+    unspliced_fragments: float,
 ) -> Int8s:
     """`ranked` are candidates by falling confidence, and `lacking` the well-covered introns."""
     fragments = _mrna_fragments(mix, *mrna)
@@ -78,7 +80,7 @@ def _choose(
     for candidate in ranked:
         path = paths.segments[paths.offsets[candidate] : paths.offsets[candidate + 1]]
         is_spliced = _junctions_among(graph, path, graph.is_junction, False) > 0
-        enough = SPLICED_FRAGMENTS if is_spliced else UNSPLICED_FRAGMENTS
+        enough = SPLICED_FRAGMENTS if is_spliced else unspliced_fragments
         new = _fragments_on(mix, candidate, unexplained)
         if confidence[candidate] >= WORTH_REPORTING:
             reasons[candidate] = CONFIDENT
@@ -102,6 +104,6 @@ def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
     around = model.depth[locus.graph.edges].max(axis=1) * locus.library.mean_length
     covered = locus.edge_flow >= np.maximum(INTRON_FRAGMENTS, INTRON_SHARE * around)
     mrna = chains.mean_abundance, model.fragments
-    return _choose(
-        locus.topology, chains.mix, paths, ranked, confidence, mrna, covered & locus.is_junction
-    )
+    lacking = covered & locus.is_junction
+    unspliced = UNSPLICED_FRAGMENTS if locus.graph.guided else DE_NOVO_FRAGMENTS
+    return _choose(locus.topology, chains.mix, paths, ranked, confidence, mrna, lacking, unspliced)

@@ -20,13 +20,14 @@ from bayestx.core.arrays import Float64s, Int64s, UInt64s
 from bayestx.core.jit import jit
 from bayestx.core.random import uniform
 
-MAX_SETS = 4096
+MAX_SETS = 2048
 MAX_SWEEPS = 60
 # Stop once this many sweeps running have each added less than this share of the mass found.
-QUIET_SWEEPS = 3
-QUIET_SHARE = 0.01
-# A bad move mostly stays bad, so it sits out a sweep for each nat that it loses beyond these.
+QUIET_SWEEPS = 2
+QUIET_SHARE = 0.05
+# A bad move mostly stays bad, so it sits out some sweeps for each nat that it loses beyond these.
 TOLERATED_LOSS = 3.0
+REST_PER_NAT = 4.0
 WALK_TEMPERATURE = 1.3  # the walk only has to find the sets, and finds them sooner when flattened
 
 
@@ -121,7 +122,8 @@ def walk_sets(
                     top = reached
                 new_mass += math.exp(reached - top)
             loss = score - sets.scores[index_at[slot]]
-            rest_until[move, leaving // 2] = sweep + loss - TOLERATED_LOSS
+            if moves[move, 2 - leaving] != NONE:  # a member that was needed may not be for long
+                rest_until[move, leaving // 2] = sweep + REST_PER_NAT * (loss - TOLERATED_LOSS)
             if uniform(random) * (1 + math.exp(loss / WALK_TEMPERATURE)) < 1:
                 _go_to(mix, state, size, sets, index_at[slot])
                 size += growth

@@ -20,7 +20,6 @@ class JunctionEvidence(NamedTuple):
     reads: Float32s  # that cross it, in all samples
     longest_anchor: Float32s
     mean_anchor: Float32s
-    mismatch_rate: Float32s  # for each aligned base of those reads
     multi_mapped: Float32s  # their share with other alignments, or a mapping quality that says so
     distinct_starts: Float32s  # among them, up to 64
     motif: Float32s  # UNKNOWN_MOTIF without a genome
@@ -34,7 +33,6 @@ class EndEvidence(NamedTuple):
     """Each field is float32[segments, 2], for a segment's left and right edge."""
 
     tails: Float32s  # fragments that end there in a poly(A) tail which the genome lacks
-    clips: Float32s  # fragments that end there in other unaligned bases
     clearance: Float32s  # at a dead end, the bases to the next read; else FULL_CLEARANCE
     uncovered: Float32s  # the segment's bases that no read covers, the same on both sides
 
@@ -43,7 +41,6 @@ NEUTRAL_JUNCTION = {
     "reads": 0,
     "longest_anchor": 35,
     "mean_anchor": 22,
-    "mismatch_rate": 0.003,
     "multi_mapped": 0,
     "distinct_starts": 0,
     "motif": UNKNOWN_MOTIF,
@@ -52,7 +49,7 @@ NEUTRAL_JUNCTION = {
     "repeat_similarity": 0.4,
     "inferred": 0,
 }
-NEUTRAL_END = {"tails": 0, "clips": 0, "clearance": FULL_CLEARANCE, "uncovered": 0}
+NEUTRAL_END = {"tails": 0, "clearance": FULL_CLEARANCE, "uncovered": 0}
 _JUNCTION = np.array([NEUTRAL_JUNCTION[name] for name in JunctionEvidence._fields], np.float32)
 _END = np.array([NEUTRAL_END[name] for name in EndEvidence._fields], np.float32)
 

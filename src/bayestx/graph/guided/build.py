@@ -19,7 +19,13 @@ from bayestx.formats.sequences.fasta import Genome
 from bayestx.formats.stored.shards import Shard
 from bayestx.formats.tables.sheet import Sample, check_files
 from bayestx.graph.guided import pairing
-from bayestx.graph.guided.fragments import Chunk, FragmentStream, chunks, read_in_step
+from bayestx.graph.guided.fragments import (
+    NEGLIGIBLE_SHARE,
+    Chunk,
+    FragmentStream,
+    chunks,
+    read_in_step,
+)
 from bayestx.graph.guided.guide import Known, guide_extents, place_guide
 from bayestx.graph.guided.library import ENOUGH_EXAMPLES, UNORIENTED, Protocol, learn_protocol
 from bayestx.graph.guided.loci import PlacedGraph, Setting, graphs_of
@@ -179,4 +185,5 @@ def guided_graphs(
     if thinned:
         log.info("%s fragments in pile-ups are represented by weights on the rest", f"{thinned:,}")
     if severed:
-        log.warning("a locus too large to hold was cut, losing %s fragments", f"{severed:,}")
+        level = logging.WARNING if severed > NEGLIGIBLE_SHARE * placed.sum() else logging.INFO
+        log.log(level, "stretches too large to hold were cut, losing %s fragments", f"{severed:,}")

@@ -4,7 +4,7 @@ from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE, EndEvidence, neutral_ends
 from bayestx.graph.edges import LEFT, RIGHT
-from bayestx.graph.guided.pairing import CLIP, POLY_A
+from bayestx.graph.guided.pairing import TAIL
 from bayestx.graph.placements import Placements
 from bayestx.graph.steps import segment_at
 
@@ -12,19 +12,17 @@ NEAR_EDGE = 40  # bases; cleavage sites scatter over about this many
 
 
 @jit(internal=True, allocates=False)
-def _count_clips(
+def _count_tails(
     starts: Int64s, lengths: Int64s, placed: Placements, evidence: Int8s, out: EndEvidence
 ) -> None:
     for fragment in range(len(evidence)):
         for side in range(2):
-            kind = evidence[fragment, CLIP + side]
-            if not kind:
+            if not evidence[fragment, TAIL + side]:
                 continue
             if side == LEFT:
                 position = placed.blocks[placed.offsets[2 * fragment], 0]
             else:
                 position = placed.blocks[placed.offsets[2 * fragment + 2] - 1, 1]
-            counts = out.tails if kind == POLY_A else out.clips
             holder = segment_at(starts, position - side)
             nearest = -1
             least = NEAR_EDGE + 1
@@ -34,7 +32,7 @@ def _count_clips(
                     nearest = segment
                     least = distance
             if nearest >= 0:
-                counts[nearest, side] += placed.weight[fragment]
+                out.tails[nearest, side] += placed.weight[fragment]
 
 
 @jit(internal=True, allocates=False)
@@ -65,7 +63,7 @@ def _fill(
     covered: Int64s,
     out: EndEvidence,
 ) -> None:
-    _count_clips(starts, lengths, placed, evidence, out)
+    _count_tails(starts, lengths, placed, evidence, out)
     _measure_gaps(starts, lengths, covered, out)
 
 

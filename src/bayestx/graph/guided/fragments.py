@@ -13,8 +13,11 @@ from bayestx.graph.guided import pairing, pile_ups
 from bayestx.graph.guided.line import END_OF_GENOME
 
 CHUNK_FRAGMENTS = 60_000  # large enough to hide Python's overhead, small enough for the cache
-# Past this many held fragments (about 1 GB while they are built), cut where the fewest cross.
-MAX_HELD_FRAGMENTS = 3_000_000
+# Background reads of many samples leave no gap between genes. A stretch with no gap is cut at the
+# first of these sizes at which next to nothing crosses, and at the last (about 1 GB while it is
+# built) wherever the fewest do.
+HELD_FRAGMENTS = (200_000, 400_000, 800_000, 1_600_000, 3_000_000)
+NEGLIGIBLE_SHARE = 5e-5  # of the stretch's fragments
 LOCUS_GAP = FULL_CLEARANCE + 1  # further than the graph builder looks, so cuts change nothing
 
 
@@ -156,40 +159,70 @@ def read_in_step(
         yield parts, min(stream.complete for stream in streams)
 
 
-def find_cut(starts: Int64s, ends: Int64s, complete: int, force: bool) -> int:
-    """The last start that nothing crosses; with `force`, failing that the least crossed. Or 0."""
-    starts, ends = ascending(starts[starts < complete]), ascending(ends)
-    free = np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
-    if force and (len(free) == 0 or free[-1] < len(starts) // 2) and len(starts) > 1:
-        later = np.arange(len(starts) // 2, len(starts))
-        return int(starts[later[(later - ends.searchsorted(starts[later], "right")).argmin()]])
+def _forced_cut(starts: Int64s, ends: Int64s, first: int, past: int) -> int:
+    """Where to cut the stretch of sorted fragments from `first` to `past`, or 0 for nowhere."""
+    for size in HELD_FRAGMENTS:
+        if first + size > past:
+            break
+        later = np.arange(first + size // 2, first + size)
+        later = later[starts[later] > starts[first]]
+        crossing = later - ends.searchsorted(starts[later], "right")
+        if len(later) and (crossing.min() <= NEGLIGIBLE_SHARE * size or size == HELD_FRAGMENTS[-1]):
+            return int(starts[later[crossing.argmin()]])
+    return 0
+
+
+def _after_gaps(starts: Int64s, ends: Int64s) -> Int64s:
+    """The places in the sorted `starts` that follow a gap. `ends` are sorted too."""
+    return np.flatnonzero(starts[1:] >= ends[: max(len(starts) - 1, 0)] + LOCUS_GAP) + 1
+
+
+def last_gap(starts: Int64s, ends: Int64s, complete: int) -> int:
+    """The last start before `complete` that follows a gap, or 0."""
+    starts = ascending(starts[starts < complete])
+    free = _after_gaps(starts, ascending(ends))
     return int(starts[free[-1]]) if len(free) else 0
 
 
+def find_cut(starts: Int64s, ends: Int64s, complete: int) -> tuple[int, bool]:
+    """The first forced cut, or else the last start after a gap, or 0; and whether it is forced.
+
+    A forced cut follows from the fragments alone, and not from where the batches end.
+    """
+    starts, ends = ascending(starts[starts < complete]), ascending(ends)
+    free = _after_gaps(starts, ends)
+    borders = np.concatenate(([0], free, [len(starts)]))
+    for stretch in np.flatnonzero(np.diff(borders) >= HELD_FRAGMENTS[0]):
+        if cut := _forced_cut(starts, ends, *borders[stretch : stretch + 2]):
+            return cut, True
+    if complete == END_OF_GENOME:
+        return complete, False
+    return int(starts[free[-1]]) if len(free) else 0, False
+
+
 def chunks(steps: Iterable[tuple[list[Part], int]], unbroken: Int64s) -> Iterator[Chunk]:
-    """Cut up what `read_in_step` gives, never inside the `unbroken` [n, 2] sorted intervals."""
+    """Cut up what `read_in_step` gives. The `unbroken` [n, 2] sorted intervals leave no gap."""
     parts: list[Part] = []
     start = held = 0
     target = CHUNK_FRAGMENTS
     for fresh, complete in steps:
         parts += fresh
         held += sum(part.fragments.size for part in fresh)
-        cut = complete
-        if complete < END_OF_GENOME:
-            if held < target:
-                continue
+        if held < target and complete < END_OF_GENOME:
+            continue
+        forced = True
+        while forced:
             spans = unbroken[slice(*unbroken[:, 0].searchsorted((start, complete)))]
-            cut = find_cut(
+            cut, forced = find_cut(
                 np.concatenate([spans[:, 0], *(part.starts for part in parts)]),
                 np.concatenate([spans[:, 1], *(part.ends for part in parts)]),
                 complete,
-                force=held >= MAX_HELD_FRAGMENTS,
             )
-        if cut > start:
-            before = [side for part in parts for side in part.where(part.starts < cut)]
-            if before:
-                yield Chunk(start, cut, before)
-            parts = [side for part in parts for side in part.where(part.starts >= cut)]
-            start = cut
+            if cut > start:
+                before = [side for part in parts for side in part.where(part.starts < cut)]
+                if before:
+                    yield Chunk(start, cut, before)
+                parts = [side for part in parts for side in part.where(part.starts >= cut)]
+                start = cut
         held = sum(part.fragments.size for part in parts)
         target = held + max(CHUNK_FRAGMENTS, held // 2)

@@ -10,7 +10,7 @@ from bayestx.core.jit import jit
 from bayestx.formats.stored.graph_evidence import JunctionEvidence, neutral_junctions
 from bayestx.graph.guided import splice_sites
 from bayestx.graph.guided.fragments import Fragments
-from bayestx.graph.guided.pairing import AMBIGUOUS, MISMATCHES, READ_STRAND, TAG_STRAND, UNIQUE
+from bayestx.graph.guided.pairing import AMBIGUOUS, READ_STRAND, TAG_STRAND, UNIQUE
 from bayestx.graph.guided.splice_sites import Reference, SpliceModel
 
 MIN_ANCHOR = 8  # a shorter stretch matches by chance within an ordinary intron's distance
@@ -30,12 +30,10 @@ UNIQUE_READS = 3
 AMBIGUOUS_READS = 4
 LONGEST_ANCHOR = 5  # an anchor is a read's bases on its shorter side
 ANCHOR_SUM = 6
-MISMATCH_SUM = 7
-BASE_SUM = 8
-READ_STARTS = 9  # a bit for each distance from a read's start, modulo 64; at last, their number
-TAG_VOTES = 10  # the aligner's strands, summed
-SENSE_VOTES = 11  # the library's
-COLUMNS = 12
+READ_STARTS = 7  # a bit for each distance from a read's start, modulo 64; at last, their number
+TAG_VOTES = 8  # the aligner's strands, summed
+SENSE_VOTES = 9  # the library's
+COLUMNS = 10
 
 
 class Junctions(NamedTuple):
@@ -71,15 +69,13 @@ def _slot_of(table: Int64s, slots: Int32s, start: int, end: int) -> int:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _add_read(row: Int64s, evidence: Int8s, side: int, before: int, length: int) -> None:
+def _add_read(row: Int64s, evidence: Int8s, before: int, length: int) -> None:
     anchor = min(before, length - before)
     row[READS] += 1
     row[UNIQUE_READS] += evidence[UNIQUE]
     row[AMBIGUOUS_READS] += evidence[AMBIGUOUS]
     row[LONGEST_ANCHOR] = max(row[LONGEST_ANCHOR], anchor)
     row[ANCHOR_SUM] += anchor
-    row[MISMATCH_SUM] += evidence[MISMATCHES + side]
-    row[BASE_SUM] += length
     row[READ_STARTS] |= 1 << (before & 63)
     row[TAG_VOTES] += evidence[TAG_STRAND]
     row[SENSE_VOTES] += evidence[READ_STRAND]
@@ -114,7 +110,7 @@ def tally_junctions(fragments: Fragments) -> tuple[Int64s, Int32s]:
                 table[size, START], table[size, END] = start, end
                 size += 1
             following[block] = slots[slot]
-            _add_read(table[slots[slot]], fragments.evidence[mate // 2], mate & 1, before, length)
+            _add_read(table[slots[slot]], fragments.evidence[mate // 2], before, length)
     for row in range(size):
         table[row, READ_STARTS] = popcount(np.uint64(table[row, READ_STARTS]))
     return table[:size], following
@@ -163,7 +159,6 @@ def read_junctions(table: Int64s, strands: Int8s) -> Junctions:
     evidence.reads[:] = reads
     evidence.longest_anchor[:] = table[:, LONGEST_ANCHOR]
     evidence.mean_anchor[:] = table[:, ANCHOR_SUM] / reads
-    evidence.mismatch_rate[:] = table[:, MISMATCH_SUM] / table[:, BASE_SUM]
     evidence.multi_mapped[:] = table[:, AMBIGUOUS_READS] / reads
     evidence.distinct_starts[:] = table[:, READ_STARTS]
     return junctions

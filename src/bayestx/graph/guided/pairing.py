@@ -34,7 +34,7 @@ TAG = 9  # the transcript's strand, by the aligner
 GC = 10
 FIRST_BLOCK = 11
 PAST_BLOCK = 12
-DETAILS = 13  # packed, a byte each: mismatches, a low mapping quality, the left and the right clip
+DETAILS = 13  # a bit each: a low mapping quality, a tail on the left, and one on the right
 COLUMNS = 14
 
 # The columns of a fragment's `evidence`.
@@ -43,10 +43,8 @@ TAG_STRAND = 1  # of the transcript, by the aligner, or 0
 UNIQUE = 2  # whether this is its only alignment
 GC_SHARE = 3  # percent, or -1
 AMBIGUOUS = 4  # whether it has other alignments, or a mapping quality that says so
-MISMATCHES = 5  # of the first mate; the second's follow
-CLIP = 7  # at its left end: 0, UNALIGNED or POLY_A; the right end's follows
-EVIDENCE_COLUMNS = 9
-UNALIGNED, POLY_A = 1, 2
+TAIL = 5  # whether its left end is a poly(A) tail that the genome lacks; the right end's follows
+EVIDENCE_COLUMNS = 7
 
 FATES = ("used", "unmapped", "failed_quality_control", "too_many_alignments")
 USED, UNMAPPED, FAILED, REPEAT = range(4)
@@ -75,11 +73,9 @@ def _is_spliced_tail(block_length: int, aligned_run: int) -> bool:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _clip_kind(clipped: int, run: int) -> int:
+def _is_clipped_tail(clipped: int, run: int) -> bool:
     """For a read's end with this many `clipped` bases, and this `run` of what could be a tail."""
-    if clipped < MIN_CLIP:
-        return 0
-    return POLY_A if run >= max(clipped - 1, MIN_TAIL) else UNALIGNED
+    return clipped >= MIN_CLIP and run >= max(clipped - 1, MIN_TAIL)
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -135,19 +131,18 @@ def add_records(
         row[GC] = batch.composition[record, GC_PERCENT]
         clipped = batch.clips[record, 0]
         run = batch.composition[record, LEADING_T]
-        left_clip = _clip_kind(clipped, run)
+        left_tail = _is_clipped_tail(clipped, run)
         if last > first and _is_spliced_tail(blocks[first, 1] - blocks[first, 0], run - clipped):
             first += 1
-            left_clip = POLY_A
+            left_tail = True
         clipped = batch.clips[record, 1]
         run = batch.composition[record, TRAILING_A]
-        right_clip = _clip_kind(clipped, run)
+        right_tail = _is_clipped_tail(clipped, run)
         if last > first and _is_spliced_tail(blocks[last, 1] - blocks[last, 0], run - clipped):
             last -= 1
-            right_clip = POLY_A
-        mismatches = min(max(batch.mismatches[record], 0), 127)
+            right_tail = True
         doubted = int(batch.mapq[record] <= LOW_MAPPING_QUALITY)
-        row[DETAILS] = mismatches | doubted << 8 | left_clip << 16 | right_clip << 24
+        row[DETAILS] = doubted | int(left_tail) << 1 | int(right_tail) << 2
         row[FIRST_BLOCK] = first
         row[PAST_BLOCK] = last + 1
     return size, used
@@ -192,11 +187,9 @@ def _combine_evidence(own: Int64s, other: Int64s, evidence: Int8s) -> None:
     evidence[READ_STRAND] = own[SENSE]
     evidence[TAG_STRAND] = own[TAG] if own[TAG] else other[TAG]
     evidence[UNIQUE] = own[HITS] == 1
-    evidence[AMBIGUOUS] = own[HITS] > 1 or own[DETAILS] >> 8 & 1 != 0
-    evidence[MISMATCHES] = own[DETAILS] & 255
-    evidence[MISMATCHES + 1] = other[DETAILS] & 255
-    evidence[CLIP] = own[DETAILS] >> 16 & 255
-    evidence[CLIP + 1] = other[DETAILS] >> 24
+    evidence[AMBIGUOUS] = own[HITS] > 1 or own[DETAILS] & 1 != 0
+    evidence[TAIL] = own[DETAILS] >> 1 & 1
+    evidence[TAIL + 1] = other[DETAILS] >> 2
     if min(own[GC], other[GC]) >= 0:
         evidence[GC_SHARE] = (own[GC] + other[GC]) // 2
     else:

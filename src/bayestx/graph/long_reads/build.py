@@ -13,7 +13,7 @@ from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided.build import Inputs, guided_graphs
-from bayestx.graph.guided.fragments import find_cut
+from bayestx.graph.guided.fragments import last_gap
 from bayestx.graph.guided.guide import Known, guide_extents
 from bayestx.graph.guided.islands import Coverage, island_at
 from bayestx.graph.guided.line import END_OF_GENOME, POSITION_BITS
@@ -68,7 +68,7 @@ def _chunks(
                 continue
             unbroken = spans[slice(*spans[:, 0].searchsorted((start, cut)))]
             starts, ends = np.concatenate((unbroken, _extents(reads, short))).T
-            cut = max(find_cut(starts, ends, cut, force=False), start)
+            cut = max(last_gap(starts, ends, cut), start)
         before = [part.take(np.flatnonzero(part.extents[0] < cut)) for part in reads]
         yield Chunk(
             [part for part in before if part.size],
