@@ -14,7 +14,7 @@ RUN sh /source/install.sh /source
 FROM ${BASE}
 LABEL org.opencontainers.image.title="bayestx" \
       org.opencontainers.image.description="Bayesian RNA-seq analysis: transcripts, abundances and differential expression" \
-      org.opencontainers.image.version="0.1.0" \
+      org.opencontainers.image.version="0.2.0" \
       org.opencontainers.image.licenses="MIT"
 # Nextflow measures its tasks with ps.
 RUN command -v ps || { apt-get update && apt-get install -y --no-install-recommends procps && rm -r /var/lib/apt/lists/*; }

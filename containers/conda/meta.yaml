@@ -1,7 +1,7 @@
 # conda build -c conda-forge -c bioconda containers/conda
 package:
   name: bayestx
-  version: 0.1.0
+  version: 0.2.0
 
 source:
   path: ../..

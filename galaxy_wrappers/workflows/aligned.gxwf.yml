@@ -52,42 +52,42 @@ steps:
       - software_cond: {software: hisat2}
   buildgraph:
     tool_id: bayestx_buildgraph
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 300, top: 0}
     in: {source|bam: hisat2/output_alignments, source|genome: genome, table: sample table}
     state:
       source: {mode: guided}
   enumerate:
     tool_id: bayestx_enumerate
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 600, top: 0}
     in: {graphs: buildgraph/graphs}
   sample:
     tool_id: bayestx_sample
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 900, top: 0}
     in: {candidates: enumerate/candidates}
     state:
       formats: [gtf, fasta]
   annotate:
     tool_id: bayestx_annotate
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 1200, top: 0}
     in: {transcripts: sample/fasta, gtf: sample/gtf}
   quantify:
     tool_id: bayestx_quantify
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 1200, top: 200}
     in: {transcripts: sample/fasta, reads|pair: reads}
     state:
       reads: {layout: pair}
   diffexpr:
     tool_id: bayestx_diffexpr
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 1500, top: 400}
     in: {archives: quantify/archive, table: sample table, tx2gene: annotate/tx2gene, annotation: annotate/archive}
   events:
     tool_id: bayestx_events
-    tool_version: 0.1.0+galaxy0
+    tool_version: 0.2.0+galaxy0
     position: {left: 1500, top: 700}
     in: {archives: quantify/archive, table: sample table, isoforms: annotate/models, tx2gene: annotate/tx2gene}

@@ -1,3 +1,3 @@
 """Bayesian RNA-seq analysis: transcripts, abundances and differential expression."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -4,4 +4,4 @@ channels:
   - conda-forge
   - bioconda
 dependencies:
-  - bayestx=0.1.0
+  - bayestx=0.2.0

@@ -17,12 +17,13 @@ from bayestx.core.errors import BayestxError
 # Rounds of chains of jobs. A round's chains run at once, and share few kernels.
 # A test fails if any kernel is reached by no job.
 ROUNDS = (
-    ("simulate -o . --genes 12 --pairs 8000 --replicates 2 --long-reads 300",),
+    ("simulate -o . --genes 24 --pairs 12000 --replicates 2 --long-reads 300",),
     (
         """buildgraph --samples alignments.csv --genome genome.fa --guide annotation.gtf -o guided
         enumerate guided -o guided.candidates
         sample guided.candidates -o guided.assembly
         sample guided.candidates -o intapt --model intapt
+        buildgraph --bam A1.bam -o no-genome
         buildgraph --samples hybrid_alignments.csv --genome genome.fa -o hybrid
         enumerate hybrid -o hybrid.candidates
         sample hybrid.candidates -o hybrid.assembly""",
@@ -47,8 +48,7 @@ ROUNDS = (
         sample denovo.candidates -o sparseiso --model sparseiso
         evaluate assembly assembly/transcripts.fa --reference transcripts.fa -o scores""",
         """sample guided.candidates -o bayesembler --model bayesembler
-        annotate --gtf guided.assembly/transcripts.gtf --genome genome.fa -o annotation
-        annotate --gtf annotation.gtf --reference annotation.gtf -o compared
+        annotate --gtf intapt/transcripts.gtf --genome genome.fa --reference annotation.gtf -o known
         annotate --transcripts transcripts.fa --reference transcripts.fa -o matched""",
     ),
 )
@@ -56,7 +56,7 @@ BASES = "GATTACACCGT" * 5
 # The simulator aligns only to the genome.
 TRANSCRIPT_ALIGNMENT = {
     "one.fa": f">t\n{BASES * 10}\n",
-    "one.sam": f"@SQ\tSN:t\tLN:550\nr\t0\tt\t1\t60\t55M\t*\t0\t0\t{BASES}\t*\n",
+    "one.sam": f"@SQ\tSN:t\tLN:550\nr\t0\tt\t1\t60\t55M\t*\t0\t0\t={BASES[1:]}\t*\n",
 }
 
 log = logging.getLogger("bayestx")

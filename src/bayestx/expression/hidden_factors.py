@@ -19,8 +19,9 @@ SHARING = (0.1, 0.3)
 # Nats a feature. Features that share factors are worth few independent ones, so a wider null that
 # is this close to the likeliest cannot be ruled out.
 TOLERANCE = 0.005
-# From the first share of features beyond the widest null to the second, the small shifts pass from
-# hidden factors to the design.
+# Under this many times the likeliest inflation, hidden factors leave no feature looking changed.
+MARGIN = 2.0
+# From the first share of features that still do to the second, the small shifts pass to the design.
 BROAD_CHANGE = (0.005, 0.015)
 
 
@@ -47,10 +48,9 @@ def null_inflation(fits: glm.Fits, dispersion: Float64s, tested: int, sharing: f
     rows = slice(None, None, -(-len(dispersion) // FEATURES))
     fits = glm.Fits(*(values[rows] for values in fits))
     dispersion = dispersion[rows]
-    _, beyond_doubt = _fit_prior(inflated(fits, WIDEST), dispersion, tested)
-    belief = float(np.interp(beyond_doubt, BROAD_CHANGE, (1, 0)))
-    if not belief:
-        return 1.0
     tried = np.geomspace(1, most, TRIED)
     evidence = np.array([_fit_prior(inflated(fits, c), dispersion, tested)[0] for c in tried])
+    generous = min(MARGIN * tried[evidence.argmax()], WIDEST)
+    _, beyond_doubt = _fit_prior(inflated(fits, generous), dispersion, tested)
+    belief = np.interp(beyond_doubt, BROAD_CHANGE, (1, 0))
     return float(tried[evidence >= evidence.max() - TOLERANCE].max() ** belief)

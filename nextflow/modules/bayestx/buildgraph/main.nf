@@ -4,7 +4,7 @@ process BAYESTX_BUILDGRAPH {
     tag "${meta.id} ${shard}"
     label 'process_high'
     conda "${moduleDir}/../environment.yml"
-    container 'bayestx:0.1.0'
+    container 'bayestx:0.2.0'
 
     input:
     tuple val(meta), val(rows), path(files, stageAs: 'input?/*'), path(indexes, stageAs: 'input?/*'), val(shard)

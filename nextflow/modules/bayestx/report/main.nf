@@ -4,7 +4,7 @@ process BAYESTX_REPORT {
     tag "${meta.id}"
     label 'process_single'
     conda "${moduleDir}/../environment.yml"
-    container 'bayestx:0.1.0'
+    container 'bayestx:0.2.0'
 
     input:
     tuple val(meta), val(rows), path(quant, stageAs: 'run/quant/*')

@@ -26,7 +26,6 @@ class JunctionEvidence(NamedTuple):
     donor_strength: Float32s  # nats above the sample's typical site; zero without a genome
     acceptor_strength: Float32s
     repeat_similarity: Float32s  # the identity of an exon's edge with the intron's far end
-    inferred: Float32s  # if no read crosses it, the chance that mates placed it right; else zero
 
 
 class EndEvidence(NamedTuple):
@@ -47,7 +46,6 @@ NEUTRAL_JUNCTION = {
     "donor_strength": 0,
     "acceptor_strength": 0,
     "repeat_similarity": 0.4,
-    "inferred": 0,
 }
 NEUTRAL_END = {"tails": 0, "clearance": FULL_CLEARANCE, "uncovered": 0}
 _JUNCTION = np.array([NEUTRAL_JUNCTION[name] for name in JunctionEvidence._fields], np.float32)
