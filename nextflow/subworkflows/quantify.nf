@@ -14,7 +14,7 @@ workflow QUANTIFY {
     keepKnown // boolean
 
     main:
-    def hasExons = source.map { paths -> paths.gtf as boolean }
+    hasExons = source.map { paths -> paths.gtf as boolean }
     BAYESTX_ANNOTATE(
         source.map { paths -> [[id: 'annotation'], paths.transcripts, paths.gtf] },
         hasExons.combine(genome.map { path -> [[path]] }).map { wanted, path -> wanted ? path[0] : [] },
@@ -29,9 +29,9 @@ workflow QUANTIFY {
         ]
     }.collect().map { only -> only[0] }
 
-    def transcripts = quantified.map { paths -> paths.transcripts }
+    transcripts = quantified.map { paths -> paths.transcripts }
     BAYESTX_INDEX(transcripts.map { fasta -> [[id: 'transcripts'], fasta] }, decoys)
-    def samples = rows.flatMap { all ->
+    samples = rows.flatMap { all ->
         all.groupBy { row -> row.sample }.collect { name, lanes ->
             [[id: name]] + staged(lanes, lanes.any { row -> row.fastq_1 } ? ['fastq_1', 'fastq_2'] : ['bam'])
         }

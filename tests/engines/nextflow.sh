@@ -1,6 +1,6 @@
 #!/bin/bash
 # Run the pipeline locally, through Slurm and in both images; each must equal `bayestx run`.
-# Arguments choose among: lint local known aligned stubs slurm podman apptainer.
+# Arguments choose among: lint local known aligned hybrid stubs slurm podman apptainer.
 . "$(dirname "$0")/common.sh"
 [ -n "${ISOLATED:-}" ] || { install_nextflow; install_language_server; install_companions; install_slurm; }
 isolate "$@"
@@ -68,6 +68,20 @@ test_aligned() {
     ls aligned/multiqc_data/multiqc_{hisat2,bayestx}* || fail "MultiQC lacks a section"
 }
 
+# Long and short reads of each sample, with a guide whose transcripts are kept.
+test_hybrid() {
+    bayestx simulate -o both --genes 12 --pairs 3000 --long-reads 500 --replicates 1 --quiet
+    awk -F, -v OFS=, 'NR == 1 { print $0, "read_type"; next }
+        { print $0, "short"; print $1, $1 ".long.fq.gz", "", $NF, "long" }' both/samples.csv >both/fastq.csv
+    hybrid=(--genome both/genome.fa --guide both/annotation.gtf --draws 20)
+    pipeline hybrid both/fastq.csv "${hybrid[@]}" --keep_known
+    awk -F, -v OFS=, 'NR == 1 { print $0, "bam"; next }
+        $NF == "long" { $2 = "" } { print $0, "../hybrid/alignments/" $1 ($NF == "long" ? ".long" : "") ".bam" }' \
+        both/fastq.csv >both/aligned.csv
+    bayestx run --quiet -o expected-hybrid --samples both/aligned.csv "${hybrid[@]}" --keep-known
+    parts="assembly annotation quant events" same_results hybrid expected-hybrid
+}
+
 # The stubs, under a site's profile and with one task killed as if out of memory; then bad parameters.
 test_stubs() {
     cat >killed.config <<'END'
@@ -110,7 +124,7 @@ test_apptainer() {
     same_results apptainer expected-apptainer
 }
 
-for engine in ${@:-lint local known aligned stubs slurm podman apptainer}; do
+for engine in ${@:-lint local known aligned hybrid stubs slurm podman apptainer}; do
     step "Nextflow: $engine"
     "test_$engine"
 done

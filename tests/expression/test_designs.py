@@ -120,6 +120,12 @@ def test_an_odd_sample_is_named(tmp_path, capsys, fault):
     )
 
 
+def test_the_fewest_samples_with_a_covariate_are_not_taken_for_swapped(tmp_path):
+    counts = noisy(np.zeros((GENES, 4)))
+    call("diffexpr", *inputs(tmp_path, counts, condition="AABB", day="xyxy"), "--covariates", "day")
+    assert summary_of(tmp_path / "out")["warnings"] == []
+
+
 def test_one_row_tells_one_story(tmp_path):
     counts = simulate(2, GENES).counts
     counts[:30, :3] = 0

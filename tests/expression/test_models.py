@@ -11,6 +11,7 @@ from bayestx.expression.levels import Level
 from bayestx.expression.lowess import lowess
 from bayestx.expression.mixtures import learn_weights
 from bayestx.expression.normalisation import size_factors
+from bayestx.expression.variation import with_replicates_ambiguity
 from bayestx.formats.tables.sheet import Sample
 
 
@@ -146,3 +147,12 @@ def test_a_very_shallow_sample_gets_its_true_size_factor():
     data.counts[:, 0] = np.random.default_rng(0).binomial(data.counts[:, 0].astype(int), 0.005)
     after = size_factors(data.counts, np.zeros_like(data.counts), ones, design).logs
     assert (after - before)[0] - (after - before)[1] == pytest.approx(np.log(0.005), abs=0.15)
+
+
+@pytest.mark.parametrize(("shown", "kept"), [(0.2, 0.2), (1.0, 1.0), (3.0, 1.0)])
+def test_only_the_ambiguity_that_replicates_show_is_kept(shown, kept):
+    rng = np.random.default_rng(1)
+    counts = rng.normal(2000, np.sqrt(2000 * shown * 40), (3000, 6)).clip(1)
+    level = Level(counts, np.zeros(counts.shape), np.full(len(counts), 40.0))
+    found = with_replicates_ambiguity(level, design_of("AAABBB"))
+    assert (found.inflation - 1) / 39 == pytest.approx(kept, abs=0.03)

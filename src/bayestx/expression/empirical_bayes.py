@@ -11,7 +11,7 @@ from bayestx.expression.hidden_factors import inflated, null_inflation
 from bayestx.expression.levels import Level
 from bayestx.expression.mixtures import learn_weights
 from bayestx.expression.results import Estimates
-from bayestx.expression.variation import measure_variation
+from bayestx.expression.variation import measure_variation, with_replicates_ambiguity
 
 CHUNK = 1000
 # Added to each condition, so that one with no fragments has a finite estimate.
@@ -33,6 +33,8 @@ AMBIGUOUS_INFLATION = 2.0
 
 def estimate(level: Level, design: Design, threshold: float, threads: int) -> Estimates:
     """`threshold` is the log fold change that a call must exceed."""
+    shared_error = level.relative_bias(design)
+    level = with_replicates_ambiguity(level, design)
     variation = measure_variation(level, design)
     grid = dispersion_grid(design)
     spreads = np.outer(grid, variation.scale)
@@ -40,7 +42,7 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     parts = ordered_map(lambda rows: fit(level.select(rows), design, spreads), chunks, threads)
     fits = glm.Fits(*map(np.concatenate, zip(*parts, strict=True)))
     dispersion = _dispersion_posterior(fits.evidence, grid, level)
-    fits = fits.widened(_bias_widening(fits, level.relative_bias(design)))
+    fits = fits.widened(_bias_widening(fits, shared_error))
     inflation = null_inflation(fits, dispersion, design.tested, variation.sharing)
     fits = inflated(fits, inflation)
     effect = _point_estimate(level, design, spreads, dispersion)

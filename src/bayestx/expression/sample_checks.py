@@ -17,17 +17,18 @@ def _likelier_group(level: Level, design: Design, sample: int) -> int | None:
     """Another condition, if the sample is much nearer to it than to its own replicates."""
     logs, _ = level.logs()
     others = np.arange(len(design.group)) != sample
+    groups = np.eye(len(design.conditions))
+    adjusting = np.hstack([design.nuisance[:, 1:], groups[design.group]])
     try:
-        adjusting = np.hstack(
-            [design.nuisance[:, 1:], np.eye(len(design.conditions))[design.group]]
-        )
-        coefficients = least_squares(adjusting[others], logs[:, others].T)
+        from_others = least_squares(adjusting[others], np.eye(others.sum()))
     except ValueError:  # without it, the design says nothing of where it should lie
         return None
-    covariates = design.nuisance.shape[1] - 1
-    own = logs[:, sample] - product(adjusting[sample, :covariates], coefficients[:covariates])
-    gaps = own - coefficients[covariates:]
+    in_each_group = np.hstack([np.tile(design.nuisance[sample, 1:], (len(groups), 1)), groups])
+    weights = product(in_each_group, from_others)
+    gaps = logs[:, sample] - product(weights, logs[:, others].T)
     distances = np.square(gaps - np.median(gaps, axis=1, keepdims=True)).mean(axis=1)
+    # A prediction that rests on few samples is far from the truth by their noise alone.
+    distances /= 1 + np.square(weights).sum(axis=1)
     nearest = int(distances.argmin())
     is_nearer = distances[nearest] < SWAPPED_DISTANCE * distances[design.group[sample]]
     return nearest if is_nearer else None

@@ -1,8 +1,10 @@
 """What all features together say of the samples: how noisy each is, and what they share."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from bayestx.core.arrays import Float64s
 from bayestx.core.linear import least_squares, product
@@ -17,6 +19,8 @@ STEPS = 20
 SCALE_RANGE = (0.02, 200.0)
 OUTLYING_SCALE = 5.0  # times the variance of its replicates; good real libraries stay below
 LARGEST_RESIDUAL = 4.0  # standard deviations; one feature's outlier is no shared factor
+# A feature with this inflation, and this many fragments a sample, varies mostly by its ambiguity.
+TELLING_INFLATION, TELLING_FRAGMENTS = 5.0, 5.0
 
 
 class Variation(NamedTuple):
@@ -59,12 +63,37 @@ def _pooled(own: Float64s, design: Design) -> Float64s:
     return scale / np.median(scale[design.compared])
 
 
+def _residual_maker(design: Design) -> Float64s:
+    identity = np.eye(len(design.samples))
+    return identity - product(design.matrix, least_squares(design.matrix, identity))
+
+
+def with_replicates_ambiguity(level: Level, design: Design) -> Level:
+    """Keep only as much of the draws' inflation as shows between replicates.
+
+    Draws also span what no sample can tell, such as bumps in coverage that all of them have. There
+    the estimate is unsure, and yet the same each time. `Level.relative_bias` allows for that part.
+    """
+    telling = level.inflation > TELLING_INFLATION
+    telling &= level.information() * level.inflation > TELLING_FRAGMENTS * len(design.samples)
+    if not telling.any():
+        return level
+    own = level.select(telling)
+    logs, counting = replace(own, inflation=np.ones(len(own.counts))).logs()
+    squares = np.square(product(logs, _residual_maker(design))).sum(axis=1)
+    # Biological variation is counted in, so this errs towards the draws' own figure.
+    seen = np.median(squares / (counting.mean(axis=1) * own.inflation))
+    seen /= chdtri(design.residual_freedom, 0.5)
+    share = min((len(squares) * seen + PRIOR_FEATURES) / (len(squares) + PRIOR_FEATURES), 1.0)
+    return replace(level, inflation=1 + share * (level.inflation - 1))
+
+
 def measure_variation(level: Level, design: Design) -> Variation:
     """Each sample's scale is fitted as in Ritchie et al. (2006), beside the counting noise."""
     logs, counting = best_measured(level).logs()
     samples = len(design.samples)
     freedom = design.residual_freedom
-    maker = np.eye(samples) - product(design.matrix, least_squares(design.matrix, np.eye(samples)))
+    maker = _residual_maker(design)
     residuals = product(logs, maker)
     free = maker.diagonal() > 1e-6  # a sample alone in its group has no residual
     squares = residuals[:, free] ** 2
