@@ -32,6 +32,7 @@ def read(folder, files):
         {"r.tsv": '"wt1"\t"ko.1"\n"a"\t1200\t7\n"b"\t3\t0\n'},
         {"excel.csv": "\ufeffMy counts\r\n\r\nGene;wt1;ko-1\r\na;1 200;7\r\nb;3;0\r\n"},
         {"quoted.csv": 'gene,ko-1,wt1\na,7,"1,200"\nb,0,3\n'},
+        {"summed.csv": "gene,ko-1,wt1\na,7,1200\nb,0,3\nTotal,7,1203\n"},
         {"wt1.counts": "a\t1200\nb\t3\n__no_feature\t9\n", "ko-1.counts": "b\t0\na\t7\n"},
         {
             "wt1_ReadsPerGene.out.tab": STAR + "a\t1210\t10\t1200\nb\t3\t0\t3\n",
@@ -53,6 +54,7 @@ def test_each_counter_gives_the_same_table(tmp_path, files):
         ({"t": "gene\twt1\tko2\na\t1\t2\n"}, "'ko-1' has no columns"),
         ({"t": "a\t1\t2\nb\t3\t4\n"}, "no header"),
         ({"wt1": "a\t1\nb\t2\n", "ko-1": "a\t1\nc\t2\n"}, "different features"),
+        ({"t": "gene\twt1\tko-1\na\t1.200\t2\nb\t31\t1\n"}, "thousands or decimals"),
         ({}, "holds no file"),
     ],
 )

@@ -37,6 +37,8 @@ SUFFIX = re.compile(
 GENE_HEADING = re.compile(r"(ensembl|ens)?gene(s|id|name)?|(gene)?symbol")
 NAME_HEADING = re.compile(r"(external)?gene(name|symbol)|(hgnc|mgi)?symbol")
 THOUSANDS = re.compile(r"[1-9]\d{0,2}([, \xa0\u202f']\d{3})+")
+DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+|\d{1,3}")
+TOTAL_ROWS = ("total", "totals", "sum", "grandtotal")
 
 
 class CountTable(NamedTuple):
@@ -65,6 +67,12 @@ def _number(cell: str) -> float:
 
 def _column(file: _File, at: int) -> Float64s:
     cells = [cells[at + 1] if at + 1 < len(cells) else "" for _, cells in file.rows]
+    dotted = next((row for row, cell in enumerate(cells) if "." in cell), None)
+    if dotted is not None and all(map(DOTTED_THOUSANDS.fullmatch, cells)):
+        raise DataError(
+            f"{file.path}, line {file.rows[dotted][0]}: the point in {cells[dotted]!r} may part "
+            "thousands or decimals; save the counts without grouping their digits"
+        )
     values = np.array([float(cell) if cell.isdecimal() else _number(cell) for cell in cells])
     if (bad := ~(np.isfinite(values) & (values >= 0))).any():
         row = int(bad.argmax())
@@ -112,6 +120,8 @@ def _read_file(path: Path, sample_keys: set[str]) -> _File:
             )
         return _File(path, [*[""] * (len(first) - 2), path.name], counted, is_htseq)
     data = [row for row in counted[1:] if row[1] != first]
+    if data and column_key(data[-1][1][0]) in TOTAL_ROWS:
+        log.warning("%s: the last row, %r, is left out as a sum", path, data.pop()[1][0])
     if data and len(data[0][1]) == len(first) + 1:  # R gives its row names no heading
         first = ["", *first]
     for number, cells in data:
