@@ -1,7 +1,8 @@
 """Time whole commands on two threads, beside their peers and one thread, and print a table.
 
 A data set is a folder with A1_1.fq.gz, A1_2.fq.gz, A1.bam and transcripts.fa, from a dUTP library.
-Sets that are not given are simulated into the work folder. Needs stringtie, kmc, kallisto, salmon,
+The job `together` takes the BAMs of its alignments.csv, and `long` its A1.long.bam. Sets that are
+not given are simulated into the work folder. Needs stringtie, samtools, kmc, kallisto, salmon,
 rnaspades and GNU time on PATH, and an otherwise idle machine.
 """
 
@@ -14,12 +15,21 @@ from typing import NamedTuple
 
 from costs import decompression_seconds, measure
 
-SIMULATED = {"base": (500, 1_000_000), "wide": (4000, 8_000_000), "deep": (500, 10_000_000)}
+SIMULATED = {
+    "base": "--genes 500 --isoforms 6 --pairs 1000000 --replicates 1",
+    "wide": "--genes 4000 --isoforms 6 --pairs 8000000 --replicates 1",
+    "deep": "--genes 500 --isoforms 6 --pairs 10000000 --replicates 1",
+    "complex": "--genes 2000 --isoforms 10 --pairs 3000000 --replicates 1 --clumping 1",
+    "24": "--genes 200 --isoforms 10 --pairs 150000 --replicates 12 --clumping 1",
+    "240": "--genes 200 --isoforms 10 --pairs 150000 --replicates 120 --clumping 1",
+    "long": "--genes 2000 --isoforms 6 --pairs 1000 --long-reads 1000000 --replicates 1",
+}
 DEFAULT_JOBS = (
-    "kmerize:wide guided:base guided:wide guided:deep denovo:base denovo:wide "
-    "denovo:deep plain:wide quantify:base quantify:wide"
+    "guided:base guided:wide guided:complex together:24 together:240 long:long "
+    "denovo:base kmerize:wide plain:wide quantify:complex"
 ).split()
 TOO_SLOW_FOR_PEER = {("denovo", "wide"), ("denovo", "deep")}  # rnaSPAdes would take hours
+INPUTS = {"guided": "A1.bam", "together": "*.bam", "long": "A1.long.bam"}  # or else the FASTQ files
 BAYESTX = [sys.executable, "-m", "bayestx"]
 
 
@@ -43,6 +53,8 @@ def jobs_for(data, threads):
     salmon = ["salmon", "--no-version-check"]
     careful = ["--seqBias", "--gcBias", "--posBias", "--numGibbsSamples", 100]
     listing = ["sh", "-c", 'printf "%s\\n" "$@" >reads.txt', "sh", *mates]
+    stringtie = ["stringtie", "-p", threads, "-o", "stringtie.gtf"]
+    bams = sorted(data.glob(INPUTS["together"]))
     return {
         "kmerize": Job(
             [kmerize],
@@ -53,7 +65,18 @@ def jobs_for(data, threads):
         "guided": Job(
             [ours("buildgraph", "--bam", data / "A1.bam", "-o", "x.graphs"), *infer],
             "StringTie",
-            ["stringtie", "--rf", "-p", threads, "-o", "stringtie.gtf", data / "A1.bam"],
+            [*stringtie, "--rf", data / "A1.bam"],
+        ),
+        "together": Job(
+            [ours("buildgraph", "--samples", data / "alignments.csv", "-o", "x.graphs"), *infer],
+            "StringTie, pooled",
+            [*stringtie, "--rf", "pooled.bam"],
+            [("pooled.bam", ["samtools", "merge", "-1", "-@", threads, "pooled.bam", *bams])],
+        ),
+        "long": Job(
+            [ours("buildgraph", "--bam", data / "A1.long.bam", "-o", "x.graphs"), *infer],
+            "StringTie -L",
+            [*stringtie, "-L", data / "A1.long.bam"],
         ),
         "denovo": Job(
             [kmerize, ours("buildgraph", *reads, "--kmers", "x.kmers", "-o", "x.graphs"), *infer],
@@ -90,10 +113,9 @@ def jobs_for(data, threads):
 
 
 def simulated(name, work):
-    folder, (genes, pairs) = work / f"{name}-reads", SIMULATED[name]
+    folder = work / f"{name}-reads"
     if not folder.exists():
-        sizes = ["--genes", genes, "--isoforms", 6, "--pairs", pairs, "--replicates", 1]
-        measure([*BAYESTX, "simulate", *sizes, "-o", folder], work)
+        measure([*BAYESTX, "simulate", *SIMULATED[name].split(), "-o", folder], work)
     return folder
 
 
@@ -123,7 +145,7 @@ def row_for(name, data, folder, args):
     # In turns, so that a slow spell of a shared machine does not fall on one of them alone.
     rounds = [{kind: run() for kind, run in runs.items()} for _ in range(args.repeats)]
     best = {kind: min((each[kind] for each in rounds), key=seconds) for kind in runs}
-    inputs = [data / "A1.bam"] if name == "guided" else sorted(data.glob("A1_?.fq.gz"))
+    inputs = sorted(data.glob(INPUTS.get(name, "A1_?.fq.gz")))
     row = {
         "wall s": f"{seconds(best['ours']):.1f}",
         "steps": steps(best["ours"]),
