@@ -82,7 +82,7 @@ wheel: $(RELEASE_TOOLS)/bin/planemo
 toolshed: $(RELEASE_TOOLS)/bin/planemo
 	rm -rf build/toolshed
 	mkdir -p build/toolshed dist
-	cd build/toolshed && "$(abspath $<)" shed_upload --tar_only ../../galaxy_wrappers
+	cd build/toolshed && "$(abspath $<)" shed_upload --shed_target toolshed --tar_only ../../galaxy_wrappers
 	tar -C build -cf $(RELEASE)-toolshed.tar toolshed
 
 release: wheel toolshed docker singularity
