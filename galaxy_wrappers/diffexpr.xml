@@ -37,8 +37,13 @@ bayestx report . --samples samples.tsv -o report
     ]]></command>
     <configfiles>
         <configfile name="datasets"><![CDATA[#import json
-#set $kind = "counts" if $counts else "archive"
-#echo json.dumps([{"sample": str($each.element_identifier), $kind: str($each)} for $each in ($counts or $archives) if $each])
+#set $rows = []
+#for $each in ($counts or $archives)
+    #if $each
+        #silent $rows.append({"sample": str($each.element_identifier), "counts" if $counts else "archive": str($each)})
+    #end if
+#end for
+#echo json.dumps($rows)
 ]]></configfile>
     </configfiles>
     <inputs>
