@@ -126,6 +126,14 @@ def test_the_fewest_samples_with_a_covariate_are_not_taken_for_swapped(tmp_path)
     assert summary_of(tmp_path / "out")["warnings"] == []
 
 
+def test_one_gene_among_few_does_not_make_a_sample_look_swapped(tmp_path):
+    counts = noisy(np.zeros((GENES, 4)))
+    counts = counts[np.argsort(-counts.sum(axis=1))[:12]]
+    counts[0, 3] *= 100
+    call("diffexpr", *inputs(tmp_path, counts, condition="AABB", day="xyxy"), "--covariates", "day")
+    assert not any("swapped" in warning for warning in summary_of(tmp_path / "out")["warnings"])
+
+
 def test_one_row_tells_one_story(tmp_path):
     counts = simulate(2, GENES).counts
     counts[:30, :3] = 0

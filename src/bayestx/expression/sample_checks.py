@@ -11,11 +11,14 @@ from bayestx.expression.variation import OUTLYING_SCALE, Variation, best_measure
 
 UNEQUAL_SCALES = 4.0  # between the conditions' variances
 SWAPPED_DISTANCE = 0.5  # squared, to another condition over that to its own
+FEWEST_FOR_SWAP = 50  # well-measured features; among fewer, a single one can decide the distance
 
 
 def _likelier_group(level: Level, design: Design, sample: int) -> int | None:
     """Another condition, if the sample is much nearer to it than to its own replicates."""
     logs, _ = level.logs()
+    if len(logs) < FEWEST_FOR_SWAP:
+        return None
     others = np.arange(len(design.group)) != sample
     groups = np.eye(len(design.conditions))
     adjusting = np.hstack([design.nuisance[:, 1:], groups[design.group]])
