@@ -163,3 +163,18 @@ def test_tabix_and_gffread_take_the_gtf(genes, tmp_path):
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True)
     ours, theirs = proteins_in(tmp_path / "o/proteins.fa"), proteins_in(tmp_path / "p.fa")
     assert len(ours) > 300 and ours == theirs
+
+
+def test_workers_for_large_files_change_no_byte_and_no_error(genes, tmp_path, monkeypatch, capsys):
+    ours = tmp_path / "ours.gtf"
+    write_gtf(ours, [replace(t, cds=()) for t in read_annotation(genes / "annotation.gtf")[::2]])
+    inputs = "--gtf", ours, "--genome", genes / "genome.fa", "--reference", genes / "annotation.gtf"
+    call("annotate", *inputs, "--threads", 1, "-o", tmp_path / "one")
+    monkeypatch.setattr("bayestx.annotation.annotate.LARGE_FILE_BYTES", 1)
+    monkeypatch.setattr("bayestx.formats.tables.annotation.MANY_LOCI", 1)
+    call("annotate", *inputs, "--threads", 2, "-o", tmp_path / "two")
+    for name in ("transcripts.gtf", "transcripts.tsv", "proteins.fa"):
+        assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()
+    ours.write_text("not an annotation\n")
+    message = refused(capsys, 1, "annotate", *inputs, "--threads", 2, "-o", tmp_path / "bad")
+    assert "line 1" in message

@@ -25,6 +25,7 @@ from bayestx.coding.frames import Prediction, ReadingFrame
 from bayestx.core.arrays import offsets_of
 from bayestx.core.errors import DataError, UsageError
 from bayestx.core.threads import thread_count
+from bayestx.core.workers import stream_on_workers
 from bayestx.formats.alignments.reference_names import check_shared_names
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.sequences.assemblies import Assembly, read_assembly
@@ -39,6 +40,7 @@ from bayestx.formats.tables.tx2gene import GeneMap
 log = logging.getLogger("bayestx")
 
 OPPOSITE = {"+": "-", "-": "+", ".": "-"}
+LARGE_FILE_BYTES = 1 << 24  # such a file takes seconds to parse, which repays a process
 
 
 def annotate(
@@ -77,8 +79,7 @@ def annotate(
     code = codes.genetic_code(genetic_code)
     threads = thread_count(threads)
     with output_folder(output, [transcripts, gtf, genome, reference]) as folder:
-        ours = read_assembly(source)
-        known = None if not reference else ours if reference == source else read_assembly(reference)
+        ours, known = _read_both(source, reference, threads)
         if known and not known.names:
             raise DataError(f"{reference} has no transcripts; give a file that has some")
         if genome and isinstance(ours.members, list) and not transcripts:
@@ -123,10 +124,24 @@ def annotate(
             ours.names, ours.genes, gene_names if any(gene_names) else None, ours.confidence
         )
         write_table(folder / "tx2gene.tsv", genes.columns())
-        write_gtf(folder / "transcripts.gtf", _labelled(models, columns))
+        write_gtf(folder / "transcripts.gtf", _labelled(models, columns), threads)
         _write_proteins(folder / PROTEINS, code, sequences, frames, columns)
         facts = _facts(columns, prediction, relatives) | {"genetic_code": genetic_code}
         return write_summary(folder / SUMMARY_NAME, "annotate", facts)
+
+
+def _read_both(
+    source: Path, reference: Path | None, threads: int
+) -> tuple[Assembly, Assembly | None]:
+    if not reference or reference == source:
+        ours = read_assembly(source)
+        return ours, ours if reference else None
+    paths = [source, reference]
+    if all(path.is_file() and path.stat().st_size >= LARGE_FILE_BYTES for path in paths):
+        ours, known = stream_on_workers(read_assembly, paths, min(threads, len(paths)), 1)
+    else:
+        ours, known = map(read_assembly, paths)
+    return ours, known
 
 
 def _on_genome(ours: Assembly, genome: Path) -> Assembly:

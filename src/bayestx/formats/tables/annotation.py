@@ -12,12 +12,14 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from bayestx.core.errors import DataError
+from bayestx.core.workers import map_on_workers
 from bayestx.formats.streams import text_lines
 from bayestx.formats.tables.transcript import Interval, merged, stretch_of, total_length
 from bayestx.formats.tables.transcript import Transcript as Transcript
 
 log = logging.getLogger("bayestx")
 
+MANY_LOCI = 2000  # fewer are written within a second, and not worth more processes
 MAX_COORDINATE = 1 << 40  # a hundred times the longest known chromosome
 STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
 PHASES = {"1": 1, "2": 2}
@@ -363,7 +365,7 @@ def _gtf_lines(t: Transcript) -> list[tuple[int, str]]:
     return lines
 
 
-def write_gtf(path: Path, transcripts: Iterable[Transcript]) -> None:
+def write_gtf(path: Path, transcripts: Iterable[Transcript], threads: int = 1) -> None:
     """A transcript line for each, and lines for its exons and CDS, all with its attributes.
 
     Lines are in order of position, as tabix and IGV need, so overlapping transcripts interleave.
@@ -372,12 +374,19 @@ def write_gtf(path: Path, transcripts: Iterable[Transcript]) -> None:
     by_chrom: dict[str, list[Transcript]] = defaultdict(list)
     for transcript in transcripts:
         by_chrom[transcript.chrom].append(transcript)
+    loci = [locus for members in by_chrom.values() for locus in _overlapping_runs(members)]
+
+    def text_of(number: int) -> str:
+        lines = [line for transcript in loci[number] for line in _gtf_lines(transcript)]
+        lines.sort(key=itemgetter(0))
+        return "".join(map(itemgetter(1), lines))
+
+    numbers = range(len(loci))
     with open(path, "w", encoding="utf-8", newline="\n") as out:
-        for members in by_chrom.values():
-            for locus in _overlapping_runs(members):
-                lines = [line for transcript in locus for line in _gtf_lines(transcript)]
-                lines.sort(key=itemgetter(0))
-                out.write("".join(map(itemgetter(1), lines)))
+        if threads > 1 and len(loci) >= MANY_LOCI:
+            out.writelines(map_on_workers(text_of, numbers, list(map(len, loci)), threads))
+        else:
+            out.writelines(map(text_of, numbers))
 
 
 def _overlapping_runs(transcripts: Iterable[Transcript]) -> Iterator[list[Transcript]]:

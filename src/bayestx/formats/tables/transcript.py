@@ -72,7 +72,10 @@ class Transcript:
 
 
 def total_length(intervals: Iterable[Interval]) -> int:
-    return sum([end - start for start, end in intervals])
+    total = 0
+    for start, end in intervals:  # faster than sum(), and called for every transcript many times
+        total += end - start
+    return total
 
 
 def merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
