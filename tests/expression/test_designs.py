@@ -161,3 +161,10 @@ def test_a_question_that_cannot_be_answered_is_refused(tmp_path, capsys, options
     sheet = {"condition": "AAABBB", "age": [31, 45, "NA", 52, 38, 60]}
     arguments = inputs(tmp_path, noisy(np.zeros((60, 6))), **sheet)
     assert words in refused(capsys, code, "diffexpr", *arguments, *options)
+
+
+def test_an_all_or_nothing_feature_is_not_given_the_ratio_of_its_geometric_means(tmp_path):
+    counts = noisy(np.zeros((GENES, 12)))
+    counts[0] = [0, 0, 400, 400, 400, 400, 0, 0, 0, 0, 800, 800]
+    call("diffexpr", *inputs(tmp_path, counts, condition="A" * 6 + "B" * 6))
+    assert -2 < column(tmp_path, "log2fc")[0] <= 0  # that is -2.9, and the means are equal

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s
+from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.linear import product
 from bayestx.core.threads import ordered_map
 from bayestx.expression import effects, glm
@@ -18,6 +18,9 @@ CHUNK = 1000
 PSEUDO_FRAGMENTS = 0.1
 # Added to each sample for the reported fold change alone, as is the custom for ratios of counts.
 REPORTED_PSEUDO_COUNT = 0.5
+# With a wider one the fit compares geometric means, which the pseudo-count sets wherever some
+# samples have no reads.
+WIDEST_REPORTED_DISPERSION = 0.3
 
 DISPERSION_RANGE = (1e-3, 8.0)  # biological variation from 3% to 280%
 WIDEST_DISPERSION_STEP = 0.75  # in logarithms
@@ -45,7 +48,8 @@ def estimate(level: Level, design: Design, threshold: float, threads: int) -> Es
     fits = fits.widened(_bias_widening(fits, shared_error))
     inflation = null_inflation(fits, dispersion, design.tested, variation.sharing)
     fits = inflated(fits, inflation)
-    effect = _point_estimate(level, design, spreads, dispersion)
+    widest = grid.searchsorted(WIDEST_REPORTED_DISPERSION) - 1
+    effect = _point_estimate(level, design, spreads, dispersion.argmax(axis=1).clip(max=widest))
     sizes = effects.component_sizes(fits, dispersion)
     if design.kind == "any":
         by_component = effects.joint_likelihoods(fits, dispersion, design.tested, sizes)
@@ -126,14 +130,11 @@ def fit(
     return fits
 
 
-def _point_estimate(
-    level: Level, design: Design, spreads: Float64s, dispersion: Float64s
-) -> Float64s:
-    """The best-fitting effect, at each feature's likeliest dispersion."""
-    likeliest = dispersion.argmax(axis=1)
-    effect = np.empty(len(dispersion))
-    for d in np.unique(likeliest):
-        rows = likeliest == d
+def _point_estimate(level: Level, design: Design, spreads: Float64s, chosen: Int64s) -> Float64s:
+    """The best-fitting effect, at each feature's `chosen` row of `spreads`."""
+    effect = np.empty(len(chosen))
+    for d in np.unique(chosen):
+        rows = chosen == d
         pseudo = REPORTED_PSEUDO_COUNT / level.inflation[rows, None]
         effect[rows] = fit(level.select(rows), design, spreads[d : d + 1], pseudo).effect[:, 0]
     return effect

@@ -1,5 +1,7 @@
 """Warnings of samples that have failed, that are outliers, or that seem to be mislabelled."""
 
+import logging
+
 import numpy as np
 
 from bayestx.core.arrays import Float64s
@@ -9,6 +11,8 @@ from bayestx.expression.levels import Level
 from bayestx.expression.normalisation import SizeFactors
 from bayestx.expression.variation import OUTLYING_SCALE, Variation, best_measured
 
+log = logging.getLogger("bayestx")
+
 UNEQUAL_SCALES = 4.0  # between the conditions' variances
 SWAPPED_DISTANCE = 0.5  # squared, to another condition over that to its own
 FEWEST_FOR_SWAP = 50  # well-measured features; among fewer, a single one can decide the distance
@@ -17,8 +21,6 @@ FEWEST_FOR_SWAP = 50  # well-measured features; among fewer, a single one can de
 def _likelier_group(level: Level, design: Design, sample: int) -> int | None:
     """Another condition, if the sample is much nearer to it than to its own replicates."""
     logs, _ = level.logs()
-    if len(logs) < FEWEST_FOR_SWAP:
-        return None
     others = np.arange(len(design.group)) != sample
     groups = np.eye(len(design.conditions))
     adjusting = np.hstack([design.nuisance[:, 1:], groups[design.group]])
@@ -60,6 +62,9 @@ def sample_warnings(
     if sizes.from_totals:
         warnings.append("too few features are well covered, so normalisation uses total counts")
     measured = best_measured(level)
+    sees_swaps = len(measured.counts) >= FEWEST_FOR_SWAP
+    if not sees_swaps:
+        log.info("too few features are well measured to check for swapped labels")
     for sample, name in enumerate(design.samples):
         group = design.group[sample]
         replicates = (design.group == group) & (np.arange(len(design.group)) != sample)
@@ -68,7 +73,7 @@ def sample_warnings(
                 f"sample {name!r} is so shallow that its library seems to have failed; it has no "
                 "say in the others' normalisation; consider dropping it from the sheet"
             )
-        elif (other := _likelier_group(measured, design, sample)) is not None:
+        elif sees_swaps and (other := _likelier_group(measured, design, sample)) is not None:
             warnings.append(
                 f"sample {name!r} is listed as {design.conditions[group]!r} but is much more like "
                 f"{design.conditions[other]!r}; check whether labels were swapped"
