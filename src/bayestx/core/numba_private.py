@@ -9,13 +9,15 @@ import pickle
 import platform
 import sys
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
@@ -30,6 +32,7 @@ MEMBERS = (
     (CPUTargetOptions, OPTIONS),
     (CPUDispatcher, ("get_call_template",)),
     (CompileResult, ("_rebuild", "_reduce")),
+    (CPUCodeLibrary, ("_get_module_for_linking",)),
     (NullCache, ("load_overload", "save_overload")),
     (serialize, ("dumps",)),
     (rtsys, ("initialize",)),
@@ -48,6 +51,18 @@ def _describe(kind: Any) -> str:
     """A type's name, with the field names that it leaves out for a named tuple."""
     members = [_describe(member) for member in getattr(kind, "types", ())]
     return f"{kind}{getattr(kind, 'fields', '')}{members}"
+
+
+def _rebuilt(context: Any, library: Any, function: Any, *rest: Any) -> Any:
+    """Its bitcode takes longer to read than its machine code, and waits until a kernel that calls
+    this one is compiled. Until then numba needs only the names that it will look up."""
+    name, kind, (machine_code, bitcode) = library
+    names = {function.llvm_cpython_wrapper_name, function.env_name, *(e.env_name for e in rest[-1])}
+    listed = llvmlite.binding.parse_assembly("".join(f'@"{n}" = global i8 0\n' for n in names))
+    library = name, kind, (machine_code, listed.as_bitcode())
+    result = CompileResult._rebuild(context, library, function, *rest)
+    result.library._get_module_for_linking = cache(partial(llvmlite.binding.parse_bitcode, bitcode))
+    return result
 
 
 class _KernelCache(NullCache):
@@ -76,7 +91,7 @@ class _KernelCache(NullCache):
                 # Compiled code needs only numba's runtime. Loading its compiler too, as numba's
                 # cache does, would be a third of a command's start.
                 rtsys.initialize(context)
-                return CompileResult._rebuild(context, *pickle.loads(entry))
+                return _rebuilt(context, *pickle.loads(entry))
         kernel_cache.announce()
         return None
 
