@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from itertools import repeat
 from pathlib import Path
 from threading import Event, Semaphore, Thread
 from typing import Any, Self, TypeVar
@@ -138,7 +139,7 @@ def map_with_turns(
     is much faster than handing its data to another. With one thread nothing is read ahead.
     """
     if threads == 1:
-        return (function(item, nullcontext()) for item in items)
+        return map(function, items, repeat(nullcontext()))
 
     def chained() -> Iterator[tuple[Item, Event, Event]]:
         before = Event()

@@ -73,8 +73,8 @@ def _split_header(pieces: Iterable[bytes], size: int = 1) -> tuple[_Header, Iter
             raise BrokenStream(f"its header lists the sequence {name!r} twice")
         lengths[name] = number()
     header = _Header(text, tuple(lengths), tuple(lengths.values()))
-    rest = np.frombuffer(data[at:], np.uint8)
-    return header, chain([lambda: rest], chunks)
+    # Popped, so that it is freed once it has been read.
+    return header, chain([[np.frombuffer(data[at:], np.uint8)].pop], chunks)
 
 
 class AlignmentFile:
@@ -262,7 +262,8 @@ class AlignmentFile:
                 if regions and not (inside := wanted(batch)).all():
                     records = records._replace(starts=records.starts[inside])
                     batch = decode_batch(records, lengths, sequences, self.intron_deletions)
-                if len(records.starts):
+                del records  # hundreds of files may be waiting at this yield
+                if len(batch.flag):
                     restore_bases(batch, self._reference_bases if restore else None)
                     yield batch
                 if indexed and last_key >= past_key:

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayestx.core.arrays import Floats, sum_by
 from bayestx.core.errors import DataError
+from bayestx.core.pages import release_freed_memory
 from bayestx.core.threads import Prefetch, ordered_map, thread_pool
 from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_same_genome
@@ -161,6 +162,8 @@ def guided_graphs(
         for packed, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
             placed += weights
             severed += lost
+            if not few:
+                release_freed_memory()
             yield packed
 
     tally["samples"] = []

@@ -205,22 +205,25 @@ def emit_fragments(
     Also returns which records are spent.
     """
     table, blocks = records
-    n = len(table)
-    offsets = np.zeros(2 * n + 1, np.int64)
-    out = np.empty_like(blocks)
-    weight = np.empty(n, np.float32)
-    evidence = np.empty((n, EVIDENCE_COLUMNS), np.int8)
-    spent = np.zeros(n, np.bool_)
+    spent = np.zeros(len(table), np.bool_)
+    early = size = used = 0
+    for record in range(len(table)):
+        mate = mates[record]
+        follows = 0 <= mate < record
+        spent[record] = spent[mate] if follows else table[record, START] < complete
+        early += table[record, START] < complete
+        size += spent[record] and not follows
+        used += spent[record] * (table[record, PAST_BLOCK] - table[record, FIRST_BLOCK])
+    # No larger than they must be, as many files' fragments can wait long for a gap.
+    offsets = np.zeros(2 * size + 1, np.int64)
+    out = np.empty((used, 2), np.int64)
+    weight = np.empty(size, np.float32)
+    evidence = np.empty((size, EVIDENCE_COLUMNS), np.int8)
     size = used = 0
-    for record in range(n):
-        if table[record, START] >= complete:
-            break
-        spent[record] = True
+    for record in range(early):
         mate = mates[record]
         if 0 <= mate < record:
             continue
-        if mate >= 0:
-            spent[mate] = True
         for side in range(2):
             source = mate if side else record
             if source >= 0:
@@ -232,7 +235,7 @@ def emit_fragments(
         weight[size] = stands_for / (table[record, HITS] * table[record, PARTS])
         _combine_evidence(table[record], table[mate if mate >= 0 else record], evidence[size])
         size += 1
-    return offsets[: 2 * size + 1], out[:used], weight[:size], evidence[:size], spent
+    return offsets, out, weight, evidence, spent
 
 
 @jit(allocates=False)
