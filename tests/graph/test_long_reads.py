@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from alignment_files import record, write_bam
+from alignment_files import LENGTHS, record, write_bam
 from commands import assemble, call, chains_in, refused, summary_of
 
 from bayestx.api import evaluate_assembly, read_quantification
@@ -29,10 +29,20 @@ def reads_of(exons, count, edits=0):
     ]
 
 
-def assembled(folder, records):
+def assembled(folder, records, *options):
     ordered = sorted(records, key=lambda line: int(line.split("\t")[3]))
-    out = assemble(folder, "--bam", write_bam(folder / "long.bam", ordered))
+    out = assemble(folder, "--bam", write_bam(folder / "long.bam", ordered), *options)
     return read_annotation(out / "transcripts.gtf")
+
+
+def genome_with(folder, planted):
+    """Options for a genome of C, with GT-AG around the introns and then the `planted` bases."""
+    motifs = {end: "GT" for _, end in EXONS} | {start - 2: "AG" for start, _ in EXONS}
+    bases = bytearray(b"C" * LENGTHS["chr1"])
+    for start, text in (*motifs.items(), *planted.items()):
+        bases[start : start + len(text)] = text.encode()
+    (folder / "genome.fa").write_text(f">chr1\n{bases.decode()}\n")
+    return "--genome", folder / "genome.fa"
 
 
 def test_one_read_phases_events_that_lie_far_apart(tmp_path):
@@ -45,6 +55,33 @@ def test_a_junction_that_wobbles_makes_no_isoform(tmp_path):
     wobbled = (EXONS[0], (2003, 2150), *EXONS[2:])
     found = assembled(tmp_path, reads_of(EXONS, 80, 100) + reads_of(wobbled, 4, 100))
     assert [t.exons for t in found] == [EXONS]
+
+
+@pytest.mark.parametrize(("edits", "isoforms"), [(175, 1), (9, 2)])
+def test_only_accurate_reads_part_sites_a_codon_apart(tmp_path, edits, isoforms):
+    other = (EXONS[0], (2003, 2150), *EXONS[2:])
+    found = assembled(tmp_path, reads_of(EXONS, 80, edits) + reads_of(other, 40, edits))
+    assert {t.exons for t in found} == set([EXONS, other][:isoforms])
+
+
+def test_reads_bent_to_a_commoner_motif_return_to_their_own(tmp_path):
+    """The intron is GC-AG. Most reads were given a GT 8 bases on, at the cost of a deletion."""
+    bent = [
+        read.replace("\t508M", "\t500M8D") for read in reads_of([(1000, 1508), *EXONS[1:]], 60, 20)
+    ]
+    genome = genome_with(tmp_path, {1500: "GC", 1508: "GT"})
+    found = assembled(tmp_path, reads_of(EXONS, 40, 20) + bent, *genome)
+    assert [t.exons for t in found] == [EXONS]
+
+
+@pytest.mark.parametrize(("intron_start", "slides_back"), [("ATACCC", True), ("ATTTTT", False)])
+def test_a_junction_slides_back_to_its_motif_only_along_a_repeat(
+    tmp_path, intron_start, slides_back
+):
+    slid = ((1000, 1506), (2006, 2150), *EXONS[2:])
+    genome = genome_with(tmp_path, {1500: intron_start, 1998: "ACATACGG"})
+    found = assembled(tmp_path, reads_of(slid, 40, 20), *genome)
+    assert [t.exons for t in found] == [EXONS if slides_back else slid]
 
 
 def test_reads_that_are_cut_short_make_no_isoform(tmp_path):

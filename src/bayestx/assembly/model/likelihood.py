@@ -205,8 +205,12 @@ def _fill_long_columns(
         for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
             tail, kind = graph.cell_tails[cell], graph.cell_kinds[cell]
             if kind != SHORT and molecule.position[tail] != ABSENT:
-                left = CENSORED_CHANCE if kind & LEFT_CENSORED else ends[head, 0]
-                right = CENSORED_CHANCE if kind & RIGHT_CENSORED else ends[tail, 1]
+                left, right = ends[head, 0], ends[tail, 1]
+                # A molecule's true end may lie at a splice site or a run of A too.
+                if kind & LEFT_CENSORED:
+                    left = CENSORED_CHANCE + left * (molecule.position[head] == 0)
+                if kind & RIGHT_CENSORED:
+                    right = CENSORED_CHANCE + right * (molecule.successor[tail] == ABSENT)
                 evidence[cell_column(graph, head, cell)] = reads * left * right
                 unseen -= right * (kind == LONG)
         evidence[empty_cells_column(graph, head)] += reads * ends[head, 0] * max(unseen, 0.0)

@@ -28,7 +28,7 @@ TYPICAL_DENSITY = 0.4  # of a fragment's length, relative to the commonest
 # dispersion. A deep cell is thinned to the count that is no surer than that.
 CLASS_DISPERSION = 0.06
 LONG_SHAPE = 1.0  # of a long-read cell's multiplier: reads break and prime at favoured places
-LONG_NOISE_SHARE = 0.3  # of a locus's miscalled long reads, which one cell is given
+LONG_NOISE_SHARE = 0.1  # of a locus's miscalled long reads, which one cell is given
 
 
 @jit

@@ -12,7 +12,7 @@ from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.sorting import largest_first
 from bayestx.graph.guided.splice_sites import Reference
-from bayestx.graph.long_reads.junctions import genome_windows
+from bayestx.graph.long_reads.motifs import genome_windows
 from bayestx.graph.long_reads.reads import A, LongReads, T
 
 # An aligner that cannot place a read's last few bases beyond an intron clips them, or runs them

@@ -10,29 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Bytes, Float64s, Int8s, Int64s, offsets_of
+from bayestx.core.arrays import Bools, Float64s, Int8s, Int64s, as_int, offsets_of
+from bayestx.core.hashing import mix
 from bayestx.core.jit import jit
-from bayestx.core.sequence import N, encode
+from bayestx.core.sorting import stable_order
 from bayestx.graph.guided.islands import Coverage
-from bayestx.graph.guided.line import POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
+from bayestx.graph.long_reads.motifs import OTHER_MOTIF, slides_to_motif, splice_motifs
 from bayestx.graph.long_reads.reads import GROSS, NET, LongReads
 
 NONE = -1
-# Each motif's frequency among real introns, over that of GT-AG, with the rare ones rounded up.
-MOTIFS = {"GTAG": (1, 1.0), "GCAG": (1, 0.1), "ATAC": (1, 0.03)}
-MOTIFS |= {"CTAC": (-1, 1.0), "CTGC": (-1, 0.1), "GTAT": (-1, 0.03)}
-OTHER_MOTIF = 0.01
-FETCH_GAP = 20_000  # positions nearer than this share one read of the genome's file
 
 WOBBLE = 24  # bases by which an end of a junction may be misplaced
 SMALL_EXON = 40  # aligners miss exons up to this long
 # The share of a junction's reads that can favour one shadow is the error rate times this, and
-# halves with every so many bases by which the shadow's ends lie further off than a codon.
-SHADOW_PER_ERROR = 2.0
-SHADOW_HALVING = 6.0
+# halves with every so many bases by which the shadow's ends lie further off than a codon. Errors
+# recur at a site: with 10% of them, half of the reads at some junctions lack two bases or more.
+SHADOW_PER_ERROR = 10.0
+SHADOW_HALVING = 3.0
+SHADOW_TAIL = 0.5  # reads that favour a shadow by chance, for each of its own that does not
 FEWEST_AGAINST_NEIGHBOUR = 2  # reads
-UNCLEAN_WEIGHT = 0.5  # of a read with an indel beside the junction
+MISFIT_HALVING = 3.0  # bases gained or lost beside a junction, which halve a read's weight for it
+MOTIF_READS = 10.0  # with this many, a rare motif is as likely real as not
 GUIDE_READS = 3.0  # what a junction's being in the guide is worth
 
 MIN_SHARE = 0.003  # of the depth at the busier end
@@ -41,11 +40,6 @@ DOUBTFUL_READS = 3  # for a very long or non-canonical intron
 DOUBTFUL_SHARE = 0.1
 MIN_ANCHOR = 15  # a shorter outer block fits by chance, unless others vouch for its junction
 LOOSE_ANCHOR = 40  # up to this, an outer block with a doubtful junction is cut off
-
-
-class Motifs(NamedTuple):
-    strands: Int8s  # 0 if not canonical, or without a genome
-    priors: Float64s
 
 
 class Vouched(NamedTuple):
@@ -62,7 +56,7 @@ class Junctions(NamedTuple):
     donors: Int64s  # the left end, on either strand
     acceptors: Int64s
     reads: Float64s
-    belief: Float64s  # reads, weighed by their cleanness, the motif and the guide
+    belief: Float64s  # reads, weighed by their fit, the motif and the guide
     prior: Float64s
     in_short_reads: Bools
     in_guide: Bools
@@ -75,38 +69,6 @@ class Crossings(NamedTuple):
     offsets: Int64s  # [junctions + 1]
     net: Int64s  # bases inserted less deleted nearby
     gross: Int64s
-
-
-def genome_windows(reference: Reference, starts: Int64s, width: int) -> Bytes:
-    """[starts, width]: the bases from each start on the line, with N past a sequence's ends."""
-    assert reference.genome is not None
-    distinct, inverse = np.unique(starts, return_inverse=True)
-    windows = np.empty((len(distinct), width), np.uint8)
-    breaks = np.flatnonzero(np.diff(distinct, prepend=-(2**62), append=2**62) > FETCH_GAP).tolist()
-    for first, past in zip(breaks, breaks[1:], strict=False):
-        low = int(distinct[first])
-        high = int(distinct[past - 1]) + width
-        origin = (high - 1) & ~POSITION_MASK
-        size = reference.genome.lengths.get(reference.names[origin >> POSITION_BITS], high - origin)
-        start = max(low, origin)
-        end = max(min(high, origin + size), start)
-        bases = np.full(high - low, N, np.uint8)
-        bases[start - low : end - low] = reference.fetch(start, end)
-        windows[first:past] = bases[(distinct[first:past] - low)[:, None] + np.arange(width)]
-    return windows[inverse]
-
-
-def splice_motifs(reference: Reference, donors: Int64s, acceptors: Int64s) -> Motifs:
-    strands = np.zeros(len(donors), np.int8)
-    if not reference.genome:
-        return Motifs(strands, np.ones(len(donors)))
-    found = np.hstack(np.split(genome_windows(reference, np.append(donors, acceptors - 2), 2), 2))
-    priors = np.full(len(donors), OTHER_MOTIF)
-    for motif, (strand, prior) in MOTIFS.items():
-        same = (found == encode(motif)).all(axis=1)
-        strands[same] = strand
-        priors[same] = prior
-    return Motifs(strands, priors)
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -185,6 +147,7 @@ def _reroute(table: Junctions, crossings: Crossings, order: Int64s) -> Int64s:
         loyal = 0
         for at in own:
             loyal += _favours(crossings, at, longer_by)
+        shadow += SHADOW_TAIL * (len(own) - loyal) * (longer_by != 0)
         if table.in_guide[junction]:
             distinct = loyal >= 0.5 * shadow
         else:
@@ -199,14 +162,35 @@ def _reroute(table: Junctions, crossings: Crossings, order: Int64s) -> Int64s:
     return routes
 
 
+@jit
+def _first_alike(introns: Int64s) -> Int64s:
+    """[introns]: the first row that equals each."""
+    mask = 255
+    while mask < len(introns):
+        mask = 2 * mask + 1
+    slots = np.full(mask + 1, NONE, np.int32)
+    first = np.empty(len(introns), np.int64)
+    for row in range(len(introns)):
+        start, end = introns[row, 0], introns[row, 1]
+        slot = as_int(mix(as_int(mix(start)) + end)) & mask
+        while slots[slot] != NONE and (
+            introns[slots[slot], 0] != start or introns[slots[slot], 1] != end
+        ):
+            slot = (slot + 1) & mask
+        if slots[slot] == NONE:
+            slots[slot] = row
+        first[row] = slots[slot]
+    return first
+
+
 def distinct_introns(introns: Int64s) -> tuple[Int64s, Int64s]:
     """The sorted, distinct rows of introns[n, 2], and which of them each row is."""
-    order = np.lexsort((introns[:, 1], introns[:, 0]))
-    ordered = introns[order]
-    is_new = np.diff(ordered, axis=0, prepend=-1).any(axis=1)
+    first = _first_alike(introns)
+    rows = np.flatnonzero(first == np.arange(len(first)))
+    rows = rows[np.lexsort((introns[rows, 1], introns[rows, 0]))]
     number = np.empty(len(introns), np.int64)
-    number[order] = is_new.cumsum() - 1
-    return ordered[is_new], number
+    number[rows] = np.arange(len(rows))
+    return introns[rows], number[first]
 
 
 def introns_of(reads: LongReads) -> Int64s:
@@ -221,7 +205,10 @@ def _tabulate(
     blocks = reads.before_junctions
     owners = reads.owners[blocks]
     introns, number = distinct_introns(np.concatenate((introns_of(reads), vouched.introns)))
-    number, vouched_number = np.split(number, [len(blocks)])
+    slides = slides_to_motif(reference, introns)
+    slides[number[len(blocks) :]] = 0
+    introns, renumbered = distinct_introns(introns + slides[:, None])
+    number, vouched_number = np.split(renumbered[number], [len(blocks)])
     size = len(introns)
     donors, acceptors = np.ascontiguousarray(introns.T)
     motifs = splice_motifs(reference, donors, acceptors)
@@ -229,8 +216,9 @@ def _tabulate(
     in_guide = np.bincount(vouched_number, ~vouched.in_short_reads, size) > 0
     prior = np.where(in_short_reads | in_guide, 1.0, motifs.priors)
     counts = np.bincount(number, minlength=size).astype(float)
-    weights = np.where(reads.indels[blocks, GROSS], UNCLEAN_WEIGHT, 1.0)
-    belief = prior * np.bincount(number, weights, size) + GUIDE_READS * (in_short_reads | in_guide)
+    fitting = np.bincount(number, 0.5 ** (abs(reads.indels[blocks, NET]) / MISFIT_HALVING), size)
+    belief = fitting * (prior * MOTIF_READS + fitting) / (MOTIF_READS + fitting)
+    belief += GUIDE_READS * (in_short_reads | in_guide)
     error = np.bincount(number, reads.error[owners] + 1.0, size) / (1000 * counts.clip(1))
 
     stated = np.sign(np.bincount(vouched_number, vouched.strands, size))
@@ -251,9 +239,9 @@ def _move_junctions(reads: LongReads, table: Junctions, routes: Int64s) -> tuple
     source = np.repeat(np.arange(len(copies)), copies)
     offsets = offsets_of(copies)[reads.offsets]
     moved = reads._replace(
-        offsets=offsets, blocks=reads.blocks[source], indels=reads.indels[source]
+        offsets=offsets, blocks=reads.blocks.take(source, 0), indels=reads.indels.take(source, 0)
     )
-    number = routes[np.column_stack((np.ones(len(routes), bool), gains_exon))]
+    number = routes.compress(np.column_stack((np.ones(len(routes), bool), gains_exon)).ravel())
     before = moved.before_junctions
     moved.blocks[before, 1] = table.donors[number]
     moved.blocks[before + 1, 0] = table.acceptors[number]
@@ -263,7 +251,7 @@ def _move_junctions(reads: LongReads, table: Junctions, routes: Int64s) -> tuple
 def _credible(reads: LongReads, table: Junctions, number: Int64s) -> Bools:
     """[junctions]: whether to believe each, now that it has its shadows' reads."""
     counts = np.bincount(number, minlength=len(table.reads))
-    sound = reads.blocks[reads.blocks[:, 0] < reads.blocks[:, 1]]
+    sound = reads.blocks.compress(reads.blocks[:, 0] < reads.blocks[:, 1], 0)
     coverage = Coverage(sound)
     depth = np.maximum(
         coverage.overlapping(table.donors - 1, table.donors),
@@ -288,8 +276,8 @@ class Corrected(NamedTuple):
 
 def correct_junctions(reads: LongReads, vouched: Vouched, reference: Reference) -> Corrected:
     table, strands, number = _tabulate(reads, vouched, reference)
-    grouped = np.argsort(number, kind="stable")
-    indels = reads.indels[reads.before_junctions[grouped]].astype(np.int64)
+    grouped = stable_order(number)
+    indels = reads.indels.take(reads.before_junctions[grouped], 0).astype(np.int64)
     offsets = offsets_of(table.reads.astype(np.int64))
     crossings = Crossings(offsets, indels[:, NET].copy(), indels[:, GROSS].copy())
     routes = np.empty((len(number), 2), np.int64)

@@ -70,12 +70,14 @@ def _islands(intervals: Int64s) -> Int64s:
 def orient(reads: LongReads, short: Sequence[ShortLocus]) -> LongReads:
     """Give a read of unknown strand that of the greater number of blocks under its middle."""
     unknown = np.flatnonzero(reads.strand == 0)
+    if not len(unknown):
+        return reads
     middles = reads.blocks[(reads.offsets[unknown] + reads.offsets[unknown + 1]) // 2].sum(1) // 2
     of_block = reads.strand[reads.owners]
     votes = np.zeros(len(unknown), np.int64)
     for sign in (1, -1):
         exons = [each.exons for each in short if STRAND_SIGNS[each.graph.strand] == sign]
-        coverage = Coverage(np.concatenate([reads.blocks[of_block == sign], *exons]))
+        coverage = Coverage(np.concatenate([reads.blocks.compress(of_block == sign, 0), *exons]))
         votes += sign * coverage.overlapping(middles, middles + 1)
     strand = reads.strand.copy()
     strand[unknown] = np.sign(votes)
@@ -253,10 +255,11 @@ def _settled(reads: LongReads, short: Sequence[ShortLocus], reference: Reference
     found = []
     for sign in np.unique(reads.strand):
         rows = np.flatnonzero(reads.strand == sign)
-        own = reads.take(rows)
+        own = reads if len(rows) == reads.size else reads.take(rows)
         others = (each.introns[each.intron_strands != -sign] for each in short)
         ends = settle_ends(own, np.concatenate([introns_of(own), *others]), primed[rows])
-        reads.blocks[gather_rows(reads.offsets, rows)[1]] = own.blocks
+        if own is not reads:
+            reads.blocks[gather_rows(reads.offsets, rows)[1]] = own.blocks
         censored[rows] = ends.censored
         found.append(ends)
     sites, evidence = [], []

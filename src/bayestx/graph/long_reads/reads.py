@@ -58,12 +58,14 @@ class LongReads(NamedTuple):
     def take(self, chosen: Int64s) -> "LongReads":
         offsets, at = gather_rows(self.offsets, chosen)
         by_read: Any = (column[chosen] for column in self[3:])
-        return LongReads(offsets, self.blocks[at], self.indels[at], *by_read)
+        return LongReads(offsets, self.blocks.take(at, 0), self.indels.take(at, 0), *by_read)
 
     def with_blocks(self, kept: Bools) -> "LongReads":
         """Without the other blocks. Every read must keep one."""
-        offsets = offsets_of(kept)[self.offsets]
-        return self._replace(offsets=offsets, blocks=self.blocks[kept], indels=self.indels[kept])
+        if kept.all():
+            return self
+        blocks, indels = self.blocks.compress(kept, 0), self.indels.compress(kept, 0)
+        return self._replace(offsets=offsets_of(kept)[self.offsets], blocks=blocks, indels=indels)
 
 
 def join_reads(parts: Sequence[LongReads]) -> LongReads:
@@ -161,8 +163,8 @@ def reads_of(batch: Alignments, sample: int, polarity: int, error_rate: float) -
     line = np.repeat(batch.reference[rows].astype(np.int64) << POSITION_BITS, np.diff(offsets))
     return LongReads(
         offsets,
-        batch.blocks[at] + line[:, None],
-        indels[at],
+        batch.blocks.take(at, 0) + line[:, None],
+        indels.take(at, 0),
         sample=np.full(len(rows), sample, np.int32),
         tagged=batch.strand[rows],
         strand=directions(batch, rows) * np.int8(polarity) if polarity else tails,
