@@ -64,13 +64,14 @@ def test_only_accurate_reads_part_sites_a_codon_apart(tmp_path, edits, isoforms)
     assert {t.exons for t in found} == set([EXONS, other][:isoforms])
 
 
-def test_reads_bent_to_a_commoner_motif_return_to_their_own(tmp_path):
-    """The intron is GC-AG. Most reads were given a GT 8 bases on, at the cost of a deletion."""
+@pytest.mark.parametrize("unbent", [0, 40])
+def test_reads_bent_to_a_commoner_motif_return_to_their_own(tmp_path, unbent):
+    """The intron is GC-AG. Most or all reads were given a GT 8 bases on, at the cost of a deletion."""
     bent = [
         read.replace("\t508M", "\t500M8D") for read in reads_of([(1000, 1508), *EXONS[1:]], 60, 20)
     ]
     genome = genome_with(tmp_path, {1500: "GC", 1508: "GT"})
-    found = assembled(tmp_path, reads_of(EXONS, 40, 20) + bent, *genome)
+    found = assembled(tmp_path, reads_of(EXONS, unbent, 20) + bent, *genome)
     assert [t.exons for t in found] == [EXONS]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayestx.core.arrays import Bools, Int64s
 from bayestx.core.threads import ordered_map
 from bayestx.formats.alignments.reader import AlignmentFile
+from bayestx.formats.stored.graph_evidence import JunctionEvidence
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph
 from bayestx.graph.bundles import Bundle, bundle_of
 from bayestx.graph.guided.build import Inputs, guided_graphs
@@ -86,13 +87,13 @@ def _chunks(
 def _vouched(chunk: Chunk) -> Vouched:
     """A graph's introns count as the short reads' unless the guide has them too."""
     of_guide = {intron: known.strand for known in chunk.known for intron in known.introns}
-    rows: list[tuple[int, ...]] = [(*intron, strand, False) for intron, strand in of_guide.items()]
+    rows = [[*intron, strand, False, 0] for intron, strand in of_guide.items()]
     for each in chunk.short:
-        for intron, strand in zip(each.introns.tolist(), each.intron_strands.tolist(), strict=True):
-            if tuple(intron) not in of_guide:
-                rows.append((*intron, strand, True))
-    table = np.array(rows, np.int64).reshape(-1, 4)
-    return Vouched(table[:, :2], table[:, 2].astype(np.int8), table[:, 3] > 0)
+        counts = JunctionEvidence(*each.intron_evidence).reads.astype(np.int64)
+        own = np.column_stack((each.introns, each.intron_strands, counts)).tolist()
+        rows += [[a, b, strand, (a, b) not in of_guide, reads] for a, b, strand, reads in own]
+    table = np.array(rows, np.int64).reshape(-1, 5)
+    return Vouched(table[:, :2], table[:, 2].astype(np.int8), table[:, 3] > 0, table[:, 4])
 
 
 def _in_unstranded_loci(chunk: Chunk, reads: LongReads) -> Callable[[Int64s], Bools]:

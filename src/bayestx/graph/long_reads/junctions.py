@@ -16,7 +16,7 @@ from bayestx.core.jit import jit
 from bayestx.core.sorting import stable_order
 from bayestx.graph.guided.islands import Coverage
 from bayestx.graph.guided.splice_sites import Reference
-from bayestx.graph.long_reads.motifs import OTHER_MOTIF, slides_to_motif, splice_motifs
+from bayestx.graph.long_reads.motifs import OTHER_MOTIF, moves_to_motif, splice_motifs
 from bayestx.graph.long_reads.reads import GROSS, NET, LongReads
 
 NONE = -1
@@ -48,6 +48,7 @@ class Vouched(NamedTuple):
     introns: Int64s  # [n, 2]
     strands: Int8s
     in_short_reads: Bools  # or else in the guide
+    short_reads: Int64s
 
 
 class Junctions(NamedTuple):
@@ -56,7 +57,7 @@ class Junctions(NamedTuple):
     donors: Int64s  # the left end, on either strand
     acceptors: Int64s
     reads: Float64s
-    belief: Float64s  # reads, weighed by their fit, the motif and the guide
+    belief: Float64s  # reads, weighed by their fit and the motif; short reads; the guide
     prior: Float64s
     in_short_reads: Bools
     in_guide: Bools
@@ -198,6 +199,24 @@ def introns_of(reads: LongReads) -> Int64s:
     return np.column_stack((reads.blocks[blocks, 1], reads.blocks[blocks + 1, 0]))
 
 
+def _realigned(reads: LongReads, vouched: Vouched, reference: Reference) -> LongReads:
+    """With each junction that nothing vouches for on the motif that its reads just miss."""
+    if not reference.genome:
+        return reads
+    before = reads.before_junctions
+    introns, number = distinct_introns(np.concatenate((introns_of(reads), vouched.introns)))
+    number, vouched_number = np.split(number, [len(before)])
+    moves = moves_to_motif(reference, introns, number, reads.indels[before, NET])
+    moves[vouched_number] = 0
+    moved = np.flatnonzero(moves.any(axis=1)[number])
+    before, (left, right) = before[moved], moves[number[moved]].T
+    blocks, indels = reads.blocks.copy(), reads.indels.copy()
+    blocks[before, 1] += left
+    blocks[before + 1, 0] += right
+    indels[before, NET] -= left - right
+    return reads._replace(blocks=blocks, indels=indels)
+
+
 def _tabulate(
     reads: LongReads, vouched: Vouched, reference: Reference
 ) -> tuple[Junctions, Int8s, Int64s]:
@@ -205,10 +224,7 @@ def _tabulate(
     blocks = reads.before_junctions
     owners = reads.owners[blocks]
     introns, number = distinct_introns(np.concatenate((introns_of(reads), vouched.introns)))
-    slides = slides_to_motif(reference, introns)
-    slides[number[len(blocks) :]] = 0
-    introns, renumbered = distinct_introns(introns + slides[:, None])
-    number, vouched_number = np.split(renumbered[number], [len(blocks)])
+    number, vouched_number = np.split(number, [len(blocks)])
     size = len(introns)
     donors, acceptors = np.ascontiguousarray(introns.T)
     motifs = splice_motifs(reference, donors, acceptors)
@@ -219,6 +235,7 @@ def _tabulate(
     fitting = np.bincount(number, 0.5 ** (abs(reads.indels[blocks, NET]) / MISFIT_HALVING), size)
     belief = fitting * (prior * MOTIF_READS + fitting) / (MOTIF_READS + fitting)
     belief += GUIDE_READS * (in_short_reads | in_guide)
+    belief += np.bincount(vouched_number, vouched.short_reads, size)
     error = np.bincount(number, reads.error[owners] + 1.0, size) / (1000 * counts.clip(1))
 
     stated = np.sign(np.bincount(vouched_number, vouched.strands, size))
@@ -275,6 +292,7 @@ class Corrected(NamedTuple):
 
 
 def correct_junctions(reads: LongReads, vouched: Vouched, reference: Reference) -> Corrected:
+    reads = _realigned(reads, vouched, reference)
     table, strands, number = _tabulate(reads, vouched, reference)
     grouped = stable_order(number)
     indels = reads.indels.take(reads.before_junctions[grouped], 0).astype(np.int64)

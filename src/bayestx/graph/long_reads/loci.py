@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Int8s, Int64s, offsets_of
+from bayestx.core.arrays import Bools, Float32s, Int8s, Int64s, offsets_of
 from bayestx.core.ragged import gather_rows
 from bayestx.formats.stored.graph_evidence import neutral_junctions
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph, LongClasses
@@ -13,7 +13,12 @@ from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided.guide import Known, gene_names_of
 from bayestx.graph.guided.islands import Coverage, island_at
-from bayestx.graph.guided.junctions import add_sequence_evidence, unread_junctions
+from bayestx.graph.guided.junctions import (
+    Junctions,
+    add_sequence_evidence,
+    merge_junctions,
+    unread_junctions,
+)
 from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.classes import collapse_reads
@@ -36,6 +41,7 @@ class ShortLocus(NamedTuple):
     exons: Int64s  # [n, 2] on the line: its runs of touching segments
     introns: Int64s  # [n, 2]
     intron_strands: Int8s
+    intron_evidence: Float32s  # [fields of JunctionEvidence, n]
 
 
 class Locus(NamedTuple):
@@ -56,7 +62,8 @@ def short_locus(graph: Graph, placements: Placements, origin: int) -> ShortLocus
     introns = np.column_stack((ends[graph.edges[:, 0]], starts[graph.edges[:, 1]]))
     spliced = introns[:, 0] < introns[:, 1]
     exons = Coverage(np.column_stack((starts, ends))).islands()
-    return ShortLocus(graph, placements, exons, introns[spliced], graph.edge_strands[spliced])
+    strands, evidence = graph.edge_strands[spliced], np.array(graph.junctions)[:, spliced]
+    return ShortLocus(graph, placements, exons, introns[spliced], strands, evidence)
 
 
 def _islands(intervals: Int64s) -> Int64s:
@@ -212,6 +219,21 @@ def _long_classes(graph: Graph, reads: LongReads, ends: Ends, rows: Int64s) -> L
     )
 
 
+def _junction_evidence(graph: Graph, short: Sequence[ShortLocus], reference: Reference) -> Float32s:
+    """That of the short reads where they cross, and else only the genome's."""
+    sources, targets = graph.edges.T
+    starts, ends = graph.starts, graph.starts + graph.lengths
+    spliced = ends[sources] < starts[targets]
+    introns = np.column_stack((ends[sources], starts[targets]))[spliced]
+    unread = unread_junctions(introns, graph.edge_strands[spliced])
+    if reference.genome:
+        add_sequence_evidence(unread, reference.flanks(introns), None)
+    read = (Junctions(x.introns, x.intron_strands, x.intron_evidence) for x in short)
+    evidence = neutral_junctions(len(graph.edges))
+    evidence[:, spliced] = merge_junctions(*read, unread).evidence
+    return evidence
+
+
 def _finish(locus: Locus, strand: str, reference: Reference, samples: int) -> Graph:
     first = int(locus.segments[0, 0])
     end = int(locus.segments[-1, 1])
@@ -232,16 +254,7 @@ def _finish(locus: Locus, strand: str, reference: Reference, samples: int) -> Gr
         edge_strands=locus.edge_strands,
         known=[(each.name, each.exons) for each in locus.known],
     )
-    if reference.genome:
-        sources, targets = graph.edges.T
-        introns = np.column_stack(
-            (graph.starts[sources] + graph.lengths[sources], graph.starts[targets])
-        )
-        spliced = introns[:, 0] < introns[:, 1]
-        junctions = unread_junctions(introns[spliced], graph.edge_strands[spliced])
-        add_sequence_evidence(junctions, reference.flanks(junctions.introns), None)
-        graph.junction_evidence = neutral_junctions(len(graph.edges))
-        graph.junction_evidence[:, spliced] = junctions.evidence
+    graph.junction_evidence = _junction_evidence(graph, locus.short, reference)
     graph.known_genes = gene_names_of(locus.known)
     for each in locus.short:
         graph.intronic += each.graph.intronic

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bytes, Float64s, Int8s, Int64s
+from bayestx.core.arrays import Bytes, Float64s, Int8s, Int16s, Int64s, offsets_of
 from bayestx.core.sequence import N, encode
 from bayestx.graph.guided.line import POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
@@ -19,6 +19,10 @@ FETCH_GAP = 20_000  # positions nearer than this share one read of the genome's 
 LONGEST_SLIDE = 8
 MOST_MISMATCHES = 2
 BASES_PER_MISMATCH = 3
+# It also moves one end alone, as from the GC to the GT of GCAAGT, and pays with an indel. Errors
+# alone give an indel this long to a third of a junction's reads at the worst.
+TELLING_INDEL = 4
+TELLING_READS = 2
 
 
 class Motifs(NamedTuple):
@@ -63,7 +67,7 @@ def splice_motifs(reference: Reference, donors: Int64s, acceptors: Int64s) -> Mo
     return _motifs_of(np.hstack(np.split(windows, 2)))
 
 
-def slides_to_motif(reference: Reference, introns: Int64s) -> Int64s:
+def _slides(reference: Reference, introns: Int64s) -> Int64s:
     """[introns]: the least move of both ends that gives a motif to one with none, or else 0."""
     slides = np.zeros(len(introns), np.int64)
     odd = np.flatnonzero(splice_motifs(reference, *introns.T).priors == OTHER_MOTIF)
@@ -80,3 +84,34 @@ def slides_to_motif(reference: Reference, introns: Int64s) -> Int64s:
             mismatches = differs[:, min(site, to) : max(site, to)].sum(axis=1)
             slides[odd[(motifs.strands != 0) & (mismatches <= allowed)]] = to - site
     return slides
+
+
+def _usual_indels(number: Int64s, net: Int16s, introns: int) -> Int64s:
+    """[introns]: the median of its reads' `net`, if that is telling, or else 0."""
+    counts = np.bincount(number, minlength=introns)
+    telling = np.bincount(number[abs(net) >= TELLING_INDEL], minlength=introns)
+    suspect = (telling >= TELLING_READS) & (2 * telling > counts)
+    rows = np.flatnonzero(suspect[number])
+    ordered = net[rows][np.lexsort((net[rows], number[rows]))]
+    usual = np.zeros(introns, np.int64)
+    usual[suspect] = ordered[offsets_of(counts[suspect])[:-1] + counts[suspect] // 2]
+    return usual * (abs(usual) >= TELLING_INDEL)
+
+
+def moves_to_motif(reference: Reference, introns: Int64s, number: Int64s, net: Int16s) -> Int64s:
+    """[introns, 2]: how far each one's ends lie from a motif that fits its reads better.
+
+    Each read crosses the intron `number`, with `net` bases inserted less deleted nearby.
+    """
+    moves = _slides(reference, introns)[:, None].repeat(2, axis=1)
+    usual = _usual_indels(number, net, len(introns))
+    rows = np.flatnonzero((usual != 0) & (usual < introns[:, 1] - introns[:, 0]))
+    strands = splice_motifs(reference, *introns[rows].T).strands
+    best = np.full(len(rows), OTHER_MOTIF)
+    for direction in (1, 0), (0, -1):
+        move = np.outer(usual[rows], direction)
+        motifs = splice_motifs(reference, *(introns[rows] + move).T)
+        better = (motifs.priors > best) & (motifs.strands * strands >= 0)
+        moves[rows[better]] = move[better]
+        best[better] = motifs.priors[better]
+    return moves
