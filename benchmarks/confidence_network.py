@@ -8,11 +8,11 @@ from scipy.special import expit
 from bayestx.assembly.confidence.network import Network
 
 UNITS = 24
-MEMBERS = 6  # networks fitted from different starts, which differ most where no data went
+MEMBERS = 4  # networks fitted from different starts, which differ most where no data went
 STEPS = 2500
 BATCH = 512
 RATE = 0.01
-DECAY = 3e-4  # of each weight, beside the mean loss over this many chains; fewer need more
+DECAY = 7e-4  # of each weight, beside the mean loss over this many chains; fewer need more
 USUAL_CHAINS = 150_000
 DROPOUT = 0.1  # of the features, so that no one of them is trusted alone
 RANGE_PERCENTILES = (0.05, 99.95)
@@ -26,12 +26,16 @@ class Examples(NamedTuple):
     completeness: np.ndarray
 
 
+def chance_of_being_real(prior, labels, completeness):
+    """A chain labelled wrong may be real and unannotated (Elkan and Noto 2008)."""
+    return np.where(labels, 1, prior * (1 - completeness) / (1 - prior * completeness + 1e-7))
+
+
 def _gradients(parameters, x, labels, completeness, decay):
     hidden, hidden_bias, output, linear, bias = parameters
     units = np.maximum(x @ hidden + hidden_bias, 0)
     real = expit(units @ output + x @ linear + bias)
-    # A chain labelled wrong may be real and unannotated (Elkan and Noto 2008).
-    target = np.where(labels, 1, real * (1 - completeness) / (1 - real * completeness + 1e-7))
+    target = chance_of_being_real(real, labels, completeness)
     error = ((real - target) / len(x)).astype(np.float32)
     back = error[:, None] * output * (units > 0)
     return [

@@ -1,8 +1,9 @@
-"""Refit the networks that give the default model's confidence, and write them into the package.
+"""Refit the maps that give the default model's confidence, and write them into the package.
 
 It also writes WORK/NETWORK.without.SOURCE.json for each source: a fit that never saw that source's
 reads or genes, with which held_out.py assembles. Simulations and graphs stay in WORK for reuse;
-delete its .graphs files after a change to buildgraph. De novo labels need minimap2.
+delete its .graphs files after a change to buildgraph. It needs LightGBM (the `fit` extra),
+and for de novo labels minimap2.
 """
 
 import argparse
@@ -23,16 +24,17 @@ from confidence_sets import (
     real_experiments,
     simulated_experiments,
 )
+from confidence_trees import fit_trees
 
 from bayestx import api
-from bayestx.assembly.confidence import network as stored
+from bayestx.assembly.confidence import ensemble as stored
 from bayestx.assembly.confidence.table import feature_names, feature_table, network_name
 from bayestx.assembly.sampling.chains import infer_chains
 from bayestx.assembly.sampling.stage import problem_of
 from bayestx.formats.stored.candidates import CandidateReader
 
 NETWORKS = ("guided", "de_novo", "long")
-REAL_WEIGHT = 4.0  # of a real chain, beside a simulated one
+REAL_WEIGHT = 2.5  # of a real chain, beside a simulated one
 SMALL_SET = 6000  # chains; a real set with fewer weighs up to twice as much for each
 COMPLETENESS = 0.95  # of an annotation, for the chains that reads leave no doubt of
 DE_NOVO_FRAGMENTS = 700_000  # a simulation with more is left to the guided network
@@ -112,9 +114,17 @@ def joined(examples):
     return Examples(*map(np.concatenate, zip(*examples, strict=True)))
 
 
-def write_network(network, name, path):
+def fit_ensemble(examples):
+    return stored.Ensemble(fit_network(examples), fit_trees(examples))
+
+
+def write_ensemble(ensemble, name, path):
     rounded = np.vectorize(lambda value: float(f"{value:.5g}"))
-    weights = {field: rounded(values).tolist() for field, values in network._asdict().items()}
+    weights = {
+        field: (values if field in stored.WHOLE_NUMBERS else rounded(values)).tolist()
+        for part in ensemble
+        for field, values in part._asdict().items()
+    }
     weights["features"] = feature_names(name)
     path.write_text(json.dumps(weights, separators=(",", ":")) + "\n")
 
@@ -129,14 +139,14 @@ def fit_and_check(name, found, work, pool):
     """`found` has each experiment with its examples."""
     sources = [None, *dict.fromkeys(experiment.source for experiment, _ in found)]
     training = (joined([own for e, own in found if e.source != source]) for source in sources)
-    for source, network in zip(sources, pool.map(fit_network, training), strict=True):
+    for source, ensemble in zip(sources, pool.map(fit_ensemble, training), strict=True):
         if source is None:
-            write_network(network, name, Path(stored.__file__).with_name(f"{name}.json"))
+            write_ensemble(ensemble, name, Path(stored.__file__).with_name(f"{name}.json"))
             continue
-        write_network(network, name, work / f"{name}.without.{source}.json")
+        write_ensemble(ensemble, name, work / f"{name}.without.{source}.json")
         for experiment, own in found:
             if experiment.source == source:
-                error = calibration_error(stored.confidence_of(network, own.table), own.labels)
+                error = calibration_error(stored.confidence_of(ensemble, own.table), own.labels)
                 print(name, experiment.name, len(own.labels), own.labels.sum(), f"{error:.3f}")
 
 

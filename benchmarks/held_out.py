@@ -8,17 +8,17 @@ import json
 import sys
 from pathlib import Path
 
-from bayestx.assembly.confidence import network
+from bayestx.assembly.confidence import ensemble
 from bayestx.cli.main import main
 
 if __name__ == "__main__":
     work, source, *command = sys.argv[1:]
-    in_package = network.stored_weights
+    in_package = ensemble.stored_weights
 
     def weights(name):
         path = Path(work, f"{name}.without.{source}.json")
-        # A network that has no such file never saw the source.
+        # A map that has no such file never saw the source.
         return json.loads(path.read_text()) if path.exists() else in_package(name)
 
-    network.stored_weights = weights
+    ensemble.stored_weights = weights
     sys.exit(main(command))

@@ -5,7 +5,7 @@ import pytest
 from commands import assemble, call, summary_of
 from folders import STORED
 
-from bayestx.assembly.confidence.network import stored_weights
+from bayestx.assembly.confidence.ensemble import confidence_of, stored_ensemble, stored_weights
 from bayestx.assembly.confidence.table import feature_names
 from bayestx.cli.main import main
 from bayestx.core.sequence import reverse_complement
@@ -94,6 +94,22 @@ def test_a_guide_raises_recall_and_marks_what_is_known(experiment, tmp_path):
 @pytest.mark.parametrize("name", ["guided", "de_novo", "long"])
 def test_the_confidence_was_fitted_on_todays_features(name):
     assert stored_weights(name)["features"] == list(feature_names(name))
+
+
+def test_the_confidence_is_that_of_a_plain_reading_of_its_weights():
+    weights = {key: np.array(values) for key, values in stored_weights("guided").items()}
+    low, high = weights["low"], weights["high"]
+    table = np.random.default_rng(1).uniform(low - 1, high + 1, (21, len(low))).astype(np.float32)
+    held = table.clip(low, high)
+    units = np.maximum(held @ weights["hidden"] + weights["hidden_bias"], 0)
+    odds = units @ weights["output"] + held @ weights["linear"] + weights["bias"]
+    for chain, row in enumerate(table):
+        for node in weights["roots"]:
+            while (child := weights["child"][node]) != node:
+                node = child + (row[weights["feature"][node]] > weights["threshold"][node])
+            odds[chain] += weights["value"][node]
+    found = confidence_of(stored_ensemble("guided"), table)
+    assert np.log(found / (1 - found)) == pytest.approx(odds / 2, abs=1e-3)
 
 
 def test_version_1_graphs_and_candidates_open(tmp_path):

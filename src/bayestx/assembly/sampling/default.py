@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayestx.assembly.confidence.network import confidence_of, stored_network
+from bayestx.assembly.confidence.ensemble import confidence_of, stored_ensemble
 from bayestx.assembly.confidence.table import feature_table, network_name
 from bayestx.assembly.model.posterior import Chains, Model, Posterior, Problem
 from bayestx.assembly.sampling.chains import infer_chains
@@ -102,8 +102,8 @@ def infer(problem: Problem) -> Posterior:
     if not len(leaders):
         return posterior
     confidence = posterior.confidence
-    network = stored_network(network_name(problem.locus.graph))
-    confidence[leaders] = confidence_of(network, feature_table(problem, chains))
+    ensemble = stored_ensemble(network_name(problem.locus.graph))
+    confidence[leaders] = confidence_of(ensemble, feature_table(problem, chains))
     posterior.reasons = choose_chains(chains, problem.paths, confidence)
     shares = _sample_shares(chains) if len(problem.phenotypes) > 1 else 1
     posterior.counts[leaders] = moments.fragments[:, None] * shares

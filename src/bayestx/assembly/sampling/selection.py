@@ -106,4 +106,7 @@ def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
     mrna = chains.mean_abundance, model.fragments
     lacking = covered & locus.is_junction
     unspliced = UNSPLICED_FRAGMENTS if locus.graph.guided else DE_NOVO_FRAGMENTS
+    # Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
+    in_samples = locus.counts.sum(axis=0, dtype=float)
+    unspliced *= in_samples.sum() / in_samples.max()
     return _choose(locus.topology, chains.mix, paths, ranked, confidence, mrna, lacking, unspliced)
