@@ -35,7 +35,8 @@ def jit(
     """Compile on first use, without the GIL, and cache the result on disk.
 
     `fast` lets floating-point sums be reordered. `internal` marks a kernel that only other kernels
-    call, which halves its compile time. `inline` has LLVM copy it into its callers. A kernel
+    call, which halves its compile time. `inline` has LLVM copy it into its callers, which
+    spares a short, hot kernel the copying of every field of its NamedTuples at each call. A kernel
     that neither makes nor returns an array may say `allocates=False` and skip reference counting.
     A `pasted` kernel is compiled as part of each caller, so it is as `fast` as that caller is.
     """

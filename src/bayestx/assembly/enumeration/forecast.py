@@ -71,7 +71,7 @@ def _novel_columns(mix: Mixture, state: SetState, size: int) -> Int64s:
     return novel[:count]
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _tabulate(mix: Mixture, mean: Float64s, novel: Int64s, path: int, gains: Float64s) -> None:
     for column in novel:
         if mix.evidence[path, column] > 0:
@@ -129,7 +129,7 @@ def _outlook(mix: Mixture, work: Workspace, state: SetState, size: int) -> Outlo
     return view
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _shared_curvature(mix: Mixture, view: Outlook, one: int, other: int) -> float:
     low = max(mix.ranges[one, 0], mix.ranges[other, 0])
     high = min(mix.ranges[one, 1], mix.ranges[other, 1])
@@ -141,7 +141,7 @@ def _shared_curvature(mix: Mixture, view: Outlook, one: int, other: int) -> floa
     return min(max(float(total) - _dot(view.coupling[one], view.coupling[other]), -most), most)
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _joining_gain(
     mix: Mixture, view: Outlook, path: int, slope: float, curvature: float, abundance: float
 ) -> float:
@@ -157,7 +157,7 @@ def _joining_gain(
     return float(gain + HALF_LOG_TWO_PI - mix.cost[path])
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _best_gain(mix: Mixture, view: Outlook, path: int, slope: float, curvature: float) -> float:
     lowest = LOWEST_LEVEL * mix.floor[path]
     peak = min(max(slope / curvature, lowest), lowest * LEVEL_STEP**LEVELS)
@@ -171,18 +171,20 @@ def _best_gain(mix: Mixture, view: Outlook, path: int, slope: float, curvature: 
     return best
 
 
-@jit(fast=True, internal=True, allocates=False)
-def _forecast(mix: Mixture, view: Outlook, gone: Int64s, come: Int64s) -> float:
-    """The gain if the two candidates `gone` leave and the two `come` join. Any may be NONE."""
+@jit(inline=True, fast=True, internal=True, allocates=False)
+def _forecast(mix: Mixture, view: Outlook, gone: Int64s, come: Int64s, shared: float) -> float:
+    """The gain if the two candidates `gone` leave and the two `come` join. Any may be NONE.
+
+    `shared` is the `_shared_curvature` of the latter.
+    """
     one, other = come[0], come[1]
-    slope = other_slope = curvature = other_curvature = shared = 0.0
+    slope = other_slope = curvature = other_curvature = 0.0
     if one != NONE:
         slope = view.slope[one]
         curvature = view.curvature[one] + LEAST_CURVATURE / mix.floor[one] ** 2
     if other != NONE:
         other_slope = view.slope[other]
         other_curvature = view.curvature[other] + LEAST_CURVATURE / mix.floor[other] ** 2
-        shared = _shared_curvature(mix, view, one, other)
     gain = 0.0
     # Each member that leaves is held at zero: a penalty, the second made orthogonal to the first.
     earlier_variance = 1.0
@@ -224,9 +226,14 @@ def forecast_gains(
     """[moves], or minus infinity for one that cannot apply. `work` must hold the present fit."""
     view = _outlook(mix, work, state, size)
     gains = np.full(len(moves), -np.inf)
+    one = other = NONE
+    shared = 0.0
     for move in range(len(moves)):
         leaving = direction(moves[move], state.is_member)
         if leaving != NONE:
-            gone = moves[move, leaving : leaving + 2]
-            gains[move] = _forecast(mix, view, gone, moves[move, 2 - leaving : 4 - leaving])
+            gone, come = moves[move, leaving : leaving + 2], moves[move, 2 - leaving : 4 - leaving]
+            if come[0] != one or come[1] != other:  # neighbouring moves often bring the same two
+                one, other = come[0], come[1]
+                shared = _shared_curvature(mix, view, one, other) if other != NONE else 0.0
+            gains[move] = _forecast(mix, view, gone, come, shared)
     return gains

@@ -61,7 +61,7 @@ class Workspace(NamedTuple):
 
     mean: Float64s  # [columns]: base plus the members' share
     slope: Float64s  # [columns]: the log likelihood's derivative in the mean
-    curvature: Float64s  # [columns]: minus its second derivative
+    curvature: Float32s  # [columns]: minus its second derivative
     scaled: Float32s  # [columns]: the curvature times one member's evidence
     factor: Float64s  # [members, members]: Cholesky's, of the precision of log abundances
     step: Float64s  # [members]: first the gradient, then Newton's step
@@ -70,8 +70,8 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(columns: int, members: int) -> Workspace:
-    mean, slope, curvature = np.empty((3, columns))
-    scaled = np.empty(columns, np.float32)
+    mean, slope = np.empty((2, columns))
+    curvature, scaled = np.empty((2, columns), np.float32)
     factor, gram = np.empty((2, members, members))
     projections = np.empty((MOST_CONTRASTS, members))
     return Workspace(mean, slope, curvature, scaled, factor, np.empty(members), gram, projections)
@@ -106,17 +106,33 @@ def _log_density(mix: Mixture, work: Workspace, members: Int64s, abundance: Floa
 
 
 @jit(inline=True, fast=True, internal=True, allocates=False)
-def _overlap(mix: Mixture, work: Workspace, scaled: int, other: int) -> float:
-    """The sum of `work.scaled`, which is filled for one candidate, times another's evidence."""
-    low = max(mix.ranges[np.uint64(scaled), 0], mix.ranges[np.uint64(other), 0])
-    high = min(mix.ranges[np.uint64(scaled), 1], mix.ranges[np.uint64(other), 1])
-    total = np.float32(0.0)
-    for column in range(np.uint64(low), np.uint64(high)):
-        total += work.scaled[column] * mix.evidence[np.uint64(other), column]
-    return float(total)
+def _fill_overlaps(
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, i: int, matrix: Float64s
+) -> None:
+    """matrix[i, : i + 1]: the sums of `work.scaled`, which is filled for member i, times each
+    member's evidence and both abundances. Four at once share their loads."""
+    ranges, evidence = mix.ranges, mix.evidence
+    own = np.uint64(members[i])
+    for j in range(0, i + 1, 4):
+        a, b = np.uint64(members[j]), np.uint64(members[min(j + 1, i)])
+        c, d = np.uint64(members[min(j + 2, i)]), np.uint64(members[min(j + 3, i)])
+        low = max(ranges[own, 0], min(ranges[a, 0], ranges[b, 0], ranges[c, 0], ranges[d, 0]))
+        high = min(ranges[own, 1], max(ranges[a, 1], ranges[b, 1], ranges[c, 1], ranges[d, 1]))
+        with_a = with_b = with_c = with_d = np.float32(0.0)
+        for column in range(np.uint64(low), np.uint64(high)):
+            with_a += work.scaled[column] * evidence[a, column]
+            with_b += work.scaled[column] * evidence[b, column]
+            with_c += work.scaled[column] * evidence[c, column]
+            with_d += work.scaled[column] * evidence[d, column]
+        matrix[i, min(j + 3, i)] = with_d
+        matrix[i, min(j + 2, i)] = with_c
+        matrix[i, min(j + 1, i)] = with_b
+        matrix[i, j] = with_a
+    for j in range(i + 1):
+        matrix[i, j] *= abundance[i] * abundance[j]
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _factorise(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> bool:
     """Fill the gradient and the Cholesky factor. False if the curvature is not positive."""
     positive = True
@@ -128,16 +144,14 @@ def _factorise(mix: Mixture, work: Workspace, members: Int64s, abundance: Float6
             work.scaled[column] = work.curvature[column] * mix.evidence[row, column]
         share = abundance[i] / (abundance[i] + mix.floor[row])
         work.step[i] = abundance[i] * slope + mix.steepness[row] * (1.0 - share)
-        for j in range(i + 1):
-            work.factor[i, j] = _overlap(mix, work, members[i], members[j])
-            work.factor[i, j] *= abundance[i] * abundance[j]
+        _fill_overlaps(mix, work, members, abundance, i, work.factor)
         pivot = factor_row(work.factor, i) + mix.steepness[row] * (1.0 - share * share)
         positive = positive and pivot > 0.0
         work.factor[i, i] = math.sqrt(max(pivot, MIN_PRECISION))
     return positive
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _newton_step(mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s) -> float:
     """Fill `work.step` with relative changes of abundance, and return the forecast gain."""
     for damping in DAMPINGS:
@@ -170,9 +184,7 @@ def _contrast_evidence(
             work.projections[contrast, i] = total * abundance[i]
         for column in range(low, high):
             work.scaled[column] *= weight[column] / work.mean[column]
-        for j in range(i + 1):
-            work.gram[i, j] = _overlap(mix, work, members[i], members[j])
-            work.gram[i, j] *= abundance[i] * abundance[j]
+        _fill_overlaps(mix, work, members, abundance, i, work.gram)
         work.gram[i, i] += CONTRAST_RIDGE
     cholesky(work.gram, len(members), CONTRAST_RIDGE)
     evidence = 0.0
@@ -184,7 +196,7 @@ def _contrast_evidence(
     return evidence
 
 
-@jit(fast=True, internal=True, allocates=False)
+@jit(inline=True, fast=True, internal=True, allocates=False)
 def _fit_pool(
     mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, value: float, cutoff: float
 ) -> float:

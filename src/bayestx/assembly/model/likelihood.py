@@ -57,6 +57,7 @@ class Molecule(NamedTuple):
     position: Int64s  # [segments]: of the segment's first base, or ABSENT
     successor: Int32s  # [segments]: the segment that comes straight after, or ABSENT
     long_ends: Float64s  # [segments, 2]: the chance of a long read's left end there, and its right
+    ends_at: Int64s  # [reads]: the position of a read's last segment if it lies here, or ABSENT
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -72,11 +73,16 @@ def _ending_by(graph: Topology, head_length: int, limit: int) -> float:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _lies_on(molecule: Molecule, reads: Paths, read: int) -> bool:
-    for step in range(reads.offsets[read], reads.offsets[read + 1] - 1):
-        if molecule.successor[reads.segments[step]] != reads.segments[step + 1]:
-            return False
-    return True
+def _lay_out_reads(reads: Paths, molecule: Molecule) -> None:
+    """Once for each read, as many classes share it."""
+    for read in range(len(molecule.ends_at)):
+        first, last = np.uint64(reads.offsets[read]), np.uint64(reads.offsets[read + 1] - 1)
+        lies_on = True
+        for step in range(first, last):
+            following = molecule.successor[np.uint32(reads.segments[step])]
+            lies_on &= following == reads.segments[step + np.uint64(1)]
+        position = molecule.position[np.uint32(reads.segments[last])]
+        molecule.ends_at[read] = position if lies_on else ABSENT
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -125,18 +131,14 @@ def _fill_cells(
 
 @jit(inline=True, internal=True, allocates=False)
 def _class_likelihood(graph: Topology, molecule: Molecule, head: int, row: int) -> float:
-    reads = graph.reads
     right = graph.classes[row, RIGHT_READ]
-    if not _lies_on(molecule, reads, graph.classes[row, LEFT_READ]):
+    if molecule.ends_at[graph.classes[row, LEFT_READ]] == ABSENT:
         return 0.0
     if right == NO_PATH:
         return 1.0
-    if molecule.position[reads.segments[reads.offsets[right]]] == ABSENT:
+    if molecule.ends_at[right] == ABSENT:
         return 0.0
-    if not _lies_on(molecule, reads, right):
-        return 0.0
-    tail = reads.segments[reads.offsets[right + 1] - 1]
-    length = molecule.position[tail] - molecule.position[head] + graph.classes[row, SPAN]
+    length = molecule.ends_at[right] - molecule.position[head] + graph.classes[row, SPAN]
     return graph.density[length] if 0 < length < len(graph.density) else 0.0
 
 
@@ -154,7 +156,7 @@ def path_signs(graph: Topology, paths: Paths) -> Int8s:
     return signs
 
 
-@jit(internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _fill_columns(
     graph: Topology, molecule: Molecule, length: int, tilt: float, evidence: Float32s
 ) -> None:
@@ -217,7 +219,7 @@ def _fill_long_columns(
         for row in range(graph.first_class[head], graph.first_class[head + 1]):
             if kind_of(graph.classes, row) != SHORT:
                 exposure = evidence[cell_column(graph, head, graph.cell_of[row])]
-                lies_on = _lies_on(molecule, graph.reads, graph.classes[row, LEFT_READ])
+                lies_on = molecule.ends_at[graph.classes[row, LEFT_READ]] != ABSENT
                 evidence[class_column(graph, head, row)] = exposure * lies_on
 
 
@@ -236,7 +238,10 @@ def fill_evidence(
     evidence = np.zeros((len(signs), column_count(graph)), np.float32)
     ranges = np.empty((len(signs), 2), np.int64)
     molecule = Molecule(
-        np.empty(segments, np.int64), np.empty(segments, np.int32), np.empty((segments, 2))
+        np.empty(segments, np.int64),
+        np.empty(segments, np.int32),
+        np.empty((segments, 2)),
+        np.empty(len(graph.reads.offsets) - 1, np.int64),
     )
     keys = path_keys(paths)
     sources = find_keys(keys, earlier.keys)
@@ -263,6 +268,7 @@ def fill_evidence(
                 continue
             length = _lay_out_pre_mrna(graph, molecule, evidence[path])
             tilt = 0.0
+        _lay_out_reads(graph.reads, molecule)
         if graph.short_share > 0:
             _fill_columns(graph, molecule, length, tilt, evidence[path])
         if graph.short_share < 1:

@@ -15,10 +15,10 @@ from bayestx.core.arrays import Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.linear import solve_lower
 
-RIVALS = 3
+RIVALS = 2
 MAX_GROWTH = 8  # members beyond those of the best set
 MOVES_PER_CANDIDATE = 30
-LIKELY_RIVALS = 30  # candidates come best first, and the later ones are seldom there to replace
+LIKELY_RIVALS = 15  # candidates come best first, and the later ones are seldom there to replace
 NEGLIGIBLE = 3e-4  # a set with less of the posterior is left out of the abundances
 LONGEST_ODDS = 14.0  # nats; a chain that loses more in every set is not worth a confidence
 SUREST_ODDS = 100.0  # nats; for a chain that no scored set lacks

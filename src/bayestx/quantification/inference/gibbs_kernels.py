@@ -64,7 +64,7 @@ def _sum(b: Block, c: int, values: Floats, extra: float, skip: int) -> float:
     return total
 
 
-@jit(internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _allocate(b: Block, chain: Chain, c: int) -> None:
     left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
     for i in _entries(b.offsets, c):
@@ -87,7 +87,7 @@ def _allocate(b: Block, chain: Chain, c: int) -> None:
         left, mass = left - taken, mass - weight
 
 
-@jit(internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
     for _ in range(min(b.counts[c], chain.collapsed_steps)):
         fragment = below(chain.random, b.counts[c])
@@ -143,7 +143,7 @@ def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds:
                 chain.pulls[classes[i]] = b.counts[classes[i]] / changed
 
 
-@jit(internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _exchange(b: Block, chain: Chain, one: int) -> None:
     """Propose to shift, switch on, switch off or swap rate with a rival for one of its classes."""
     random, rates, prior = chain.random, chain.rates, chain.prior
