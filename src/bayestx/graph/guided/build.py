@@ -12,7 +12,6 @@ import numpy as np
 
 from bayestx.core.arrays import Floats, sum_by
 from bayestx.core.errors import DataError
-from bayestx.core.pages import release_freed_memory
 from bayestx.core.threads import Prefetch, ordered_map, thread_pool
 from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_same_genome
@@ -119,7 +118,7 @@ def _setting(protocols: Sequence[Protocol], reference: Reference) -> Setting:
         reference,
         polarity=np.array([polarities[each.strandedness] for each in protocols], np.int8),
         tag_signs=np.array([each.tag_sign for each in protocols], np.int8),
-        paired=np.array([len(each.fragment_lengths) > 0 for each in protocols]),
+        paired=np.array([each.paired for each in protocols]),
         oriented=oriented,
         motifs_known=all(each.motifs_known for each in protocols),
         splice_model=learn_splice_model(sites[distinct]),
@@ -162,8 +161,6 @@ def guided_graphs(
         for packed, weights, lost in ordered_map(build, chunks(steps, spans), threads, ahead, pool):
             placed += weights
             severed += lost
-            if not few:
-                release_freed_memory()
             yield packed
 
     tally["samples"] = []

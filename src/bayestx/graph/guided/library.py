@@ -39,7 +39,7 @@ class Protocol(NamedTuple):
     motifs_known: bool  # whether a junction without a strand has a non-canonical motif
     example_introns: Int64s  # [examples, 2], surely real; none without a genome
     example_sites: Bytes  # [examples, 2, 2 * FLANK]
-    fragment_lengths: Int64s  # of its first pairs, less the introns that their reads cross
+    paired: bool
 
 
 def _well_supported(table: Int64s) -> Int64s:
@@ -64,16 +64,6 @@ def _pilot(file: AlignmentFile, reference: Reference, examples: int) -> tuple[Fr
                 if last or len(_well_supported(table)) >= examples:
                     return fragments, table
                 enough = 3 * spliced // 2
-
-
-def _fragment_lengths(fragments: Fragments) -> Int64s:
-    offsets, blocks = fragments.offsets, fragments.blocks
-    aligned = np.add.reduceat(np.append(np.diff(blocks), 0), offsets[:-1:2])
-    paired = np.flatnonzero(offsets[1::2] < offsets[2::2])
-    middle = offsets[2 * paired + 1]
-    inner = blocks[middle, 0] - blocks[middle - 1, 1]
-    lengths = aligned[paired] + inner
-    return lengths[lengths > 0]  # not so where overlapping mates cross the same intron
 
 
 def learn_protocol(
@@ -115,9 +105,8 @@ def learn_protocol(
         strands = judge.stated_strands(table, None, reference)
     strandedness = _strandedness(file, table, strands, exonic, stated)
     motifs_known = bool(reference.genome or tags.any())
-    return Protocol(
-        strandedness, tag_sign, motifs_known, introns, sites, _fragment_lengths(fragments)
-    )
+    paired = bool((fragments.offsets[1::2] < fragments.offsets[2::2]).any())
+    return Protocol(strandedness, tag_sign, motifs_known, introns, sites, paired)
 
 
 def _introns_among_deletions(file: AlignmentFile, reference: Reference, examples: int) -> Int64s:
