@@ -10,6 +10,7 @@ from bayestx.core import kernel_cache
 def _compilation_announced() -> None:
     """Or the announcement would land in the log of whichever test first meets a cold cache."""
     kernel_cache.announce()
+    kernel_cache.KERNELS_BETWEEN_LINES = 10**9
 
 
 @pytest.fixture(scope="session")

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from alignment_files import record, write_bam
 from commands import assemble, call, summary_of
 from folders import STORED
 
 from bayestx.assembly.confidence.ensemble import confidence_of, stored_ensemble, stored_weights
 from bayestx.assembly.confidence.table import feature_names
+from bayestx.assembly.sampling import default
 from bayestx.cli.main import main
 from bayestx.core.sequence import reverse_complement
 from bayestx.evaluation.assembly import evaluate_assembly
@@ -144,3 +146,17 @@ def test_a_prefix_names_genes_and_transcripts(assembly, tmp_path):
 def test_bayesemblers_search_offers_every_whole_path(experiment, tmp_path):
     out = assemble(tmp_path, "--bam", experiment / "A1.bam", search=["--search", "bayesembler"])
     assert accuracy(experiment, out, tmp_path / "scores", ["A1"])["f1"] > 0.5
+
+
+@pytest.mark.parametrize(("samples", "reported"), [(1, 1), (6, 0)])
+def test_a_doubtful_unspliced_locus_needs_its_fragments_in_one_sample(
+    tmp_path, monkeypatch, samples, reported
+):
+    monkeypatch.setattr(default, "confidence_of", lambda _, table: np.full(len(table), 0.1))
+    reads = [record(f"r{n}", 0, "chr1", 1000 + 7 * n, "100M") for n in range(120)]
+    sheet = ["sample,bam"]
+    for sample in range(samples):
+        sheet.append(f"s{sample},{write_bam(tmp_path / f'{sample}.bam', reads[sample::samples])}")
+    (tmp_path / "sheet.csv").write_text("\n".join(sheet) + "\n")
+    out = assemble(tmp_path, "--samples", tmp_path / "sheet.csv")
+    assert summary_of(out)["transcripts"] == reported

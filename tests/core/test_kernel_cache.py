@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numba
 import pytest
 
 from bayestx.core import dispatch, kernel_cache, threads
@@ -41,6 +42,21 @@ def test_each_signature_is_compiled_and_announced_once(cache, caplog):
     with caplog.at_level(logging.INFO, "bayestx"):
         assert [was_compiled(x) for x in (1, 1, 1.5, 1.5)] == [True, False, True, False]
     assert len(caplog.messages) == 1 and "bayestx compile" in caplog.text
+
+
+def test_compiling_shows_its_progress(cache, caplog, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "KERNELS_BETWEEN_LINES", 2)
+    with caplog.at_level(logging.INFO, "bayestx"):
+        for value in (1, 1.5, 1j, True):
+            was_compiled(value)
+    assert sum("kernels compiled" in line for line in caplog.messages) == 2
+
+
+def test_a_kernel_that_came_from_the_cache_can_be_called_by_a_new_one(cache):
+    was_compiled()
+    loaded = jit(double)
+    assert loaded(1) == 2 and not loaded.stats.cache_misses
+    assert numba.njit(lambda x: loaded(x) + 1)(20) == 41
 
 
 def test_a_damaged_entry_is_replaced(cache):

@@ -66,7 +66,7 @@ def test_only_accurate_reads_part_sites_a_codon_apart(tmp_path, edits, isoforms)
 
 @pytest.mark.parametrize("unbent", [0, 40])
 def test_reads_bent_to_a_commoner_motif_return_to_their_own(tmp_path, unbent):
-    """The intron is GC-AG. Most or all reads were given a GT 8 bases on, at the cost of a deletion."""
+    """The intron is GC-AG. Reads were given a GT 8 bases on, at the cost of a deletion."""
     bent = [
         read.replace("\t508M", "\t500M8D") for read in reads_of([(1000, 1508), *EXONS[1:]], 60, 20)
     ]

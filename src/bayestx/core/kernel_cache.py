@@ -16,6 +16,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import llvmlite.binding
@@ -30,8 +31,10 @@ NOT_COMPILED = {
 }
 X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse4.1 sse4.2 ssse3 xsave"
 CHECKSUM_BYTES = hashlib.sha256().digest_size
+KERNELS_BETWEEN_LINES = 20  # some seconds' work
 
 log = logging.getLogger("bayestx")
+_compiled = count(1)
 
 
 @cache
@@ -113,6 +116,12 @@ def announce() -> None:
         log.info("compiling for first use, into %s; `bayestx compile` does it all ahead", folder)
     else:
         log.warning("compiling, with nowhere to keep the result; set BAYESTX_CACHE to a folder")
+
+
+def count_compiled() -> None:
+    """Show that the wait is getting somewhere."""
+    if (done := next(_compiled)) % KERNELS_BETWEEN_LINES == 0:
+        log.info("%d kernels compiled", done)
 
 
 def folders_to_read(cpu: str) -> Iterator[Path]:

@@ -96,6 +96,7 @@ class _KernelCache(NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        kernel_cache.count_compiled()
         folder = kernel_cache.cache_folder()
         # Code that holds addresses of this process is of no use to another.
         if folder and not result.library.has_dynamic_globals:
