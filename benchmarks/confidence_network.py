@@ -8,7 +8,7 @@ from scipy.special import expit
 from bayestx.assembly.confidence.network import Network
 
 UNITS = 24
-MEMBERS = 4  # networks fitted from different starts, which differ most where no data went
+MEMBERS = 8  # networks fitted from different starts, which differ most where no data went
 STEPS = 2500
 BATCH = 512
 RATE = 0.01

@@ -27,6 +27,7 @@ NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another
 # An intron is well covered with this many fragments and this share of the depth around it.
 INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
 LEAST_CONFIDENCE = 0.1  # for a further isoform; below this it is a guess among ten or more
+DE_NOVO_CONFIDENCE = 0.2  # the same without a genome, where a fork may be an allele or a repeat
 
 
 @jit(internal=True)
@@ -72,6 +73,7 @@ def _choose(
     mrna: tuple[Float64s, Float64s],
     lacking: Bools,
     unspliced_fragments: float,
+    least_confidence: float,
 ) -> Int8s:
     """`ranked` are candidates by falling confidence, and `lacking` the well-covered introns."""
     fragments = _mrna_fragments(mix, *mrna)
@@ -86,7 +88,7 @@ def _choose(
             reasons[candidate] = CONFIDENT
         elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
             reasons[candidate] = BEST_OF_LOCUS
-        elif confidence[candidate] >= LEAST_CONFIDENCE:
+        elif confidence[candidate] >= least_confidence:
             reasons[candidate] = COVERS_INTRON * (_junctions_among(graph, path, lacking, False) > 0)
         if reasons[candidate]:
             _junctions_among(graph, path, lacking, True)
@@ -109,4 +111,7 @@ def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
     # Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
     in_samples = locus.counts.sum(axis=0, dtype=float)
     unspliced *= in_samples.sum() / in_samples.max()
-    return _choose(locus.topology, chains.mix, paths, ranked, confidence, mrna, lacking, unspliced)
+    least = LEAST_CONFIDENCE if locus.graph.guided else DE_NOVO_CONFIDENCE
+    return _choose(
+        locus.topology, chains.mix, paths, ranked, confidence, mrna, lacking, unspliced, least
+    )

@@ -208,7 +208,7 @@ def _realigned(reads: LongReads, vouched: Vouched, reference: Reference) -> Long
     number, vouched_number = np.split(number, [len(before)])
     moves = moves_to_motif(reference, introns, number, reads.indels[before, NET])
     moves[vouched_number] = 0
-    moved = np.flatnonzero(moves.any(axis=1)[number])
+    moved = np.flatnonzero(np.count_nonzero(moves, axis=1)[number])
     before, (left, right) = before[moved], moves[number[moved]].T
     blocks, indels = reads.blocks.copy(), reads.indels.copy()
     blocks[before, 1] += left
