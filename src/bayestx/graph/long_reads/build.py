@@ -89,8 +89,9 @@ def _vouched(chunk: Chunk) -> Vouched:
     of_guide = {intron: known.strand for known in chunk.known for intron in known.introns}
     rows = [[*intron, strand, False, 0] for intron, strand in of_guide.items()]
     for each in chunk.short:
-        counts = JunctionEvidence(*each.intron_evidence).reads.astype(np.int64)
-        own = np.column_stack((each.introns, each.intron_strands, counts)).tolist()
+        introns, strands, evidence = each.junctions
+        counts = JunctionEvidence(*evidence).reads.astype(np.int64)
+        own = np.column_stack((introns, strands, counts)).tolist()
         rows += [[a, b, strand, (a, b) not in of_guide, reads] for a, b, strand, reads in own]
     table = np.array(rows, np.int64).reshape(-1, 5)
     return Vouched(table[:, :2], table[:, 2].astype(np.int8), table[:, 3] > 0, table[:, 4])

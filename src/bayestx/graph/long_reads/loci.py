@@ -39,9 +39,7 @@ class ShortLocus(NamedTuple):
     graph: Graph
     placements: Placements
     exons: Int64s  # [n, 2] on the line: its runs of touching segments
-    introns: Int64s  # [n, 2]
-    intron_strands: Int8s
-    intron_evidence: Float32s  # [fields of JunctionEvidence, n]
+    junctions: Junctions
 
 
 class Locus(NamedTuple):
@@ -62,8 +60,8 @@ def short_locus(graph: Graph, placements: Placements, origin: int) -> ShortLocus
     introns = np.column_stack((ends[graph.edges[:, 0]], starts[graph.edges[:, 1]]))
     spliced = introns[:, 0] < introns[:, 1]
     exons = Coverage(np.column_stack((starts, ends))).islands()
-    strands, evidence = graph.edge_strands[spliced], np.array(graph.junctions)[:, spliced]
-    return ShortLocus(graph, placements, exons, introns[spliced], strands, evidence)
+    junctions = Junctions(introns, graph.edge_strands, np.array(graph.junctions)).take(spliced)
+    return ShortLocus(graph, placements, exons, junctions)
 
 
 def _islands(intervals: Int64s) -> Int64s:
@@ -111,9 +109,9 @@ def _all_introns(
     reads: LongReads, short: Sequence[ShortLocus], known: Sequence[Known]
 ) -> tuple[Int64s, Int8s]:
     """The distinct introns, sorted, and their strands."""
-    introns = [introns_of(reads), *(each.introns for each in short)]
+    introns = [introns_of(reads), *(each.junctions.introns for each in short)]
     votes = [reads.strand[reads.owners[reads.before_junctions]]]
-    votes += [each.intron_strands for each in short]
+    votes += [each.junctions.strands for each in short]
     for each in known:
         introns.append(each.exons.ravel()[1:-1].reshape(-1, 2))
         votes.append(np.full(len(each.exons) - 1, each.strand, np.int8))
@@ -228,9 +226,8 @@ def _junction_evidence(graph: Graph, short: Sequence[ShortLocus], reference: Ref
     unread = unread_junctions(introns, graph.edge_strands[spliced])
     if reference.genome:
         add_sequence_evidence(unread, reference.flanks(introns), None)
-    read = (Junctions(x.introns, x.intron_strands, x.intron_evidence) for x in short)
     evidence = neutral_junctions(len(graph.edges))
-    evidence[:, spliced] = merge_junctions(*read, unread).evidence
+    evidence[:, spliced] = merge_junctions(*(each.junctions for each in short), unread).evidence
     return evidence
 
 
@@ -269,7 +266,7 @@ def _settled(reads: LongReads, short: Sequence[ShortLocus], reference: Reference
     for sign in np.unique(reads.strand):
         rows = np.flatnonzero(reads.strand == sign)
         own = reads if len(rows) == reads.size else reads.take(rows)
-        others = (each.introns[each.intron_strands != -sign] for each in short)
+        others = (each.junctions.introns[each.junctions.strands != -sign] for each in short)
         ends = settle_ends(own, np.concatenate([introns_of(own), *others]), primed[rows])
         if own is not reads:
             reads.blocks[gather_rows(reads.offsets, rows)[1]] = own.blocks
