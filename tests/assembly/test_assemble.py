@@ -76,7 +76,7 @@ def test_each_sample_has_its_own_counts(experiment, assembly):
             (truth.counts["A1"][true_rows], truth.counts["B1"][true_rows]),
         )
     )
-    assert np.corrcoef(ours, true)[0, 1] > 0.8 and np.median(np.abs(ours - true)) < 0.1
+    assert np.corrcoef(ours, true)[0, 1] > 0.85 and np.median(np.abs(ours - true)) < 0.1
 
 
 def test_a_guide_raises_recall_and_marks_what_is_known(experiment, tmp_path):

@@ -130,6 +130,21 @@ def test_the_prior_matches_its_plain_twin():
     assert LocusModel(locus).mixture(paths).cost[1:] == pytest.approx(plain)
 
 
+@pytest.mark.parametrize(("running_on", "low", "high"), [(30, 0, 0.6), (2800, 3.2, 5.8)])
+def test_an_end_is_nearly_free_only_where_nearly_all_coverage_stops(running_on, low, high):
+    reads = np.r_[np.linspace(1000, 2800, 1800), np.linspace(0, 2800, running_on)].astype(int)
+    blocks = np.column_stack((np.sort(reads), np.sort(reads) + 200))
+    size = len(blocks)
+    placed = Placements(
+        offsets_of([1, 0] * size), blocks, np.zeros(size, "i4"), np.ones(size, "f4")
+    )
+    graph = finish_graph("g", [(0, 3000)], [], placed, samples=1, strand="+", chrom="c")
+    whole = np.arange(len(graph.starts))
+    paths = paths_from([[], whole, whole[graph.starts >= 990]])
+    cost = LocusModel(Locus(graph, LIBRARY)).mixture(paths).cost
+    assert low < cost[2] - cost[1] < high
+
+
 def test_minor_events_are_put_on_the_main_isoform_one_at_a_time():
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (3000, 0, 300, 300))
     found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.2)), 100)

@@ -6,8 +6,11 @@ from alignment_files import LENGTHS, record, write_bam
 from commands import assemble, call, chains_in, refused, summary_of
 
 from bayestx.api import evaluate_assembly, read_quantification
-from bayestx.formats.tables.annotation import read_annotation
+from bayestx.core.arrays import offsets_of
+from bayestx.formats.tables.annotation import Transcript, read_annotation, write_gtf
 from bayestx.formats.tables.truth import read_truth
+from bayestx.graph.long_reads.introns import depth_at, introns_of
+from bayestx.graph.long_reads.reads import LongReads
 
 EXONS = ((1000, 1500), (2000, 2150), (3000, 3200), (4000, 4900))
 
@@ -62,6 +65,51 @@ def test_only_accurate_reads_part_sites_a_codon_apart(tmp_path, edits, isoforms)
     other = (EXONS[0], (2003, 2150), *EXONS[2:])
     found = assembled(tmp_path, reads_of(EXONS, 80, edits) + reads_of(other, 40, edits))
     assert {t.exons for t in found} == set([EXONS, other][:isoforms])
+
+
+@pytest.mark.parametrize(("beside", "isoforms"), [("491M", 2), ("480M2D4M2I5M", 1)])
+def test_noisy_reads_part_near_sites_only_where_they_fit_cleanly(tmp_path, beside, isoforms):
+    other = ((1000, 1491), *EXONS[1:])
+    minor = [read.replace("\t491M", f"\t{beside}") for read in reads_of(other, 30, 175)]
+    found = assembled(tmp_path, reads_of(EXONS, 200, 175) + minor)
+    assert {t.exons for t in found} == set([EXONS, other][:isoforms])
+
+
+@pytest.mark.parametrize(("count", "believed"), [(2, False), (6, True)])
+def test_a_very_long_intron_needs_a_few_reads_and_no_share(tmp_path, count, believed):
+    far = (*EXONS[:3], (150_000, 150_700))
+    records = reads_of(EXONS, 100) + reads_of(far, count)
+    bam = write_bam(tmp_path / "long.bam", records, {"chr1": 200_000})
+    found = read_annotation(assemble(tmp_path, "--bam", bam) / "transcripts.gtf")
+    assert (far in {t.exons for t in found}) == believed
+
+
+def test_one_read_alone_is_reported_only_if_it_is_known_or_asked_for(tmp_path):
+    lone = tuple((start + 10_000, end + 10_000) for start, end in EXONS)
+    records = reads_of(EXONS, 2) + reads_of(lone, 1)
+    assert {t.exons for t in assembled(tmp_path, records)} == {EXONS}
+    call("sample", tmp_path / "x.candidates", "--min-confidence", 0.3, "-o", tmp_path / "cut")
+    assert {t.exons for t in read_annotation(tmp_path / "cut/transcripts.gtf")} == {EXONS, lone}
+    write_gtf(tmp_path / "guide.gtf", [Transcript("t", "g", "chr1", "+", lone)])
+    guided = assembled(tmp_path, records, "--guide", tmp_path / "guide.gtf")
+    assert {t.exons for t in guided} == {EXONS, lone}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_introns_and_depth_match_a_plain_count(seed):
+    rng = np.random.default_rng(seed)
+    edges = [np.sort(rng.choice(30, 2 * rng.integers(1, 5), replace=False)) for _ in range(80)]
+    blocks = np.concatenate(edges).reshape(-1, 2)
+    unused = np.zeros(len(edges), np.int8)
+    reads = LongReads(offsets_of([len(e) // 2 for e in edges]), blocks, blocks * 0, *[unused] * 4)
+    listed = np.array([[3, 90], [5, 6]])
+    introns = introns_of(reads, listed)
+    crossed = np.concatenate([e[1:-1] for e in edges]).reshape(-1, 2)
+    assert np.array_equal(introns.distinct, np.unique(np.vstack((crossed, listed)), axis=0))
+    assert np.array_equal(introns.distinct[introns.crossed], crossed)
+    assert np.array_equal(introns.distinct[introns.listed], listed)
+    plain = [((blocks[:, 0] <= at) & (at < blocks[:, 1])).sum() for at in range(31)]
+    assert depth_at(np.arange(31), reads.extents, introns.distinct, introns.reads).tolist() == plain
 
 
 @pytest.mark.parametrize("unbent", [0, 40])

@@ -95,6 +95,20 @@ def test_the_genome_gives_the_strand_that_the_aligner_left_out(tmp_path):
     assert graph.sequence.tolist() == [1] * 1050
 
 
+@pytest.mark.parametrize("slide", [-2, 1])
+@pytest.mark.parametrize("same_bases", [True, False])
+def test_a_junction_beside_its_motif_moves_there_if_no_base_changes(tmp_path, slide, same_bases):
+    genome = bytearray(b"C" * LENGTHS["chr1"])
+    for start, end in INTRONS:
+        genome[start : start + 2], genome[end - 2 : end] = b"GT", b"AG"
+    if same_bases:
+        genome[1398:1400], genome[2000:2002] = b"AG", b"GT"
+    (tmp_path / "g.fa").write_bytes(b">chr1\n" + genome + b"\n")
+    slid = ((1000, 1400 + slide), (2000 + slide, 2150), EXONS[2])
+    (graph,), _ = build(tmp_path, pairs(slid), genome=tmp_path / "g.fa")
+    assert introns(graph) == (INTRONS if same_bases else {(slid[0][1], slid[1][0]), (2150, 3000)})
+
+
 def test_a_contradicted_strandedness_is_obeyed_with_a_warning(tmp_path, caplog):
     (graph,), _ = build(tmp_path, pairs(), strandedness="fr")
     assert "STATED AS fr BUT THE READS SAY rf" in caplog.text

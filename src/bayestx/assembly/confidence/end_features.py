@@ -17,6 +17,7 @@ END = feature_type(
     "segment_share",
     "is_dead_end",
     "step",
+    "ending_share",
     "at_splice_site",
     "onward_reads",
     "onward_share",
@@ -104,6 +105,7 @@ def describe_ends(
             tip = path[0] if side == LEFT else path[-1]
             row.is_dead_end = scene.degrees[tip, side] == 0
             row.step = math.log1p(scene.steps[tip, side])
+            row.ending_share = scene.ending[tip, side]
             row.at_splice_site = scene.junction_flow[tip, side] > 0
             row.tails = math.log1p(ends.tails[tip, side])
             row.clearance = math.log((ends.clearance[tip, side] + 50) / (FULL_CLEARANCE + 50))

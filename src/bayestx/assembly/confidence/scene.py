@@ -41,6 +41,7 @@ class Scene(NamedTuple):
     depth: Float64s  # [segments]: the abundance of all that passes there or splices over it
     density: Float64s  # [segments]: fragments a base
     steps: Float32s  # [segments, 2]
+    ending: Float64s  # [segments, 2]: the share of the coverage that stops there
     degrees: Int64s  # [segments, 2]
     edge_flow: Float64s  # [edges]
     segment_level: Float64s  # [segments]
@@ -171,6 +172,7 @@ def scene_of(chains: Chains, paths: Paths) -> Scene:
         depth=chains.model.depth,
         density=locus.segment_density,
         steps=locus.steps,
+        ending=chains.model.ending,
         degrees=locus.degrees,
         edge_flow=locus.edge_flow,
         segment_level=np.zeros(segments),

@@ -19,6 +19,7 @@ from bayestx.core.arrays import Bools, Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.candidates import PRE_MRNA
+from bayestx.graph.edges import LEFT, RIGHT
 
 # What a segment's left or right border offers to a transcript that would end there: nothing, a
 # splice site, or a step in coverage.
@@ -42,6 +43,11 @@ MOST_FURTHER_EVENTS = 6.0  # more are one cause's: another allele, or another ti
 SEEN_END_COST = 3.5  # ending where the graph goes on, at a clear step in coverage
 BARE_END_COST = 5.8  # the same with no step
 DOUBTFUL_STEP = 40.0  # nats for each unit of dispersion: a step this strong is half believed
+# In a deep library, stray reads carry every exon on past its gene's end. An end at which nearly all
+# coverage stops is as free as the graph's own: the waiver is that share to this power.
+MAIN_END_POWER = 4
+FAINT_STEP = 3.0  # as DOUBTFUL_STEP, for the waiver; such a fall needs little more evidence
+EXON_REACH = 1000.0  # bases over which an exon's coverage speaks for its end
 CHOICE_WEIGHT = 0.25  # isoforms share most choices: the power of each edge's share of the flow
 SHORT_TRANSCRIPT = 500  # few are shorter; the cost grows with the square of the log shortfall
 SHORT_COST = 6.0
@@ -67,8 +73,16 @@ class LocusModel:
         )
         self.fragments = np.zeros(len(self.weight))  # [columns]
         self.fragments[locus.class_columns] = locus.pooled
+        self.ending = _ending_shares(
+            locus.topology, locus.edge_flow, locus.segment_density, locus.degrees
+        )
         self.ends, self._end_costs = _price_ends(
-            locus.topology, locus.steps, locus.degrees, graph.guided, library.dispersion
+            locus.topology,
+            locus.steps,
+            locus.degrees,
+            self.ending,
+            graph.guided,
+            library.dispersion,
         )
         self._edge_costs = _price_edges(locus.topology, locus.edge_flow)
 
@@ -138,8 +152,38 @@ class LocusModel:
 
 
 @jit
+def _ending_shares(
+    graph: Topology, edge_flow: Float64s, density: Float64s, degrees: Int64s
+) -> Float64s:
+    """[segments, 2]: the share of an exon's coverage that stops at each left and right border."""
+    passing = np.zeros(degrees.shape)
+    runs_on = np.zeros(degrees.shape, np.bool_)
+    for edge in range(len(edge_flow)):
+        source, target = graph.edges[edge, 0], graph.edges[edge, 1]
+        passing[source, RIGHT] += edge_flow[edge]
+        passing[target, LEFT] += edge_flow[edge]
+        if not graph.is_junction[edge] and degrees[source, RIGHT] == degrees[target, LEFT] == 1:
+            runs_on[source, RIGHT] = runs_on[target, LEFT] = target == source + 1
+    shares = np.zeros(degrees.shape)
+    for side in range(2):
+        inner = 0.0  # coverage takes a fragment's length to rise, so look further into the exon
+        for step in range(len(density)):
+            segment = step if side == RIGHT else len(density) - 1 - step
+            inner = max(inner * runs_on[segment, 1 - side], density[segment] * graph.mean_length)
+            level = max(inner, passing[segment, 1 - side])
+            shares[segment, side] = max(1 - (passing[segment, side] + 0.5) / (level + 0.5), 0.0)
+            inner *= math.exp(-graph.lengths[segment] / EXON_REACH)
+    return shares
+
+
+@jit
 def _price_ends(
-    graph: Topology, steps: Float32s, degrees: Int64s, guided: bool, dispersion: float
+    graph: Topology,
+    steps: Float32s,
+    degrees: Int64s,
+    ending: Float64s,
+    guided: bool,
+    dispersion: float,
 ) -> tuple[Int64s, Float64s]:
     """[segments, 2] each: the kind of end that a segment's left and right offer, and its cost."""
     # A de novo graph does not show its splice sites, so any segment may hold an end.
@@ -155,6 +199,8 @@ def _price_ends(
             if degrees[segment, side]:
                 belief = steps[segment, side] / (steps[segment, side] + DOUBTFUL_STEP * dispersion)
                 costs[segment, side] = BARE_END_COST + (SEEN_END_COST - BARE_END_COST) * belief
+                belief = steps[segment, side] / (steps[segment, side] + FAINT_STEP * dispersion)
+                costs[segment, side] *= 1 - (belief * ending[segment, side]) ** MAIN_END_POWER
     return ends, costs
 
 

@@ -147,10 +147,11 @@ def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets
     limit = MOVES_PER_CANDIDATE * paths.size
     # The search forecasts no gain from contrasts, so with them its order says less.
     breadth = 2 if len(mix.contrasts.deviations) else 1
-    likely = np.arange(1, min(paths.size, len(best) + breadth * LIKELY_RIVALS))
-    near_best = list_moves(paths, lengths, best, breadth * RIVALS, limit)
-    elsewhere = list_moves(paths, lengths, likely, breadth * RIVALS, limit)
-    moves = np.concatenate((near_best, elsewhere[paths.size - 1 :]))
+    moves = list_moves(paths, lengths, best, breadth * RIVALS, limit)
+    if problem.locus.topology.short_share:  # long reads alone leave no distant sets in doubt
+        likely = np.arange(1, min(paths.size, len(best) + breadth * LIKELY_RIVALS))
+        elsewhere = list_moves(paths, lengths, likely, breadth * RIVALS, limit)
+        moves = np.concatenate((moves, elsewhere[paths.size - 1 :]))
     state = model.start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
     work = new_workspace(len(mix.base), len(state.members))
     return walk_sets(mix, work, moves, state, len(abundance), problem.random)

@@ -4,10 +4,14 @@ A cut on confidence alone drops a whole gene whose rivals are each doubtful, and
 never quantified. So the likeliest explanation of any reads left over is reported too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from bayestx.assembly.model.chains import match_known
 from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.posterior import Chains
+from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.model.topology import Topology, edge_between
 from bayestx.core.arrays import Bools, Float64s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
@@ -28,6 +32,19 @@ NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another
 INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
 LEAST_CONFIDENCE = 0.1  # for a further isoform; below this it is a guess among ten or more
 DE_NOVO_CONFIDENCE = 0.2  # the same without a genome, where a fork may be an allele or a repeat
+# One long read may be a chimera, or be misaligned throughout, and nothing in it would show that.
+# A chain that adds between these fragments to what is explained rests on a single read.
+ONE_READ = (0.1, 1.5)
+
+
+class Needs(NamedTuple):
+    """What a graph's report must hold, and what a doubtful chain must have to be in it."""
+
+    introns: Bools  # [edges]: the well-covered ones that no reported chain has yet
+    second_read: Bools  # [candidates]
+    spliced_fragments: float
+    unspliced_fragments: float
+    confidence: float
 
 
 @jit(internal=True)
@@ -71,47 +88,57 @@ def _choose(
     ranked: Int64s,
     confidence: Float64s,
     mrna: tuple[Float64s, Float64s],
-    lacking: Bools,
-    unspliced_fragments: float,
-    least_confidence: float,
+    needs: Needs,
 ) -> Int8s:
-    """`ranked` are candidates by falling confidence, and `lacking` the well-covered introns."""
+    """`ranked` are candidates by falling confidence."""
     fragments = _mrna_fragments(mix, *mrna)
     unexplained = fragments.copy()
     reasons = np.zeros(len(confidence), np.int8)
     for candidate in ranked:
         path = paths.segments[paths.offsets[candidate] : paths.offsets[candidate + 1]]
         is_spliced = _junctions_among(graph, path, graph.is_junction, False) > 0
-        enough = SPLICED_FRAGMENTS if is_spliced else unspliced_fragments
+        enough = needs.spliced_fragments if is_spliced else needs.unspliced_fragments
         new = _fragments_on(mix, candidate, unexplained)
+        if needs.second_read[candidate] and ONE_READ[0] < new < ONE_READ[1]:
+            continue
         if confidence[candidate] >= WORTH_REPORTING:
             reasons[candidate] = CONFIDENT
         elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
             reasons[candidate] = BEST_OF_LOCUS
-        elif confidence[candidate] >= least_confidence:
-            reasons[candidate] = COVERS_INTRON * (_junctions_among(graph, path, lacking, False) > 0)
+        elif confidence[candidate] >= needs.confidence:
+            lacking = _junctions_among(graph, path, needs.introns, False)
+            reasons[candidate] = COVERS_INTRON * (lacking > 0)
         if reasons[candidate]:
-            _junctions_among(graph, path, lacking, True)
+            _junctions_among(graph, path, needs.introns, True)
             for column in range(mix.ranges[candidate, 0], mix.ranges[candidate, 1]):
                 unexplained[column] *= mix.evidence[candidate, column] == 0
     return reasons
 
 
+def _needs(model: LocusModel, paths: Paths) -> Needs:
+    locus = model.locus
+    graph = locus.graph
+    # Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
+    pooling = 1.0
+    if graph.counts.shape[1] > 1:
+        in_samples = locus.counts.sum(axis=0, dtype=float)
+        pooling = in_samples.sum() / in_samples.max()
+    around = model.depth[graph.edges].max(axis=1) * locus.library.mean_length
+    covered = locus.edge_flow >= np.maximum(pooling * INTRON_FRAGMENTS, INTRON_SHARE * around)
+    return Needs(
+        covered & locus.is_junction,
+        match_known(locus, paths) < 0 if graph.long_reads else np.zeros(paths.size, bool),
+        pooling * SPLICED_FRAGMENTS,
+        pooling * (UNSPLICED_FRAGMENTS if graph.guided else DE_NOVO_FRAGMENTS),
+        LEAST_CONFIDENCE if graph.guided else DE_NOVO_CONFIDENCE,
+    )
+
+
 def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
     """[candidates]: each one's place in REASONS."""
     model = chains.model
-    locus = model.locus
     leaders = chains.moments.leaders
     ranked = leaders[np.argsort(-confidence[leaders], kind="stable")]
-    around = model.depth[locus.graph.edges].max(axis=1) * locus.library.mean_length
-    covered = locus.edge_flow >= np.maximum(INTRON_FRAGMENTS, INTRON_SHARE * around)
     mrna = chains.mean_abundance, model.fragments
-    lacking = covered & locus.is_junction
-    unspliced = UNSPLICED_FRAGMENTS if locus.graph.guided else DE_NOVO_FRAGMENTS
-    # Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
-    in_samples = locus.counts.sum(axis=0, dtype=float)
-    unspliced *= in_samples.sum() / in_samples.max()
-    least = LEAST_CONFIDENCE if locus.graph.guided else DE_NOVO_CONFIDENCE
-    return _choose(
-        locus.topology, chains.mix, paths, ranked, confidence, mrna, lacking, unspliced, least
-    )
+    needs = _needs(model, paths)
+    return _choose(model.locus.topology, chains.mix, paths, ranked, confidence, mrna, needs)

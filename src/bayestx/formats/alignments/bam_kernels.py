@@ -26,7 +26,7 @@ MAX_RECORD_BYTES = 1 << 26  # far above any read; keeps a damaged size from fill
 CACHE_LINE, BYTES_AHEAD = 64, 2048
 ABSENT_QUALITY = 30  # an ordinary Illumina base, for records that store no qualities
 
-CIGAR_AT, OPERATIONS, BASES = range(3)  # rows of the table that decode_records leaves
+CIGAR_AT, OPERATIONS, BASES_AT, BASES = range(4)  # rows of the table that decode_records leaves
 
 NH, HI, NM, STAR_NM, XS, TS, MINIMAP_TS, CG = (
     int.from_bytes(tag, "little") for tag in b"NH HI NM nM XS TS ts CG".split()
@@ -196,7 +196,7 @@ def _is_placed(out: Any, row: int, lengths: Int64s) -> bool:
 def decode_records(
     data: Bytes, starts: Int64s, lengths: Int64s, intron_deletions: int, out: Any, table: Int64s
 ) -> int:
-    """Fill `out`, an `Alignments`, and table[3, n]; return the first damaged record, or -1.
+    """Fill `out`, an `Alignments`, and table[4, n]; return the first damaged record, or -1.
 
     The byte offsets are those of the SAM specification, section 4.2.
     """
@@ -228,6 +228,7 @@ def decode_records(
         out.name_hash[row] = _name_hash(data, at + NAME_AT, name_size - 1, flag)
         table[CIGAR_AT, row] = cigar_at
         table[OPERATIONS, row] = operations
+        table[BASES_AT, row] = bases_at
         table[BASES, row] = bases
         if not _read_tags(data, tags_at, end, out, table, row):
             return row
@@ -267,18 +268,28 @@ def first_out_of_order(references: Int32s, starts: Int64s, before: int) -> tuple
     return len(starts), before
 
 
+@jit(inline=True, internal=True, allocates=False)
+def cigar_entry(data: Bytes, table: Int64s, row: int, index: int) -> int:
+    """length << 4 | operation"""
+    return _u32(data, table[CIGAR_AT, row] + 4 * index)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def base_code(data: Bytes, table: Int64s, row: int, index: int) -> int:
+    pair = _u8(data, table[BASES_AT, row] + (index >> 1))
+    return int(np.int64(CODE_OF_NIBBLE[pair & 15 if index & 1 else pair >> 4]))
+
+
 @jit(allocates=False)
-def decode_sequences(data: Bytes, starts: Int64s, table: Int64s, out: Any) -> None:
+def decode_sequences(data: Bytes, table: Int64s, out: Any) -> None:
     """Fill the CIGARs, bases and qualities of an `Alignments` that `decode_records` has passed."""
     cigar, bases, qualities = out.cigar, out.bases, out.qualities
     operations = used = 0
-    for row in range(len(starts)):
+    for row in range(table.shape[1]):
         for i in range(table[OPERATIONS, row]):
-            cigar[operations] = _u32(data, table[CIGAR_AT, row] + 4 * i)
+            cigar[operations] = cigar_entry(data, table, row, i)
             operations += 1
-        at = starts[row]
-        size = table[BASES, row]
-        bases_at = at + NAME_AT + _u8(data, at + 12) + 4 * _u16(data, at + 16)
+        bases_at, size = table[BASES_AT, row], table[BASES, row]
         qualities_at = bases_at + (size + 1) // 2
         for i in range(size // 2):
             pair = _u8(data, bases_at + i)

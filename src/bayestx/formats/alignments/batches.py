@@ -52,6 +52,9 @@ class Alignments(NamedTuple):
     base_offsets: Int64s = offsets_of([])  # [n + 1]; a record may store no bases
     bases: Bytes = np.empty(0, np.uint8)  # codes, on the reference's strand, soft clips included
     qualities: Bytes = np.empty(0, np.uint8)  # Phred, at most 93; 30 where the record stores none
+    # Only if asked for: the records' bytes, and [4, n] where their CIGARs and bases lie in them.
+    packed: Bytes = np.empty(0, np.uint8)
+    layout: Int64s = np.empty((4, 0), np.int64)
 
 
 class RawRecords(NamedTuple):
@@ -91,12 +94,16 @@ class Splitter:
 
 
 def decode_batch(
-    records: RawRecords, lengths: Int64s, sequences: bool, intron_deletions: int | None
+    records: RawRecords,
+    lengths: Int64s,
+    intron_deletions: int | None,
+    sequences: bool,
+    packed: bool,
 ) -> Alignments:
     """A D of at least `intron_deletions` bases counts as an intron."""
     data, starts, _ = records
     size = len(starts)
-    table = np.empty((3, size), np.int64)
+    table = np.empty((4, size), np.int64)
     batch = Alignments(
         flag=np.empty(size, np.uint16),
         reference=np.empty(size, np.int32),
@@ -120,6 +127,8 @@ def decode_batch(
     if (damaged := bam.decode_records(data, starts, lengths, shortest, batch, table)) >= 0:
         raise BrokenStream(f"{records.label(damaged)} contradicts itself")
     batch = batch._replace(blocks=batch.blocks[: batch.block_offsets[-1]].copy())
+    if packed:
+        batch = batch._replace(packed=data, layout=table)
     if not sequences:
         return batch
     cigar_offsets, base_offsets = offsets_of(table[bam.OPERATIONS]), offsets_of(table[bam.BASES])
@@ -132,5 +141,5 @@ def decode_batch(
         bases=bases,
         qualities=qualities,
     )
-    bam.decode_sequences(data, starts, table, batch)
+    bam.decode_sequences(data, table, batch)
     return batch

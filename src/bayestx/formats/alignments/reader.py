@@ -211,6 +211,7 @@ class AlignmentFile:
         require_sorted: bool = False,
         references: range | None = None,
         restore: bool = True,
+        packed: bool = False,
     ) -> Generator[Alignments, None, None]:
         """Every record, or the mapped ones that overlap `region`. Each call starts afresh.
 
@@ -218,8 +219,9 @@ class AlignmentFile:
         first record out of coordinate order is an error. `references` keeps all the records placed
         on those sequences; the number after the last sequence stands for the unplaced.
         Bases written as '=' are taken from the genome, or are N if `restore` is off.
+        With `packed` a batch keeps its bytes, which is quicker where few bases will be looked at.
         """
-        lengths = np.array(self.lengths, np.int64)
+        decoding = np.array(self.lengths, np.int64), self.intron_deletions, sequences, packed
         unplaced = len(self.lengths)
         regions: list[Region | None] = []
         if region:
@@ -238,7 +240,7 @@ class AlignmentFile:
             plain = chunk()
             with turn:
                 records = splitter.split(plain)
-            return records, decode_batch(records, lengths, sequences, self.intron_deletions)
+            return records, decode_batch(records, *decoding)
 
         def wanted(batch: Alignments) -> Bools:
             if region:
@@ -261,7 +263,7 @@ class AlignmentFile:
                     last_key = self._check_order(records, batch, last_key)
                 if regions and not (inside := wanted(batch)).all():
                     records = records._replace(starts=records.starts[inside])
-                    batch = decode_batch(records, lengths, sequences, self.intron_deletions)
+                    batch = decode_batch(records, *decoding)
                 del records  # hundreds of files may be waiting at this yield
                 if len(batch.flag):
                     restore_bases(batch, self._reference_bases if restore else None)

@@ -57,7 +57,7 @@ def merge_junctions(*sets: Junctions) -> Junctions:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _slot_of(table: Int64s, slots: Int32s, start: int, end: int) -> int:
+def slot_of(table: Int64s, slots: Int32s, start: int, end: int) -> int:
     """Where this intron is in the hash table, or else where it belongs."""
     mask = len(slots) - 1
     slot = (start * 0x9E3779B1 + end) * 0x2545F4914F6CDD1D >> 24 & mask
@@ -102,7 +102,7 @@ def tally_junctions(fragments: Fragments) -> tuple[Int64s, Int32s]:
             before += start - blocks[block, 0]
             if end <= start:
                 continue
-            slot = _slot_of(table, slots, start, end)
+            slot = slot_of(table, slots, start, end)
             if slots[slot] < 0:
                 slots[slot] = size
                 for column in range(COLUMNS):
@@ -114,6 +114,37 @@ def tally_junctions(fragments: Fragments) -> tuple[Int64s, Int32s]:
     for row in range(size):
         table[row, READ_STARTS] = popcount(np.uint64(table[row, READ_STARTS]))
     return table[:size], following
+
+
+def junctions_on_motifs(
+    fragments: Fragments, reference: Reference
+) -> tuple[Int64s, Int32s, Bytes | None]:
+    """`tally_junctions`, and their flanks if there is a genome.
+
+    Where both ends of an intron have the same bases, an aligner may put it beside its motif. Such
+    a junction is first moved there, in place, unless the guide has it.
+    """
+    table, following = tally_junctions(fragments)
+    if not reference.genome:
+        return table, following, None
+    flanks = reference.flanks(table[:, :2])
+    slides = splice_sites.slides_to_motif(flanks)
+    for row in np.flatnonzero(slides):
+        slides[row] *= tuple(table[row, :2].tolist()) not in reference.introns
+    if not slides.any():
+        return table, following, flanks
+    blocks = fragments.blocks
+    for block in np.flatnonzero(np.append(slides, 0)[following]).tolist():
+        slide = slides[following[block]]
+        if (
+            blocks[block, 0] - blocks[block, 1]
+            < slide
+            < blocks[block + 1, 1] - blocks[block + 1, 0]
+        ):
+            blocks[block, 1] += slide
+            blocks[block + 1, 0] += slide
+    table, following = tally_junctions(fragments)
+    return table, following, reference.flanks(table[:, :2])
 
 
 def stated_strands(table: Int64s, flanks: Bytes | None, reference: Reference) -> Int8s:

@@ -113,8 +113,7 @@ def _outline_of(fragments: Fragments, guide: Sequence[Known], setting: Setting) 
     reference = setting.reference
     fragments.evidence[:, READ_STRAND] *= setting.polarity[fragments.sample]
     fragments.evidence[:, TAG_STRAND] *= setting.tag_signs[fragments.sample]
-    table, following = judge.tally_junctions(fragments)
-    flanks = reference.flanks(table[:, :2]) if reference.genome else None
+    table, following, flanks = judge.junctions_on_motifs(fragments, reference)
     stated = judge.stated_strands(table, flanks, reference)
     strands = judge.strands_with_library(table, stated) if setting.stranded else stated
     seen = judge.read_junctions(table, strands)

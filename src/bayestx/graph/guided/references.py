@@ -49,6 +49,7 @@ def renumbered_batches(
     batch_bytes: int,
     share: range | None = None,
     sequences: bool = False,
+    packed: bool = False,
 ) -> Generator[Alignments, None, None]:
     """The file's records, checked to be sorted, with sequences numbered as in `names`."""
     index = {name: at for at, name in enumerate(names)}
@@ -56,7 +57,12 @@ def renumbered_batches(
     if share is not None:
         share = range(*np.append(numbers[:-1], len(names)).searchsorted((share.start, share.stop)))
     batches = file.batches(
-        sequences, batch_bytes=batch_bytes, require_sorted=True, references=share, restore=False
+        sequences,
+        batch_bytes=batch_bytes,
+        require_sorted=True,
+        references=share,
+        restore=False,
+        packed=packed,
     )
     if file.references == tuple(names):
         yield from batches

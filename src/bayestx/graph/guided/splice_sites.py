@@ -14,6 +14,7 @@ from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 
 FLANK = 24  # bases on each side of a site; the polypyrimidine tract lies within this
 REPEAT_BASES = 10  # about the shortest anchor that an aligner places
+LONGEST_SLIDE = 6  # bases; the two ends of an intron seldom agree for longer
 FETCH_GAP = 16_000  # sites closer than this are read from the genome at once
 FETCH_BITS = 22  # and no more than 4 Mb is
 MOTIFS = {"GTAG": GT_AG, "GCAG": GC_AG, "ATAC": AT_AC}
@@ -79,6 +80,18 @@ def motifs_of(flanks: Bytes) -> tuple[Int8s, Int8s]:
             classes[found] = motif
             strands[found] = strand
     return classes, strands
+
+
+def slides_to_motif(flanks: Bytes) -> Int64s:
+    """[introns]: how far one with no motif can move onto one and splice the same bases, or 0."""
+    slides = np.zeros(len(flanks), np.int64)
+    odd = np.flatnonzero(motifs_of(flanks)[1] == 0)
+    same = (flanks[odd, 0] == flanks[odd, 1]) & (flanks[odd, 0] != N)
+    for slide in sorted(range(-LONGEST_SLIDE, LONGEST_SLIDE + 1), key=abs, reverse=True)[:-1]:
+        free = odd[same[:, FLANK + min(slide, 0) : FLANK + max(slide, 0)].all(axis=1)]
+        if len(free):
+            slides[free[motifs_of(np.roll(flanks[free], -slide, axis=2))[1] != 0]] = slide
+    return slides
 
 
 def repeat_similarity(flanks: Bytes) -> Float64s:

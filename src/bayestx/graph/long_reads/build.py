@@ -179,7 +179,9 @@ def long_read_graphs(
         stated = "auto" if any(short_files) else sample.strandedness
         for file in (file for file in own if file in long):
             library = describe_library(file, reference, stated)
-            batches = renumbered_batches(file, reference.names, BATCH_BYTES, inputs.share, True)
+            batches = renumbered_batches(
+                file, reference.names, BATCH_BYTES, inputs.share, packed=True
+            )
             streams.append(LongReadStream(batches, index, library.polarity, library.error_rate))
             libraries.append(library)
     if not reference.genome:

@@ -12,6 +12,7 @@ from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.sorting import largest_first
 from bayestx.graph.guided.splice_sites import Reference
+from bayestx.graph.long_reads.introns import depth_at, introns_of
 from bayestx.graph.long_reads.motifs import genome_windows
 from bayestx.graph.long_reads.reads import A, LongReads, T
 
@@ -78,26 +79,26 @@ def _next_from(sites: Int64s, positions: Int64s) -> Int64s:
 
 
 def _settle_left_ends(
-    blocks: Int64s, outer: Int64s, splice_sites: Int64s, censored: Bools
-) -> tuple[Int64s, Float64s]:
-    """Trim the `outer` blocks' left ends to near splice sites and piles, and mark the former
-    `censored`. Returns the piles' sites and evidence."""
-    ends, limits = blocks[outer].T
-    near = _next_from(splice_sites, ends - UNDERHANG)
+    outer: Int64s, far_ends: Int64s, introns: Int64s, crossing: Int64s, censored: Bools
+) -> tuple[Int64s, Int64s, Float64s]:
+    """The left ends of the reads' `outer` blocks [reads, 2], trimmed to near splice sites and
+    piles; and the piles' sites and evidence. Marks the ends at splice sites `censored`.
+
+    `crossing` has the reads that cross each of the `introns`.
+    """
+    ends, limits = outer.T
+    near = _next_from(np.sort(introns[:, 1]), ends - UNDERHANG)
     at_splice = (near <= ends + OVERHANG) & (near < limits)
     censored |= at_splice
     ends = np.where(at_splice, np.maximum(near, ends), ends)
 
     free = np.sort(ends[~censored])
-    inside = free + PILE_WIDTH // 2
-    depth = np.sort(blocks[:, 0]).searchsorted(inside, "right")
-    depth -= np.sort(blocks[:, 1]).searchsorted(inside, "right")
+    depth = depth_at(free + PILE_WIDTH // 2, (outer[:, 0], far_ends), introns, crossing)
     evidence = _find_piles(free, depth)
     sites = free[evidence > 0]
     near = _next_from(sites, ends)
     in_pile = (near <= ends + PILE_SPACING // 2) & (near < limits) & ~at_splice
-    blocks[outer, 0] = np.where(in_pile, near, ends)
-    return sites, evidence[evidence > 0]
+    return np.where(in_pile, near, ends), sites, evidence[evidence > 0]
 
 
 def internally_primed(reads: LongReads, reference: Reference) -> Bools:
@@ -119,15 +120,25 @@ def internally_primed(reads: LongReads, reference: Reference) -> Bools:
     return primed
 
 
-def settle_ends(reads: LongReads, introns: Int64s, primed: Bools) -> Ends:
-    """Find the sites of one strand's reads, and trim the reads to them, in place."""
+def settle_ends(reads: LongReads, others: Int64s, primed: Bools) -> Ends:
+    """Find the sites of one strand's reads, and trim the reads to them, in place.
+
+    `others` [n, 2] are the short reads' introns.
+    """
     censored = primed.copy()
-    left = _settle_left_ends(
-        reads.blocks, reads.offsets[:-1], np.unique(introns[:, 1]), censored[:, 0]
+    introns = introns_of(reads, others)
+    crossing = introns.reads
+    blocks, first, last = reads.blocks, reads.offsets[:-1], reads.offsets[1:] - 1
+    starts, left, left_evidence = _settle_left_ends(
+        blocks.take(first, 0), blocks[last, 1], introns.distinct, crossing, censored[:, 0]
     )
-    mirrored = -reads.blocks[:, ::-1]
-    right = _settle_left_ends(
-        mirrored, reads.offsets[1:] - 1, np.unique(-introns[:, 0]), censored[:, 1]
+    blocks[first, 0] = starts
+    ends, right, right_evidence = _settle_left_ends(
+        -blocks.take(last, 0)[:, ::-1],
+        -starts,
+        -introns.distinct[:, ::-1],
+        crossing,
+        censored[:, 1],
     )
-    reads.blocks[:] = -mirrored[:, ::-1]
-    return Ends((left[0], -right[0][::-1]), (left[1], right[1][::-1]), censored)
+    blocks[last, 1] = -ends
+    return Ends((left, -right[::-1]), (left_evidence, right_evidence[::-1]), censored)

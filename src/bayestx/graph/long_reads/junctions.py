@@ -10,24 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Float64s, Int8s, Int64s, as_int, offsets_of
-from bayestx.core.hashing import mix
+from bayestx.core.arrays import Bools, Float64s, Int8s, Int64s, offsets_of
 from bayestx.core.jit import jit
-from bayestx.core.sorting import stable_order
-from bayestx.graph.guided.islands import Coverage
 from bayestx.graph.guided.splice_sites import Reference
+from bayestx.graph.long_reads.introns import depth_at, introns_of
 from bayestx.graph.long_reads.motifs import OTHER_MOTIF, moves_to_motif, splice_motifs
 from bayestx.graph.long_reads.reads import GROSS, NET, LongReads
 
 NONE = -1
+FIT, ERROR, TAG = range(3)
+KEPT, DOUBTFUL, CHIMERIC = range(3)  # a read's fates
 
 WOBBLE = 24  # bases by which an end of a junction may be misplaced
 SMALL_EXON = 40  # aligners miss exons up to this long
-# The share of a junction's reads that can favour one shadow is the error rate times this, and
-# halves with every so many bases by which the shadow's ends lie further off than a codon. Errors
-# recur at a site: with 10% of them, half of the reads at some junctions lack two bases or more.
+# Only a read with next to no indels beside a junction shows that it is no shadow. The share of a
+# junction's reads that can show one shadow so is the error rate times SHADOW_PER_ERROR. Errors
+# recur at a site: with 10% of them, half of the reads at some junctions lack a whole codon.
+CLEAN_INDELS = 1  # bases
 SHADOW_PER_ERROR = 10.0
-SHADOW_HALVING = 3.0
+CODON = 3
+SHADOW_HALVING = 0.7  # each so many bases more, gained or lost, halve that share
+SLIDE_HALVING = 3.0  # and each so many that are only aligned to the other side
 SHADOW_TAIL = 0.5  # reads that favour a shadow by chance, for each of its own that does not
 FEWEST_AGAINST_NEIGHBOUR = 2  # reads
 MISFIT_HALVING = 3.0  # bases gained or lost beside a junction, which halve a read's weight for it
@@ -56,7 +59,7 @@ class Junctions(NamedTuple):
 
     donors: Int64s  # the left end, on either strand
     acceptors: Int64s
-    reads: Float64s
+    reads: Int64s
     belief: Float64s  # reads, weighed by their fit and the motif; short reads; the guide
     prior: Float64s
     in_short_reads: Bools
@@ -70,6 +73,7 @@ class Crossings(NamedTuple):
     offsets: Int64s  # [junctions + 1]
     net: Int64s  # bases inserted less deleted nearby
     gross: Int64s
+    places: Int64s  # where each is here, in the order of the reads
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -93,11 +97,14 @@ def _shadow(table: Junctions, junction: int, first: int, second: int) -> float:
     """How many of a route's reads could appear to favour this junction."""
     moved = abs(table.donors[first] - table.donors[junction])
     moved += abs(table.acceptors[second] - table.acceptors[junction])
-    if first != second:  # the exon's bases are often aligned to a side
+    longer_by = abs(_longer_by(table, junction, first, second))
+    if first == second:
+        halvings = max(longer_by - CODON, 0) / SHADOW_HALVING + (moved - longer_by) / SLIDE_HALVING
+    else:  # the exon's bases are often aligned to a side
         exon = table.donors[second] - table.acceptors[first]
-        moved = abs(_longer_by(table, junction, first, second)) if moved else exon
+        halvings = max((longer_by if moved else exon) - CODON, 0) / SLIDE_HALVING
     belief = min(table.belief[first], table.belief[second])
-    share = SHADOW_PER_ERROR * table.error[junction] * 0.5 ** (max(moved - 3, 0) / SHADOW_HALVING)
+    share = SHADOW_PER_ERROR * table.error[junction] * 0.5**halvings
     return float(belief * share / table.prior[junction])
 
 
@@ -145,15 +152,17 @@ def _reroute(table: Junctions, crossings: Crossings, order: Int64s) -> Int64s:
         first, second, shadow = _likeliest_route(table, accepted, junction)
         own = range(crossings.offsets[junction], crossings.offsets[junction + 1])
         longer_by = _longer_by(table, junction, first, second) if first != NONE else 0
-        loyal = 0
+        loyal = clean = 0
         for at in own:
-            loyal += _favours(crossings, at, longer_by)
+            favours = _favours(crossings, at, longer_by)
+            loyal += favours
+            clean += favours and crossings.gross[at] <= CLEAN_INDELS
         shadow += SHADOW_TAIL * (len(own) - loyal) * (longer_by != 0)
         if table.in_guide[junction]:
-            distinct = loyal >= 0.5 * shadow
+            distinct = clean >= 0.5 * shadow
         else:
-            distinct = loyal >= max(shadow, FEWEST_AGAINST_NEIGHBOUR)
-            distinct |= first != second and loyal > shadow
+            distinct = clean >= max(shadow, FEWEST_AGAINST_NEIGHBOUR)
+            distinct |= first != second and clean > shadow
         accepted[junction] = first == NONE or distinct or table.in_short_reads[junction]
         for at in own:
             stays = first == NONE or (accepted[junction] and longer_by == 0 and first == second)
@@ -163,49 +172,12 @@ def _reroute(table: Junctions, crossings: Crossings, order: Int64s) -> Int64s:
     return routes
 
 
-@jit
-def _first_alike(introns: Int64s) -> Int64s:
-    """[introns]: the first row that equals each."""
-    mask = 255
-    while mask < len(introns):
-        mask = 2 * mask + 1
-    slots = np.full(mask + 1, NONE, np.int32)
-    first = np.empty(len(introns), np.int64)
-    for row in range(len(introns)):
-        start, end = introns[row, 0], introns[row, 1]
-        slot = as_int(mix(as_int(mix(start)) + end)) & mask
-        while slots[slot] != NONE and (
-            introns[slots[slot], 0] != start or introns[slots[slot], 1] != end
-        ):
-            slot = (slot + 1) & mask
-        if slots[slot] == NONE:
-            slots[slot] = row
-        first[row] = slots[slot]
-    return first
-
-
-def distinct_introns(introns: Int64s) -> tuple[Int64s, Int64s]:
-    """The sorted, distinct rows of introns[n, 2], and which of them each row is."""
-    first = _first_alike(introns)
-    rows = np.flatnonzero(first == np.arange(len(first)))
-    rows = rows[np.lexsort((introns[rows, 1], introns[rows, 0]))]
-    number = np.empty(len(introns), np.int64)
-    number[rows] = np.arange(len(rows))
-    return introns[rows], number[first]
-
-
-def introns_of(reads: LongReads) -> Int64s:
-    blocks = reads.before_junctions
-    return np.column_stack((reads.blocks[blocks, 1], reads.blocks[blocks + 1, 0]))
-
-
 def _realigned(reads: LongReads, vouched: Vouched, reference: Reference) -> LongReads:
     """With each junction that nothing vouches for on the motif that its reads just miss."""
     if not reference.genome:
         return reads
     before = reads.before_junctions
-    introns, number = distinct_introns(np.concatenate((introns_of(reads), vouched.introns)))
-    number, vouched_number = np.split(number, [len(before)])
+    introns, number, vouched_number = introns_of(reads, vouched.introns)
     moves = moves_to_motif(reference, introns, number, reads.indels[before, NET])
     moves[vouched_number] = 0
     moved = np.flatnonzero(np.count_nonzero(moves, axis=1)[number])
@@ -217,72 +189,135 @@ def _realigned(reads: LongReads, vouched: Vouched, reference: Reference) -> Long
     return reads._replace(blocks=blocks, indels=indels)
 
 
+@jit
+def _group_crossings(
+    reads: LongReads, number: Int64s, offsets: Int64s
+) -> tuple[Crossings, Float64s]:
+    """Also [3, junctions]: the sums of their reads' FIT, ERROR and TAG."""
+    filled = offsets.copy()
+    places = np.empty(len(number), np.int64)
+    crossings = Crossings(offsets, np.empty_like(places), np.empty_like(places), places)
+    sums = np.zeros((3, len(offsets) - 1))
+    for read in range(len(reads.sample)):
+        for block in range(reads.offsets[read], reads.offsets[read + 1] - 1):
+            junction = number[block - read]
+            at = places[block - read] = filled[junction]
+            filled[junction] += 1
+            net = crossings.net[at] = reads.indels[block, NET]
+            crossings.gross[at] = reads.indels[block, GROSS]
+            sums[FIT, junction] += 0.5 ** (abs(net) / MISFIT_HALVING) if net else 1.0
+            sums[ERROR, junction] += reads.error[read] + 1.0
+            sums[TAG, junction] += reads.tagged[read]
+    return crossings, sums
+
+
 def _tabulate(
     reads: LongReads, vouched: Vouched, reference: Reference
-) -> tuple[Junctions, Int8s, Int64s]:
-    """The junctions, their strands or 0, and which of them each of the reads' junctions is."""
-    blocks = reads.before_junctions
-    owners = reads.owners[blocks]
-    introns, number = distinct_introns(np.concatenate((introns_of(reads), vouched.introns)))
-    number, vouched_number = np.split(number, [len(blocks)])
-    size = len(introns)
-    donors, acceptors = np.ascontiguousarray(introns.T)
+) -> tuple[Junctions, Int8s, Crossings]:
+    """The junctions, their strands or 0, and the reads' crossings of them."""
+    introns = introns_of(reads, vouched.introns)
+    counts = introns.reads
+    size = len(counts)
+    crossings, sums = _group_crossings(reads, introns.crossed, offsets_of(counts))
+    donors, acceptors = np.ascontiguousarray(introns.distinct.T)
     motifs = splice_motifs(reference, donors, acceptors)
-    in_short_reads = np.bincount(vouched_number, vouched.in_short_reads, size) > 0
-    in_guide = np.bincount(vouched_number, ~vouched.in_short_reads, size) > 0
+    in_short_reads = np.bincount(introns.listed, vouched.in_short_reads, size) > 0
+    in_guide = np.bincount(introns.listed, ~vouched.in_short_reads, size) > 0
     prior = np.where(in_short_reads | in_guide, 1.0, motifs.priors)
-    counts = np.bincount(number, minlength=size).astype(float)
-    fitting = np.bincount(number, 0.5 ** (abs(reads.indels[blocks, NET]) / MISFIT_HALVING), size)
-    belief = fitting * (prior * MOTIF_READS + fitting) / (MOTIF_READS + fitting)
+    belief = sums[FIT] * (prior * MOTIF_READS + sums[FIT]) / (MOTIF_READS + sums[FIT])
     belief += GUIDE_READS * (in_short_reads | in_guide)
-    belief += np.bincount(vouched_number, vouched.short_reads, size)
-    error = np.bincount(number, reads.error[owners] + 1.0, size) / (1000 * counts.clip(1))
+    belief += np.bincount(introns.listed, vouched.short_reads, size)
+    error = sums[ERROR] / (1000 * counts.clip(1))
 
-    stated = np.sign(np.bincount(vouched_number, vouched.strands, size))
+    stated = np.sign(np.bincount(introns.listed, vouched.strands, size))
     strands = np.where(stated, stated, motifs.strands)
     if not reference.genome:
-        votes = np.sign(np.bincount(number, reads.tagged[owners], size))
-        strands = np.where(strands, strands, votes)
+        strands = np.where(strands, strands, np.sign(sums[TAG]))
     table = Junctions(donors, acceptors, counts, belief, prior, in_short_reads, in_guide, error)
-    return table, strands.astype(np.int8), number
+    return table, strands.astype(np.int8), crossings
 
 
-def _move_junctions(reads: LongReads, table: Junctions, routes: Int64s) -> tuple[LongReads, Int64s]:
-    """The reads with their junctions on these routes, and which junction each now is."""
-    before = reads.before_junctions
-    gains_exon = routes[:, 0] != routes[:, 1]
-    copies = np.ones(len(reads.blocks), np.int64)
-    copies[before] += gains_exon
-    source = np.repeat(np.arange(len(copies)), copies)
-    offsets = offsets_of(copies)[reads.offsets]
-    moved = reads._replace(
-        offsets=offsets, blocks=reads.blocks.take(source, 0), indels=reads.indels.take(source, 0)
-    )
-    number = routes.compress(np.column_stack((np.ones(len(routes), bool), gains_exon)).ravel())
-    before = moved.before_junctions
-    moved.blocks[before, 1] = table.donors[number]
-    moved.blocks[before + 1, 0] = table.acceptors[number]
-    return moved, number
+@jit
+def _move_junctions(
+    reads: LongReads, table: Junctions, routes: Int64s, places: Int64s
+) -> tuple[Int64s, Int64s, Int64s, Int64s]:
+    """The reads' offsets and blocks with their junctions on these routes, which junction each now
+    is, and [2, junctions]: the longest block before each, and after."""
+    size = len(reads.blocks)
+    for at in range(len(routes)):
+        size += routes[at, 0] != routes[at, 1]
+    offsets = np.zeros(len(reads.offsets), np.int64)
+    blocks = np.empty((size, 2), np.int64)
+    number = np.empty(size - len(reads.sample), np.int64)
+    anchors = np.zeros((2, len(table.donors)), np.int64)
+    size = 0
+    for read in range(len(reads.sample)):
+        first, last = reads.offsets[read], reads.offsets[read + 1] - 1
+        blocks[size, 0] = reads.blocks[first, 0]
+        for block in range(first, last):
+            at = places[block - read]
+            for step in range(1 + (routes[at, 0] != routes[at, 1])):
+                junction = number[size - read] = routes[at, step]
+                blocks[size, 1] = table.donors[junction]
+                size += 1
+                blocks[size, 0] = table.acceptors[junction]
+        blocks[size, 1] = reads.blocks[last, 1]
+        for block in range(offsets[read], size):
+            junction = number[block - read]
+            for side in range(2):
+                length = blocks[block + side, 1] - blocks[block + side, 0]
+                anchors[side, junction] = max(anchors[side, junction], length)
+        size += 1
+        offsets[read + 1] = size
+    return offsets, blocks, number, anchors
 
 
-def _credible(reads: LongReads, table: Junctions, number: Int64s) -> Bools:
+def _credible(reads: LongReads, table: Junctions, number: Int64s, anchors: Int64s) -> Bools:
     """[junctions]: whether to believe each, now that it has its shadows' reads."""
     counts = np.bincount(number, minlength=len(table.reads))
-    sound = reads.blocks.compress(reads.blocks[:, 0] < reads.blocks[:, 1], 0)
-    coverage = Coverage(sound)
-    depth = np.maximum(
-        coverage.overlapping(table.donors - 1, table.donors),
-        coverage.overlapping(table.acceptors, table.acceptors + 1),
-    )
-    doubtful = (table.prior <= OTHER_MOTIF) | (table.acceptors - table.donors > LONG_INTRON)
-    strong = (table.reads >= DOUBTFUL_READS) & (counts >= DOUBTFUL_SHARE * depth)
-    lengths = reads.blocks[:, 1] - reads.blocks[:, 0]
-    anchor = np.zeros((2, len(counts)), np.int64)
-    np.maximum.at(anchor[0], number, lengths[reads.before_junctions])
-    np.maximum.at(anchor[1], number, lengths[reads.before_junctions + 1])
+    introns = np.column_stack((table.donors, table.acceptors))
+    beside = np.append(table.donors - 1, table.acceptors)
+    depth = depth_at(beside, reads.extents, introns, counts).reshape(2, -1).max(axis=0)
+    odd = table.prior <= OTHER_MOTIF
+    doubtful = odd | (table.acceptors - table.donors > LONG_INTRON)
+    strong = (table.reads >= DOUBTFUL_READS) & (counts >= DOUBTFUL_SHARE * depth * odd)
     own = (counts >= MIN_SHARE * depth) & (strong | ~doubtful)
-    own &= (anchor.min(axis=0) >= MIN_ANCHOR) | (counts >= DOUBTFUL_READS)
+    own &= (anchors.min(axis=0) >= MIN_ANCHOR) | (counts >= DOUBTFUL_READS)
     return own | table.in_short_reads | table.in_guide
+
+
+@jit
+def _judge_reads(
+    reads: LongReads, number: Int64s, credible: Bools, strands: Int8s
+) -> tuple[Int64s, Int8s, Int8s]:
+    """Each read's span of blocks, its fate, and its strand.
+
+    An outer block goes if it is short and its junction doubtful, or if nothing is left of it.
+    """
+    blocks = reads.blocks
+    spans = np.empty((len(reads.sample), 2), np.int64)
+    fates = np.zeros(len(spans), np.int8)
+    signs = reads.strand.copy()
+    for read in range(len(spans)):
+        first, last = reads.offsets[read], reads.offsets[read + 1] - 1
+        if first < last:
+            least = 0 if credible[number[first - read]] else LOOSE_ANCHOR
+            first += blocks[first, 1] - blocks[first, 0] <= least
+        if first < last:
+            least = 0 if credible[number[last - 1 - read]] else LOOSE_ANCHOR
+            last -= blocks[last, 1] - blocks[last, 0] <= least
+        plus = minus = 0
+        sound = blocks[last, 0] < blocks[last, 1]
+        for block in range(first, last):
+            junction = number[block - read]
+            sound &= credible[junction] and blocks[block, 0] < blocks[block, 1]
+            plus += strands[junction] > 0
+            minus += strands[junction] < 0
+        spans[read, 0], spans[read, 1] = first, last + 1
+        fates[read] = DOUBTFUL if not sound else CHIMERIC if plus and minus else KEPT
+        if plus or minus:
+            signs[read] = 1 if plus else -1
+    return spans, fates, signs
 
 
 class Corrected(NamedTuple):
@@ -293,36 +328,13 @@ class Corrected(NamedTuple):
 
 def correct_junctions(reads: LongReads, vouched: Vouched, reference: Reference) -> Corrected:
     reads = _realigned(reads, vouched, reference)
-    table, strands, number = _tabulate(reads, vouched, reference)
-    grouped = stable_order(number)
-    indels = reads.indels.take(reads.before_junctions[grouped], 0).astype(np.int64)
-    offsets = offsets_of(table.reads.astype(np.int64))
-    crossings = Crossings(offsets, indels[:, NET].copy(), indels[:, GROSS].copy())
-    routes = np.empty((len(number), 2), np.int64)
-    routes[grouped] = _reroute(table, crossings, np.argsort(-table.belief, kind="stable"))
-    reads, number = _move_junctions(reads, table, routes)
-
-    # An outer block goes if it is short and its junction doubtful, or if nothing is left of it.
-    before = reads.before_junctions
-    owners = reads.owners
-    lengths = reads.blocks[:, 1] - reads.blocks[:, 0]
-    doubtful = ~_credible(reads, table, number)[number]
-    least = np.where(doubtful, LOOSE_ANCHOR, 0)
-    cut_left = (before == reads.offsets[owners[before]]) & (lengths[before] <= least)
-    cut_right = (before + 2 == reads.offsets[owners[before] + 1]) & (lengths[before + 1] <= least)
-    cut_right &= ~cut_left
-    kept = np.ones(len(lengths), bool)
-    kept[before[cut_left]] = kept[before[cut_right] + 1] = False
-    stays = ~(cut_left | cut_right)
-
-    def count(blocks: Int64s) -> Int64s:
-        return np.bincount(owners[blocks], minlength=reads.size)
-
-    broken = count(before[stays & doubtful]) + count(np.flatnonzero(kept & (lengths <= 0))) > 0
-    plus = count(before[stays & (strands[number] > 0)])
-    minus = count(before[stays & (strands[number] < 0)])
-    chimeric = (plus > 0) & (minus > 0) & ~broken
-    strand = np.where(plus + minus, np.sign(plus - minus), reads.strand).astype(np.int8)
-    left = reads._replace(strand=strand).with_blocks(kept).take(np.flatnonzero(~broken & ~chimeric))
+    table, strands, crossings = _tabulate(reads, vouched, reference)
+    routes = _reroute(table, crossings, np.argsort(-table.belief, kind="stable"))
+    offsets, blocks, number, anchors = _move_junctions(reads, table, routes, crossings.places)
+    reads = reads._replace(offsets=offsets, blocks=blocks, indels=np.zeros(blocks.shape, np.int16))
+    credible = _credible(reads, table, number, anchors)
+    spans, fates, signs = _judge_reads(reads, number, credible, strands)
+    kept = np.flatnonzero(fates == KEPT)
+    left = reads._replace(strand=signs).take(kept, spans[kept])
     samples = reads.sample.astype(np.int64)
-    return Corrected(left, samples[broken], samples[chimeric])
+    return Corrected(left, samples[fates == DOUBTFUL], samples[fates == CHIMERIC])

@@ -13,7 +13,7 @@ from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import check_aligned_to_genome
 from bayestx.graph.guided.references import renumbered_batches
 from bayestx.graph.guided.splice_sites import Reference
-from bayestx.graph.long_reads.junctions import splice_motifs
+from bayestx.graph.long_reads.motifs import splice_motifs
 from bayestx.graph.long_reads.reads import DELETION, INSERTION, directions, primary_rows, reads_of
 
 log = logging.getLogger("bayestx")
@@ -62,7 +62,8 @@ def _senses(batch: Alignments, rows: Int64s, reference: Reference) -> Int8s:
 def describe_library(file: AlignmentFile, reference: Reference, stated: str) -> LongLibrary:
     """From the file's first reads. `stated` is a strandedness, or auto."""
     columns = [np.empty((0, 5))]
-    with closing(renumbered_batches(file, reference.names, PEEK_BYTES, sequences=True)) as batches:
+    batches = renumbered_batches(file, reference.names, PEEK_BYTES, sequences=True, packed=True)
+    with closing(batches):
         for batch in batches:
             rows = primary_rows(batch)
             lengths = aligned_lengths(batch)[rows]

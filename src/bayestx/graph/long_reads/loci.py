@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Bools, Float32s, Int8s, Int64s, offsets_of
+from bayestx.core.arrays import Float32s, Int8s, Int64s, offsets_of
 from bayestx.core.ragged import gather_rows
 from bayestx.formats.stored.graph_evidence import neutral_junctions
 from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph, LongClasses
@@ -23,7 +23,7 @@ from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.classes import collapse_reads
 from bayestx.graph.long_reads.ends import Ends, internally_primed, settle_ends
-from bayestx.graph.long_reads.junctions import distinct_introns, introns_of
+from bayestx.graph.long_reads.introns import introns_of
 from bayestx.graph.long_reads.reads import LongReads
 from bayestx.graph.placements import Placements
 
@@ -78,7 +78,7 @@ def orient(reads: LongReads, short: Sequence[ShortLocus]) -> LongReads:
     if not len(unknown):
         return reads
     middles = reads.blocks[(reads.offsets[unknown] + reads.offsets[unknown + 1]) // 2].sum(1) // 2
-    of_block = reads.strand[reads.owners]
+    of_block = reads.strand.repeat(np.diff(reads.offsets))
     votes = np.zeros(len(unknown), np.int64)
     for sign in (1, -1):
         exons = [each.exons for each in short if STRAND_SIGNS[each.graph.strand] == sign]
@@ -89,10 +89,10 @@ def orient(reads: LongReads, short: Sequence[ShortLocus]) -> LongReads:
     return reads._replace(strand=strand)
 
 
-def _supported_guide(guide: Sequence[Known], reads: LongReads, introns: Int64s) -> list[Known]:
+def _supported_guide(guide: Sequence[Known], reads: LongReads) -> list[Known]:
     if not guide:
         return []
-    seen = set(map(tuple, introns.tolist()))
+    seen = set(map(tuple, introns_of(reads, NO_INTERVALS).distinct.tolist()))
     unspliced = Coverage(reads.blocks[reads.offsets[:-1][np.diff(reads.offsets) == 1]])
     supported = []
     for known in guide:
@@ -109,14 +109,14 @@ def _all_introns(
     reads: LongReads, short: Sequence[ShortLocus], known: Sequence[Known]
 ) -> tuple[Int64s, Int8s]:
     """The distinct introns, sorted, and their strands."""
-    introns = [introns_of(reads), *(each.junctions.introns for each in short)]
-    votes = [reads.strand[reads.owners[reads.before_junctions]]]
+    introns = [NO_INTERVALS, *(each.junctions.introns for each in short)]
+    votes = [reads.by_crossing(reads.strand)]
     votes += [each.junctions.strands for each in short]
     for each in known:
         introns.append(each.exons.ravel()[1:-1].reshape(-1, 2))
         votes.append(np.full(len(each.exons) - 1, each.strand, np.int8))
-    distinct, number = distinct_introns(np.concatenate(introns))
-    strands = np.sign(np.bincount(number, np.concatenate(votes), len(distinct)))
+    distinct, *numbers = introns_of(reads, np.concatenate(introns))
+    strands = np.sign(np.bincount(np.concatenate(numbers), np.concatenate(votes), len(distinct)))
     return distinct, strands.astype(np.int8)
 
 
@@ -199,9 +199,8 @@ def _joined_placements(short: Sequence[ShortLocus]) -> Placements:
 
 def _long_classes(graph: Graph, reads: LongReads, ends: Ends, rows: Int64s) -> LongClasses:
     """The graph's segments are still on the line."""
-    own = reads.take(rows)
-    censored: Bools = ends.censored[rows]
-    paths, examples, counts = collapse_reads(graph.starts, own, censored, graph.counts.shape[1])
+    samples = graph.counts.shape[1]
+    paths, examples, counts = collapse_reads(graph.starts, reads, rows, ends.censored, samples)
     sites = np.zeros((len(graph.starts), 2), np.float32)
     for side, borders in enumerate((graph.starts, graph.starts + graph.lengths)):
         if len(ends.sites[side]):
@@ -209,8 +208,8 @@ def _long_classes(graph: Graph, reads: LongReads, ends: Ends, rows: Int64s) -> L
             sites[:, side] = ends.evidence[side][at] * (ends.sites[side][at] == borders)
     return LongClasses(
         paths,
-        censored[examples].astype(np.int8),
-        own.strand[examples],
+        ends.censored[examples].astype(np.int8),
+        reads.strand[examples],
         counts.astype(np.float32),
         sites,
         breaks=np.zeros(2, np.float32),
@@ -265,9 +264,9 @@ def _settled(reads: LongReads, short: Sequence[ShortLocus], reference: Reference
     found = []
     for sign in np.unique(reads.strand):
         rows = np.flatnonzero(reads.strand == sign)
-        own = reads if len(rows) == reads.size else reads.take(rows)
+        own = reads.take(rows)
         others = (each.junctions.introns[each.junctions.strands != -sign] for each in short)
-        ends = settle_ends(own, np.concatenate([introns_of(own), *others]), primed[rows])
+        ends = settle_ends(own, np.concatenate([NO_INTERVALS, *others]), primed[rows])
         if own is not reads:
             reads.blocks[gather_rows(reads.offsets, rows)[1]] = own.blocks
         censored[rows] = ends.censored
@@ -297,7 +296,7 @@ def graphs_of_line(
         return [each.graph for each in short]
     ends = _settled(reads, short, reference)
     names = {name for each in short for name in each.graph.known_names}
-    names |= {each.name for each in _supported_guide(guide, reads, introns_of(reads))}
+    names |= {each.name for each in _supported_guide(guide, reads)}
     known = [each for each in guide if each.name in names]
     graphs = []
     rebuilt = set()

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayestx.core.arrays import Bools, Bytes, Int8s, Int16s, Int32s, Int64s, as_int, offsets_of
+from bayestx.core.arrays import Bytes, Int8s, Int16s, Int32s, Int64s, as_int, offsets_of
 from bayestx.core.jit import jit
-from bayestx.core.ragged import gather_rows
 from bayestx.formats.alignments import bam_kernels as bam
 from bayestx.formats.alignments.batches import Alignments
 from bayestx.graph.guided.line import END_OF_GENOME, POSITION_BITS
@@ -55,17 +55,35 @@ class LongReads(NamedTuple):
         followed[self.offsets[1:] - 1] = False
         return np.flatnonzero(followed)
 
-    def take(self, chosen: Int64s) -> "LongReads":
-        offsets, at = gather_rows(self.offsets, chosen)
-        by_read: Any = (column[chosen] for column in self[3:])
-        return LongReads(offsets, self.blocks.take(at, 0), self.indels.take(at, 0), *by_read)
+    def by_crossing(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each read's value, once for each of its junctions."""
+        return values.repeat(np.diff(self.offsets) - 1)
 
-    def with_blocks(self, kept: Bools) -> "LongReads":
-        """Without the other blocks. Every read must keep one."""
-        if kept.all():
-            return self
-        blocks, indels = self.blocks.compress(kept, 0), self.indels.compress(kept, 0)
-        return self._replace(offsets=offsets_of(kept)[self.offsets], blocks=blocks, indels=indels)
+    def take(self, chosen: Int64s, spans: Int64s | None = None) -> "LongReads":
+        """`chosen` ascend. With `spans` [chosen, 2], only those blocks of each are kept."""
+        if spans is None:
+            if len(chosen) == self.size:
+                return self
+            spans = np.column_stack((self.offsets[chosen], self.offsets[chosen + 1]))
+        by_read: Any = (column[chosen] for column in self[3:])
+        return LongReads(*_take_blocks(self.blocks, self.indels, spans), *by_read)
+
+
+@jit
+def _take_blocks(blocks: Int64s, indels: Int16s, spans: Int64s) -> tuple[Int64s, Int64s, Int16s]:
+    offsets = np.zeros(len(spans) + 1, np.int64)
+    for read in range(len(spans)):
+        offsets[read + 1] = offsets[read] + spans[read, 1] - spans[read, 0]
+    new_blocks = np.empty((offsets[-1], 2), np.int64)
+    new_indels = np.empty((offsets[-1], 2), np.int16)
+    to = np.uint64(0)
+    for read in range(len(spans)):
+        for block in range(np.uint64(spans[read, 0]), np.uint64(spans[read, 1])):
+            for side in range(2):
+                new_blocks[to, side] = blocks[block, side]
+                new_indels[to, side] = indels[block, side]
+            to += np.uint64(1)
+    return offsets, new_blocks, new_indels
 
 
 def join_reads(parts: Sequence[LongReads]) -> LongReads:
@@ -75,21 +93,23 @@ def join_reads(parts: Sequence[LongReads]) -> LongReads:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _is_run(bases: Bytes, first: int, past: int, base: int) -> bool:
-    count = 0
+def _is_run(batch: Alignments, row: int, first: int, past: int, base: int) -> bool:
+    others = 0
     for at in range(first, past):
-        count += bases[at] == base
-    return count >= TAIL_PURITY * (past - first)
+        others += bam.base_code(batch.packed, batch.layout, row, at) != base
+        if past - first - others < TAIL_PURITY * (past - first):
+            return False
+    return True
 
 
-@jit(internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _tally_indels(batch: Alignments, row: int, indels: Int16s) -> None:
     block = batch.block_offsets[row]
     last = batch.block_offsets[row + 1] - 1
     position = batch.start[row]
-    for at in range(batch.cigar_offsets[row], batch.cigar_offsets[row + 1]):
-        operation = batch.cigar[at] & 15
-        length = np.int64(batch.cigar[at] >> 4)
+    for at in range(batch.layout[bam.OPERATIONS, row]):
+        entry = bam.cigar_entry(batch.packed, batch.layout, row, at)
+        operation, length = entry & 15, entry >> 4
         after = position + length * (bam.ON_REFERENCE >> operation & 1)
         if operation == bam.SKIP and block < last and after == batch.blocks[block + 1, 0]:
             block += 1
@@ -101,44 +121,55 @@ def _tally_indels(batch: Alignments, row: int, indels: Int16s) -> None:
             else:
                 junction, distance = block, to_right
             if distance <= FLANK and junction >= batch.block_offsets[row]:
-                size = min(as_int(length), 1000)
+                size = min(length, 1000)
                 indels[junction, NET] += size if operation == INSERTION else -size
                 indels[junction, GROSS] += size
         position = after
 
 
-@jit(internal=True, allocates=False)
-def _find_tail(batch: Alignments, row: int, kept: Bools) -> int:
-    """The strand that a poly(A) tail shows, or 0. Unmarks a block that is only the tail."""
-    start = batch.base_offsets[row] + batch.clips[row, 0]
-    end = batch.base_offsets[row + 1] - batch.clips[row, 1]
+@jit(inline=True, internal=True, allocates=False)
+def _find_tail(batch: Alignments, row: int, span: Int64s) -> int:
+    """The strand that a poly(A) tail shows, or 0. A block that is only the tail leaves `span`."""
+    start = batch.clips[row, 0]
+    end = batch.layout[bam.BASES, row] - batch.clips[row, 1]
     if end <= start:
         return 0
-    first = batch.block_offsets[row]
-    last = batch.block_offsets[row + 1] - 1
+    first, last = span[0], span[1] - 1
     if first < last:
         size = batch.blocks[last, 1] - batch.blocks[last, 0]
-        if size <= min(LONGEST_TAIL, end - start) and _is_run(batch.bases, end - size, end, A):
-            kept[last] = False
+        if size <= min(LONGEST_TAIL, end - start) and _is_run(batch, row, end - size, end, A):
+            span[1] -= 1
             return 1
         size = batch.blocks[first, 1] - batch.blocks[first, 0]
-        if size <= min(LONGEST_TAIL, end - start) and _is_run(batch.bases, start, start + size, T):
-            kept[first] = False
+        if size <= min(LONGEST_TAIL, end - start) and _is_run(batch, row, start, start + size, T):
+            span[0] += 1
             return -1
     strand = 0
     if batch.clips[row, 1] >= TAIL_BASES:
-        strand += _is_run(batch.bases, end, end + TAIL_BASES, A)
+        strand += _is_run(batch, row, end, end + TAIL_BASES, A)
     if batch.clips[row, 0] >= TAIL_BASES:
-        strand -= _is_run(batch.bases, start - TAIL_BASES, start, T)
+        strand -= _is_run(batch, row, start - TAIL_BASES, start, T)
     return strand
 
 
-@jit(allocates=False)
-def _inspect(batch: Alignments, rows: Int64s, indels: Int16s, kept: Bools, tails: Int8s) -> None:
-    """Fill indels[blocks, 2], kept[blocks] and tails[rows], for these mapped records."""
+@jit
+def _inspect(batch: Alignments, rows: Int64s) -> tuple[Int64s, Int16s, Int64s, Int8s]:
+    """The batch's blocks on the line, and their indels; these mapped records' spans of blocks,
+    and the strands of their tails."""
+    blocks = np.empty(batch.blocks.shape, np.int64)
+    indels = np.zeros(batch.blocks.shape, np.int16)
+    spans = np.empty((len(rows), 2), np.int64)
+    tails = np.empty(len(rows), np.int8)
     for i in range(len(rows)):
-        _tally_indels(batch, rows[i], indels)
-        tails[i] = _find_tail(batch, rows[i], kept)
+        row = rows[i]
+        spans[i, 0], spans[i, 1] = batch.block_offsets[row], batch.block_offsets[row + 1]
+        origin = as_int(batch.reference[row]) << POSITION_BITS
+        for block in range(spans[i, 0], spans[i, 1]):
+            for side in range(2):
+                blocks[block, side] = origin + batch.blocks[block, side]
+        _tally_indels(batch, row, indels)
+        tails[i] = _find_tail(batch, row, spans[i])
+    return blocks, indels, spans, tails
 
 
 def primary_rows(batch: Alignments) -> Int64s:
@@ -150,26 +181,19 @@ def directions(batch: Alignments, rows: Int64s) -> Int8s:
 
 
 def reads_of(batch: Alignments, sample: int, polarity: int, error_rate: float) -> LongReads:
-    """The primary records of a batch that has its sequences.
+    """The primary records of a batch that has its packed bytes.
 
     `polarity` is +1 if the library's reads are sense, -1 if antisense, and 0 if either.
     """
     rows = primary_rows(batch)
-    indels = np.zeros((len(batch.blocks), 2), np.int16)
-    kept = np.ones(len(batch.blocks), bool)
-    tails = np.empty(len(rows), np.int8)
-    _inspect(batch, rows, indels, kept, tails)
-    offsets, at = gather_rows(batch.block_offsets, rows)
-    line = np.repeat(batch.reference[rows].astype(np.int64) << POSITION_BITS, np.diff(offsets))
+    blocks, indels, spans, tails = _inspect(batch, rows)
     return LongReads(
-        offsets,
-        batch.blocks.take(at, 0) + line[:, None],
-        indels.take(at, 0),
+        *_take_blocks(blocks, indels, spans),
         sample=np.full(len(rows), sample, np.int32),
         tagged=batch.strand[rows],
         strand=directions(batch, rows) * np.int8(polarity) if polarity else tails,
         error=np.full(len(rows), min(round(1000 * error_rate), 255), np.uint8),
-    ).with_blocks(kept[at])
+    )
 
 
 class LongReadStream:
