@@ -9,7 +9,7 @@ from bayestx.api import evaluate_assembly, read_quantification
 from bayestx.core.arrays import offsets_of
 from bayestx.formats.tables.annotation import Transcript, read_annotation, write_gtf
 from bayestx.formats.tables.truth import read_truth
-from bayestx.graph.long_reads.introns import depth_at, introns_of
+from bayestx.graph.long_reads.introns import depth_of, depths_at, introns_of
 from bayestx.graph.long_reads.reads import LongReads
 
 EXONS = ((1000, 1500), (2000, 2150), (3000, 3200), (4000, 4900))
@@ -109,7 +109,8 @@ def test_introns_and_depth_match_a_plain_count(seed):
     assert np.array_equal(introns.distinct[introns.crossed], crossed)
     assert np.array_equal(introns.distinct[introns.listed], listed)
     plain = [((blocks[:, 0] <= at) & (at < blocks[:, 1])).sum() for at in range(31)]
-    assert depth_at(np.arange(31), reads.extents, introns.distinct, introns.reads).tolist() == plain
+    depth = depth_of(reads.extents, introns.distinct, introns.reads)
+    assert depths_at(depth, np.arange(31)).tolist() == plain
 
 
 @pytest.mark.parametrize("unbent", [0, 40])

@@ -47,6 +47,7 @@ def _cpu_tag(context: Any) -> str:
     return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}" if features else name
 
 
+@cache
 def _describe(kind: Any) -> str:
     """A type's name, with the field names that it leaves out for a named tuple."""
     members = [_describe(member) for member in getattr(kind, "types", ())]
@@ -65,10 +66,15 @@ def _rebuilt(context: Any, library: Any, function: Any, *rest: Any) -> Any:
     return result
 
 
+@cache
+def _stamp_of(file: str) -> str:
+    return kernel_cache.source_stamp(Path(file).resolve())
+
+
 class _KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._stamp = kernel_cache.source_stamp(Path(function.__code__.co_filename).resolve())
+        self._stamp = _stamp_of(function.__code__.co_filename)
 
     def _file_name(self, signature: Any) -> str:
         function = self._function

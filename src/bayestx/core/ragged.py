@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Int32s, Int64s, Ints, offsets_of
+from bayestx.core.jit import jit
 
 
 class Paths(NamedTuple):
@@ -22,8 +23,22 @@ class Paths(NamedTuple):
         return self.segments[self.offsets[index] : self.offsets[index + 1]]
 
     def take(self, rows: Ints) -> "Paths":
-        offsets, positions = gather_rows(self.offsets, rows)
-        return Paths(offsets, self.segments[positions])
+        return Paths(
+            *_take_paths(self.offsets, self.segments, np.ascontiguousarray(rows, np.int64))
+        )
+
+
+@jit
+def _take_paths(offsets: Int64s, segments: Int32s, rows: Int64s) -> tuple[Int64s, Int32s]:
+    new_offsets = np.zeros(len(rows) + 1, np.int64)
+    for at in range(len(rows)):
+        new_offsets[at + 1] = new_offsets[at] + offsets[rows[at] + 1] - offsets[rows[at]]
+    new_segments = np.empty(new_offsets[-1], np.int32)
+    for at in range(len(rows)):
+        shift = offsets[rows[at]] - new_offsets[at]
+        for step in range(new_offsets[at], new_offsets[at + 1]):
+            new_segments[np.uint64(step)] = segments[np.uint64(step + shift)]
+    return new_offsets, new_segments
 
 
 NO_PATHS = Paths(np.zeros(1, np.int64), np.empty(0, np.int32))

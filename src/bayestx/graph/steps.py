@@ -186,6 +186,9 @@ def cut_at_steps(segments: Int64s, placements: Placements, forced: Int64s) -> Pi
         for side in range(2):
             holder = segment_at(starts, forced[row, side] - side)
             is_cut[borders[holder] + forced[row, side] - starts[holder]] = True
+    if not len(placements.weight):
+        no_steps = np.zeros(total + 1, np.float32)
+        return _cut(starts, borders, is_cut, no_steps, no_steps)
     sums = _count_ends(starts, borders, placements)
     rises = _find_rises(sums[LEFT], borders)
     falls = _find_rises(sums[RIGHT], mirrored)

@@ -49,15 +49,18 @@ def feature_names(network: str) -> list[str]:
 def _describe_locus(problem: Problem, chains: Chains, scene: Scene) -> Records:
     locus = problem.locus
     graph = locus.graph
-    unexplained, misfit = scene.summary
+    unexplained, misfit = scene.summary.tolist()
     contrasts = chains.mix.contrasts
-    row = np.zeros(1, LOCUS)
-    row["has_guide"] = graph.known.size > 0
-    row["unexplained"] = math.log1p(100 * unexplained)
-    row["misfit"] = math.log(0.01 + misfit)
-    row["steps"] = math.log1p(np.count_nonzero(graph.steps) / (1 + locus.pooled.sum() ** 0.5 / 10))
-    row["contrasts"] = math.log1p(len(contrasts.deviations) * contrasts.freedom)
-    rows = row.repeat(len(chains.moments.leaders))
+    steps = np.count_nonzero(graph.steps) / (1 + locus.pooled.sum() ** 0.5 / 10)
+    rows = np.empty(len(chains.moments.leaders), LOCUS)
+    as_columns(rows)[:] = (  # in the order of LOCUS
+        0,
+        graph.known.size > 0,
+        math.log1p(100 * unexplained),
+        math.log(0.01 + misfit),
+        math.log1p(steps),
+        math.log1p(len(contrasts.deviations) * contrasts.freedom),
+    )
     if graph.known.size:
         rows["is_known"] = match_known(locus, problem.paths)[chains.moments.leaders] >= 0
     return rows

@@ -143,6 +143,7 @@ def _typical_noise(profiles: list[Profile]) -> float:
 def learn_library(length_counts: Float64s, graphs: Iterable[Graph]) -> LibraryModel:
     lengths = fragment_length_distribution(length_counts)
     plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE)
+    graphs = graphs if length_counts.any() else ()  # long reads alone would all be read in vain
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
     profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
     bias, dispersion = _fit_bias(profiles)

@@ -9,7 +9,7 @@ from bayestx.assembly.enumeration.climb import climb
 from bayestx.assembly.model.fit import new_workspace
 from bayestx.assembly.model.likelihood import tally_flow
 from bayestx.assembly.model.locus import Locus
-from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, list_moves
+from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, SetState, list_moves
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.model.topology import LEFT_READ, RIGHT_READ, Topology
 from bayestx.core.arrays import Float64s, Int32s, Int64s
@@ -80,30 +80,44 @@ def _widen(
     seeds, best_edges = _unexplained_reads(graph, leads)
     posts = edits.Signposts(neighbours, best_edges, leads.ends, leads.first_long_read)
     edits.add_grafts(pool, graph, seeds, posts, SEEDS + members)
-    edits.add_crossovers(pool, graph, parents, neighbours)
+    if graph.short_share:  # long reads show themselves which parts go together
+        edits.add_crossovers(pool, graph, parents, neighbours)
     edits.add_truncations(pool, graph, parents, leads.ends, leads.bare_ends)
     offsets = pool.offsets[: pool.used[0] + 1]
     return offsets, pool.segments[: offsets[-1]]
 
 
 @jit
-def _with_rivals(chosen: Int64s, members: int, merit: Float64s, most: int) -> Int64s:
-    """The `chosen` paths, and then their `most` likely rivals.
+def _carried_over(
+    state: SetState, fixed: int, size: int, earlier: int, merit: Float64s, most: int
+) -> tuple[Float64s, Int64s]:
+    """The set's abundances, the `fixed` first and then falling; and its transcripts in that order,
+    followed by their `most` likely rivals.
 
-    Paths 1 to `members` were the set before, so they are rivals at the least.
+    Paths 1 to `earlier` were the set before, so they are rivals at the least.
     """
-    for path in range(1, members + 1):
+    for path in range(1, earlier + 1):
         merit[path] = max(merit[path], 0.0)
     merit[PRE_MRNA] = -np.inf
-    for path in chosen:
-        merit[path] = -np.inf
-    return np.concatenate((chosen, largest_first(merit, -NEGLIGIBLE_LOSS)[:most]))
+    for at in range(size):
+        merit[state.members[at]] = -np.inf
+    rivals = largest_first(merit, -NEGLIGIBLE_LOSS)[:most]
+    order = largest_first(state.abundance[fixed:size], -np.inf)
+    abundance = state.abundance[:size].copy()
+    rows = np.empty(len(order) + len(rivals), np.int64)
+    for at in range(len(order)):
+        abundance[fixed + at] = state.abundance[fixed + order[at]]
+        rows[at] = state.members[fixed + order[at]]
+    for at in range(len(rivals)):
+        rows[len(order) + at] = rivals[at]
+    return abundance, rows
 
 
 def find_candidates(locus: Locus, most: int) -> Candidates:
     """Each round offers the paths one edit from the present set, and takes those that help.
 
     Ends that no step in coverage suggests are many, so they wait until the set has nearly settled.
+    Long reads alone need none: their piles and the reads themselves offer every end.
     """
     model = LocusModel(locus)
     graph = locus.graph
@@ -112,6 +126,7 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
     kept = NO_PATHS
     unexplained = np.ones(len(locus.pooled))
     bare_ends = False
+    tries_bare_ends = locus.topology.short_share > 0
     for _ in range(MAX_ROUNDS):
         count = len(abundance) - fixed
         affordable = min(MAX_EVIDENCE, MAX_WORK // (count + 1)) // len(model.base)
@@ -133,12 +148,11 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
         state = model.start_from(mix, members, abundance, largest)
         moves = list_moves(paths, graph.lengths, members, RIVALS, MOVES_PER_PATH * paths.size)
         size, made, merit = climb(mix, work, moves, state, len(abundance))
-        order = fixed + np.argsort(-state.abundance[fixed:size], kind="stable")
-        abundance = np.append(state.abundance[:fixed], state.abundance[order])
-        kept = paths.take(_with_rivals(state.members[order], count, merit, most))
-        if settled := not made and bare_ends:
+        abundance, rows = _carried_over(state, fixed, size, count, merit, most)
+        kept = paths.take(rows)
+        if settled := not made and bare_ends == tries_bare_ends:
             break
-        bare_ends = bare_ends or made <= 1
+        bare_ends = bare_ends or (made <= 1 and tries_bare_ends)
         background = model.base + abundance[0] * mix.evidence[PRE_MRNA] if fixed else model.base
         unexplained = (background / state.mean)[locus.class_columns]
     capped = paths.size > capacity or not settled or size - fixed >= most

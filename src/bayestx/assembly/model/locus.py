@@ -17,6 +17,7 @@ from bayestx.assembly.model.topology import (
     LEFT_READ,
     LONG,
     RIGHT_CENSORED,
+    RIGHT_READ,
     SHORT,
     SPAN,
     Topology,
@@ -24,10 +25,12 @@ from bayestx.assembly.model.topology import (
     sort_classes,
 )
 from bayestx.core.arrays import Float32s, Float64s, Int8s, Int32s, Int64s, offsets_of
+from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.graphs import NO_PATH, STRAND_SIGNS, Graph, LongClasses
 from bayestx.graph.edges import describe_edges
 
+LEAST_SHARE = 1e-3  # of either kind of reads, where a locus has both
 NO_BREAKS = np.zeros(2)
 LEAST_BREAKS = 2e-5  # a base; no read is so whole that a shorter one is impossible
 
@@ -43,16 +46,39 @@ class Evidence(NamedTuple):
         return self.exposure.sum(axis=1)
 
 
+@jit
+def _long_class_rows(censored: Int8s, first_read: int) -> Int32s:
+    classes = np.empty((len(censored), 3), np.int32)
+    for row in range(len(classes)):
+        classes[row, LEFT_READ] = first_read + row
+        classes[row, RIGHT_READ] = NO_PATH
+        classes[row, SPAN] = (
+            LONG + censored[row, 0] * LEFT_CENSORED + censored[row, 1] * RIGHT_CENSORED
+        )
+    return classes
+
+
 def _with_long_reads(graph: Graph) -> tuple[Paths, Int32s, Float32s]:
     """The reads, classes and counts, with the long reads' after the short ones'."""
     if not (long := graph.long_reads):
         return graph.reads, graph.classes, graph.counts
+    classes = _long_class_rows(long.censored, graph.reads.size)
+    if not graph.reads.size:
+        return long.paths, classes, long.counts
     offsets = np.append(graph.reads.offsets, graph.reads.offsets[-1] + long.paths.offsets[1:])
-    classes = np.full((long.paths.size, 3), NO_PATH, np.int32)
-    classes[:, LEFT_READ] = graph.reads.size + np.arange(long.paths.size)
-    classes[:, SPAN] = LONG + (long.censored * (LEFT_CENSORED, RIGHT_CENSORED)).sum(axis=1)
     reads = Paths(offsets, np.append(graph.reads.segments, long.paths.segments))
     return reads, np.vstack((graph.classes, classes)), np.vstack((graph.counts, long.counts))
+
+
+@jit(allocates=False)
+def _fragments_on(evidence: Float32s, rows: Int64s, columns: Int64s, pooled: Float64s) -> float:
+    total = 0.0
+    for at in range(len(columns)):
+        fits = False
+        for row in rows:
+            fits |= evidence[row, columns[at]] > 0
+        total += pooled[at] * fits
+    return total
 
 
 class Locus:
@@ -98,6 +124,7 @@ class Locus:
         self.segment_density = self.segment_flow / (graph.lengths + library.mean_length)
         self.steps = graph.steps
         self._rows = NO_ROWS
+        self._paths: Paths | None = None  # whose rows those are
         self.has_pre_mrna = graph.guided and bool(np.count_nonzero(self.is_junction))
         if graph.long_reads:
             self._weigh_long_reads(graph.long_reads)
@@ -105,16 +132,18 @@ class Locus:
     def _weigh_long_reads(self, long: LongClasses) -> None:
         """The two kinds' depths differ from gene to gene, so each locus has its own ratio."""
         topology, lengths = self.topology, self.graph.lengths
-        is_long = topology.cell_kinds[topology.cell_of] != SHORT
-        long_flow = tally_flow(topology, self.pooled * is_long)[1]
-        short_density = (self.segment_flow - long_flow) / (lengths + topology.mean_length)
-        self.segment_density = short_density + long_flow / topology.mean_length
-        weights = lengths * self.segment_density
-        share = (weights * short_density).sum() / (weights * self.segment_density).sum()
-        self.topology = topology._replace(
-            short_share=0.0 if is_long.all() else float(np.clip(share, 1e-3, 1 - 1e-3)),
-            breaks=np.maximum(long.breaks, LEAST_BREAKS, dtype=np.float64),
-        )
+        self.segment_density = self.segment_flow / topology.mean_length
+        share = 0.0
+        if len(self.graph.classes):
+            is_long = topology.cell_kinds[topology.cell_of] != SHORT
+            long_flow = tally_flow(topology, self.pooled * is_long)[1]
+            short_density = (self.segment_flow - long_flow) / (lengths + topology.mean_length)
+            self.segment_density = short_density + long_flow / topology.mean_length
+            weights = lengths * self.segment_density
+            share = float((weights * short_density).sum() / (weights * self.segment_density).sum())
+            share = min(max(share, LEAST_SHARE), 1 - LEAST_SHARE)
+        breaks = np.maximum(long.breaks, LEAST_BREAKS, dtype=np.float64)
+        self.topology = topology._replace(short_share=share, breaks=breaks)
         self.steps = self.graph.steps + long.sites
 
     def signs(self, paths: Paths) -> Int8s:
@@ -125,16 +154,20 @@ class Locus:
 
     def columns(self, paths: Paths) -> tuple[Float32s, Int64s]:
         # A search offers mostly the same paths from round to round.
-        self._rows, ranges = fill_evidence(self.topology, paths, self.has_pre_mrna, self._rows)
-        return self._rows.evidence, ranges
+        if paths is not self._paths:
+            self._rows, self._ranges = fill_evidence(
+                self.topology, paths, self.has_pre_mrna, self._rows
+            )
+            self._paths = paths
+        return self._rows.evidence, self._ranges
 
     def evidence(self, paths: Paths) -> Evidence:
         rows, _ = self.columns(paths)
         return Evidence(rows[:, self.class_columns], self.exposure(rows))
 
-    def fragments_on(self, paths: Paths) -> float:
-        """The fragments that at least one of the paths could give."""
-        return float(self.pooled[self.columns(paths)[0].sum(axis=0)[self.class_columns] > 0].sum())
+    def fragments_on(self, paths: Paths, rows: Int64s) -> float:
+        """The fragments that at least one of these `rows` of the paths could give."""
+        return _fragments_on(self.columns(paths)[0], rows, self.class_columns, self.pooled)
 
     def exposure(self, rows: Float32s) -> Float64s:
         """[paths, segments + 1], from rows of `columns`."""

@@ -1,13 +1,17 @@
 """From a graph's posterior to the transcripts that are reported."""
 
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
 from bayestx.assembly.model.chains import match_known
+from bayestx.assembly.model.likelihood import ABSENT
 from bayestx.assembly.model.posterior import Posterior, Problem
+from bayestx.assembly.model.topology import Topology, edge_between
 from bayestx.assembly.sampling.selection import CONFIDENT, REASONS
-from bayestx.core.arrays import Bytes, Float64s, Int8s, Int32s, offsets_of
+from bayestx.core.arrays import Bytes, Float64s, Int8s, Int64s
+from bayestx.core.jit import jit
 from bayestx.core.linear import product
 from bayestx.core.ragged import Paths
 from bayestx.core.sequence import reverse_complement
@@ -43,15 +47,13 @@ class Call:
     strand_confidence: float | None = None  # where the strand is from the sequence alone
 
 
-def _exons(graph: Graph, path: Int32s) -> list[list[int]]:
+def _exons(starts: list[int], lengths: list[int], path: list[int]) -> list[list[int]]:
     exons: list[list[int]] = []
-    for start, length in zip(
-        graph.starts[path].tolist(), graph.lengths[path].tolist(), strict=True
-    ):
-        if exons and exons[-1][1] == start:
-            exons[-1][1] += length
+    for segment in path:
+        if exons and exons[-1][1] == starts[segment]:
+            exons[-1][1] += lengths[segment]
         else:
-            exons.append([start, start + length])
+            exons.append([starts[segment], starts[segment] + lengths[segment]])
     return exons
 
 
@@ -62,21 +64,42 @@ def _segments_held(paths: Paths, segments: int) -> Float64s:
     return held
 
 
+@jit
+def _related_pairs(graph: Topology, paths: Paths, signs: Int8s) -> Int64s:
+    """[2, paths * paths]: the pairs of paths that are of one gene, among pairs of zeros."""
+    offsets, segments = paths
+    pairs = np.zeros((2, len(signs) * len(signs)), np.int64)
+    lengths = np.zeros(len(signs), np.int64)
+    successor = np.empty(len(graph.lengths), np.int64)
+    for one in range(len(signs)):
+        for segment in range(len(successor)):
+            successor[segment] = ABSENT
+        for step in range(offsets[one], offsets[one + 1]):
+            lengths[one] += graph.lengths[segments[step]]
+            successor[segments[step]] = segments[min(step + 1, offsets[one + 1] - 1)]
+        for other in range(one):
+            shared = 0
+            bridged = False
+            for step in range(offsets[other], offsets[other + 1]):
+                here = segments[step]
+                shared += graph.lengths[here] * (successor[here] != ABSENT)
+                if step + 1 < offsets[other + 1] and successor[here] == segments[step + 1]:
+                    edge = edge_between(graph, here, segments[step + 1])
+                    bridged |= edge >= 0 and graph.is_junction[edge]
+            overlaps = shared >= SAME_GENE_OVERLAP * min(lengths[one], lengths[other])
+            if (bridged or overlaps) and signs[one] * signs[other] >= 0:
+                pairs[0, one * len(signs) + other] = one
+                pairs[1, one * len(signs) + other] = other
+    return pairs
+
+
 def _genes(problem: Problem, paths: Paths, signs: Int8s) -> list[int]:
     """Each path's gene, numbered in the order of their first paths."""
     if paths.size == 1:
         return [0]
-    graph = problem.locus.graph
-    held = _segments_held(paths, len(graph.lengths))
-    shared = product(held * graph.lengths, held.T)
-    related = shared >= SAME_GENE_OVERLAP * np.minimum.outer(shared.diagonal(), shared.diagonal())
-    sources, targets = graph.edges[problem.locus.is_junction].T
-    bridged = held[:, sources] * held[:, targets]
-    related |= product(bridged, bridged.T) > 0
-    related &= np.outer(signs, signs) >= 0
-    one, other = np.nonzero(related)
-    lowest = components(paths.size, one.copy(), other.copy())
-    return list((np.cumsum(lowest == np.arange(paths.size)) - 1)[lowest].tolist())
+    lowest = components(paths.size, *_related_pairs(problem.locus.topology, paths, signs)).tolist()
+    firsts = sorted(set(lowest))
+    return [firsts.index(first) for first in lowest]
 
 
 def _gene_names(problem: Problem, paths: Paths, signs: Int8s) -> list[str]:
@@ -102,40 +125,40 @@ def reasons_for(posterior: Posterior, min_confidence: float | None, min_count: f
     return (CONFIDENT * passes).astype(np.int8)
 
 
-def _sequence(graph: Graph, borders: list[int], path: Int32s, sign: int) -> Bytes:
+def _sequence(graph: Graph, borders: list[int], path: list[int], sign: int) -> Bytes:
     if not len(graph.sequence):
         return graph.sequence
-    bases = np.concatenate([graph.sequence[borders[s] : borders[s + 1]] for s in path.tolist()])
+    bases = np.concatenate([graph.sequence[borders[s] : borders[s + 1]] for s in path])
     return reverse_complement(bases) if sign < 0 else bases
 
 
 def make_calls(problem: Problem, posterior: Posterior, reasons: Int8s) -> list[Call]:
     """The candidates that have a reason, by gene and then by falling confidence and count."""
     graph = problem.locus.graph
-    confidence = posterior.confidence
-    totals = posterior.counts.sum(axis=1)
-    chosen = np.flatnonzero(reasons).tolist()
+    chosen = reasons.nonzero()[0].tolist()
     if not chosen:
         return []
-    chosen.sort(key=lambda candidate: (-round(float(confidence[candidate]), 2), -totals[candidate]))
+    confidence, totals = posterior.confidence.tolist(), posterior.counts.sum(axis=1).tolist()
+    chosen.sort(key=lambda candidate: (-round(confidence[candidate], 2), -totals[candidate]))
     paths = problem.paths.take(np.array(chosen))
     signs = problem.locus.signs(paths)
     known = match_known(problem.locus, problem.paths)
-    borders = offsets_of(graph.lengths).tolist()
+    starts, lengths = graph.starts.tolist(), graph.lengths.tolist()
+    borders = list(accumulate(lengths, initial=0))
     genes = _genes(problem, paths, signs)
     gene_names = _gene_names(problem, paths, signs)
     calls = []
-    for row, candidate in enumerate(chosen):
-        path = paths.row(row)
+    for row, (candidate, sign) in enumerate(zip(chosen, signs.tolist(), strict=True)):
+        path = paths.row(row).tolist()
         call = Call(
             gene=genes[row],
             chrom=graph.chrom,
-            strand=STRANDS[signs[row]],
-            exons=_exons(graph, path) if graph.guided else [],
-            length=int(graph.lengths[path].sum()),
-            sequence=_sequence(graph, borders, path, signs[row]),
+            strand=STRANDS[sign],
+            exons=_exons(starts, lengths, path) if graph.guided else [],
+            length=sum(map(lengths.__getitem__, path)),
+            sequence=_sequence(graph, borders, path, sign),
             known_as=graph.known_names[known[candidate]] if known[candidate] >= 0 else "",
-            confidence=float(confidence[candidate]),
+            confidence=confidence[candidate],
             effective_length=max(float(posterior.effective_lengths[candidate]), 1.0),
             counts=posterior.counts[candidate].copy(),
             interval=posterior.interval[candidate].copy(),

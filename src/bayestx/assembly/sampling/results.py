@@ -1,6 +1,6 @@
 """Writing the reported transcripts as a table, a GTF and a FASTA file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -102,15 +102,20 @@ def _columns(graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> dict[str
     return columns
 
 
-def _gtf_record(call: Call, columns: dict[str, Any], row: int) -> Transcript:
-    attributes = {"confidence": f"{call.confidence:.4f}"}
-    attributes |= {key: f"{columns[key][row]:.6g}" for key in ("TPM", "FPKM", "expected_count")}
-    for key in ("status", "reference_id", "specific_to", "reason", "gene_name"):
-        if key in columns and columns[key][row] != "NA":
-            attributes[key] = columns[key][row]
-    exons = tuple((start, end) for start, end in call.exons)
-    name, gene = columns["transcript"][row], columns["gene"][row]
-    return Transcript(name, gene, call.chrom, call.strand, exons, attributes)
+def _gtf_records(calls: Sequence[Call], columns: dict[str, Any]) -> Iterator[Transcript]:
+    numbers = [(key, columns[key].tolist()) for key in ("TPM", "FPKM", "expected_count")]
+    keys = "status", "reference_id", "specific_to", "reason", "gene_name"
+    texts = [(key, columns[key]) for key in keys if key in columns]
+    for row, call in enumerate(calls):
+        attributes = {"confidence": f"{call.confidence:.4f}"}
+        for key, values in numbers:
+            attributes[key] = f"{values[row]:.6g}"
+        for key, values in texts:
+            if values[row] != "NA":
+                attributes[key] = values[row]
+        exons = tuple([(start, end) for start, end in call.exons])
+        name, gene = columns["transcript"][row], columns["gene"][row]
+        yield Transcript(name, gene, call.chrom, call.strand, exons, attributes)
 
 
 def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: OutputLayout) -> None:
@@ -122,8 +127,7 @@ def write_results(folder: Path, graphs: Sequence[Sequence[Call]], layout: Output
     labels = [key for key in ("transcript", "gene", "gene_name") if key in columns]
     write_table(folder / "tx2gene.tsv", {key: columns[key] for key in labels})
     if layout.guided:
-        records = (_gtf_record(call, columns, row) for row, call in enumerate(calls))
-        write_gtf(folder / "transcripts.gtf", records)
+        write_gtf(folder / "transcripts.gtf", _gtf_records(calls, columns))
     if layout.has_sequence:
         named = zip(columns["transcript"], columns["gene"], calls, strict=True)
         write_fasta(

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,10 +38,15 @@ class Outcome(NamedTuple):
     explained: float  # the fragments that some reported transcript could have given
 
 
+@lru_cache(maxsize=1)
+def _library_of(reader: CandidateReader) -> LibraryModel:
+    return LibraryModel(**vars(reader.library))
+
+
 def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
     candidates = reader.candidates(record)
     return Problem(
-        Locus(candidates.graph, LibraryModel(**vars(reader.library))),
+        Locus(candidates.graph, _library_of(reader)),
         candidates.paths,
         candidates.best,
         reader.phenotype_of,
@@ -87,7 +93,7 @@ def sample_transcripts(
                 return Outcome([], fragments, True, 0.0)
             posterior = chosen.infer(problem)
             reasons = reasons_for(posterior, min_confidence, chosen.min_count)
-            explained = problem.locus.fragments_on(problem.paths.take(np.flatnonzero(reasons)))
+            explained = problem.locus.fragments_on(problem.paths, reasons.nonzero()[0])
             calls = make_calls(problem, posterior, reasons)
             return Outcome(calls, fragments, posterior.converged, explained)
 
@@ -167,7 +173,9 @@ def _account(outcomes: list[Outcome], min_confidence: float | None) -> dict[str,
     transcripts = sum(len(outcome.calls) for outcome in outcomes)
     genes = sum(outcome.calls[-1].gene + 1 for outcome in outcomes if outcome.calls)
     # Each count supposes that its transcript is expressed, so rivals can claim a fragment twice.
-    claimed = [min(np.sum([c.counts for c in o.calls]), o.fragments) for o in outcomes]
+    claimed = [
+        min(sum(n for c in o.calls for n in c.counts.tolist()), o.fragments) for o in outcomes
+    ]
     fragments = round(sum(outcome.fragments for outcome in outcomes))
     assigned = round(sum(claimed))
     explained = round(sum(outcome.explained for outcome in outcomes) / max(fragments, 1), 4)

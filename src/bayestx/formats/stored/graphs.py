@@ -23,6 +23,7 @@ VERSION = 2
 NO_PATH = -1
 STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 MAX_FRAGMENT_LENGTH = 1000  # above any short-read library's; longer pairs count as noise
+LARGEST = 1e39  # beyond any finite float32
 
 ARRAY_TYPES = {
     "starts": (np.int64, 1),
@@ -175,11 +176,16 @@ def _are_classes(classes: Int32s, reads: int) -> bool:
 
 
 @jit(allocates=False)
-def _are_counts(values: Float32s) -> bool:
+def _are_within(values: Float32s | Int8s, low: float, high: float) -> bool:
+    """`within`, for the many small arrays of a graph. They must be flat."""
     sound = True
     for value in values:
-        sound &= 0 <= value < np.inf
+        sound &= low <= value < high
     return sound
+
+
+def _are_counts(values: Float32s) -> bool:
+    return _are_within(values.ravel(), 0.0, np.inf)
 
 
 def paths_from_record(record: Record, name: str, segments: int, empty: int = 0) -> Paths:
@@ -194,21 +200,21 @@ def _long_classes_from_record(record: Record, segments: int, samples: int) -> Lo
     paths = paths_from_record(record, "long", segments)
     long = LongClasses(paths, *(record.arrays[f"long_{key}"] for key in LongClasses._fields[1:]))
     for values, kind, shape, low, high in (
-        (long.censored, np.int8, (paths.size, 2), 0, 2),
-        (long.strands, np.int8, (paths.size,), -1, 2),
-        (long.counts, np.float32, (paths.size, samples), 0, np.inf),
-        (long.sites, np.float32, (segments, 2), 0, np.inf),
-        (long.breaks, np.float32, (2,), 0, 1),
+        (long.censored, np.int8, (paths.size, 2), 0.0, 2.0),
+        (long.strands, np.int8, (paths.size,), -1.0, 2.0),
+        (long.counts, np.float32, (paths.size, samples), 0.0, np.inf),
+        (long.sites, np.float32, (segments, 2), 0.0, np.inf),
+        (long.breaks, np.float32, (2,), 0.0, 1.0),
     ):
         require(values.dtype == kind and values.shape == shape, "long reads")
-        require(paths.size and within(values, low, high), "long reads")
+        require(paths.size and _are_within(values.ravel(), low, high), "long reads")
     return long
 
 
 def _check_evidence(table: Float32s | None, shape: tuple[int, ...]) -> None:
     if table is not None:
         require(table.dtype == np.float32 and table.shape == shape, "evidence")
-        require(np.isfinite(table).all(), "evidence")
+        require(_are_within(table.ravel(), -LARGEST, LARGEST), "evidence")
 
 
 def graph_from_record(record: Record, samples: int) -> Graph:
@@ -239,7 +245,7 @@ def graph_from_record(record: Record, samples: int) -> Graph:
     require(graph.classes.shape[1] == 3, "classes")
     require(_are_classes(graph.classes, graph.reads.size), "classes")
     require(graph.counts.shape == (len(graph.classes), samples), "counts")
-    require(_are_counts(graph.counts.ravel()) and _are_counts(graph.intronic), "counts")
+    require(_are_counts(graph.counts) and _are_counts(graph.intronic), "counts")
     require(len(graph.intronic) == samples and len(graph.known_names) == graph.known.size, "sizes")
     require(len(graph.known_genes) in (0, graph.known.size), "sizes")
     if "long_counts" in record.arrays:

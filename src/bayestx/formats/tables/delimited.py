@@ -165,7 +165,7 @@ def read_table(path: Path, required: Sequence[str] = ()) -> Table:
 
 
 def _cell(value: Any, number_format: str) -> str:
-    if isinstance(value, float | np.floating):
+    if isinstance(value, (float, np.floating)):
         return "NA" if value != value else format(value, number_format)
     text = str(value)
     return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text

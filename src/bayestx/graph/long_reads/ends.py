@@ -12,7 +12,7 @@ from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.sorting import largest_first
 from bayestx.graph.guided.splice_sites import Reference
-from bayestx.graph.long_reads.introns import depth_at, introns_of
+from bayestx.graph.long_reads.introns import Depth, depth_at, depth_of, introns_of
 from bayestx.graph.long_reads.motifs import genome_windows
 from bayestx.graph.long_reads.reads import A, LongReads, T
 
@@ -41,22 +41,26 @@ class Ends(NamedTuple):
 
 
 @jit
-def _find_piles(ends: Int64s, depth: Int64s) -> Float64s:
-    """[ends]: evidence at the middle end of each pile, else 0. `ends` ascend, and `depth` has the
-    reads that cover the inner side of a pile starting at each."""
+def _find_piles(ends: Int64s, depth: Depth) -> Float64s:
+    """[ends]: evidence at the middle end of each pile, else 0. `ends` ascend."""
     size = len(ends)
     counts = np.zeros(size)
     past = 0
     for first in range(size):
         while past < size and ends[past] < ends[first] + PILE_WIDTH:
             past += 1
-        counts[first] = past - first
+        # Of equal ends, the first has the most after it and so stands for all.
+        if first == 0 or ends[first] != ends[first - 1]:
+            counts[first] = past - first
     evidence = np.zeros(size)
     taken = np.zeros(size, np.bool_)
     for first in largest_first(counts, FEWEST_READS - 0.5):
         count = counts[first]
         middle = first + int(count) // 2
-        if taken[first] or taken[middle] or count < MIN_SHARE * depth[first]:
+        if taken[first] or taken[middle]:
+            continue
+        over = depth_at(depth, ends[first] + PILE_WIDTH // 2)
+        if count < MIN_SHARE * over:
             continue
         low = high = first
         while low > 0 and ends[low - 1] >= ends[first] - SURROUNDINGS:
@@ -64,7 +68,7 @@ def _find_piles(ends: Int64s, depth: Int64s) -> Float64s:
         while high < size and ends[high] < ends[first] + PILE_WIDTH + SURROUNDINGS:
             high += 1
         nearby = (high - low - count) / (2 * SURROUNDINGS)
-        expected = PILE_WIDTH * max(nearby, BREAKS_A_BASE * max(depth[first], count))
+        expected = PILE_WIDTH * max(nearby, BREAKS_A_BASE * max(over, count))
         strength = count * math.log(count / expected) - count + expected
         if count > expected and strength >= MIN_EVIDENCE:
             evidence[middle] = strength
@@ -93,8 +97,7 @@ def _settle_left_ends(
     ends = np.where(at_splice, np.maximum(near, ends), ends)
 
     free = np.sort(ends[~censored])
-    depth = depth_at(free + PILE_WIDTH // 2, (outer[:, 0], far_ends), introns, crossing)
-    evidence = _find_piles(free, depth)
+    evidence = _find_piles(free, depth_of((outer[:, 0], far_ends), introns, crossing))
     sites = free[evidence > 0]
     near = _next_from(sites, ends)
     in_pile = (near <= ends + PILE_SPACING // 2) & (near < limits) & ~at_splice

@@ -8,6 +8,7 @@ from bayestx.core.arrays import Int64s, offsets_of
 from bayestx.core.jit import jit
 from bayestx.graph.guided.junctions import slot_of
 from bayestx.graph.long_reads.reads import LongReads
+from bayestx.graph.steps import segment_at
 
 
 class Introns(NamedTuple):
@@ -55,13 +56,42 @@ def introns_of(reads: LongReads, listed: Int64s) -> Introns:
     return Introns(table[order], *np.split(number, [len(number) - len(listed)]))
 
 
-def depth_at(
-    positions: Int64s, extents: tuple[Int64s, Int64s], introns: Int64s, reads: Int64s
-) -> Int64s:
-    """The reads that span each position, less those that splice over it. `reads` is by intron."""
-    depth = np.zeros(len(positions), np.int64)
-    for side, sign in enumerate((1, -1)):
-        order = np.argsort(introns[:, side])
-        spliced = offsets_of(reads[order])[introns[order, side].searchsorted(positions, "right")]
-        depth += sign * (np.sort(extents[side]).searchsorted(positions, "right") - spliced)
-    return depth
+class Depth(NamedTuple):
+    """A position's depth is the reads that span it, less those that splice over it."""
+
+    read_ends: Int64s  # [2, reads]: their starts and their ends, each ascending
+    intron_ends: Int64s  # [2, introns]: the same
+    spliced: Int64s  # [2, introns + 1]: the reads that cross the introns before each of those
+
+
+def depth_of(extents: tuple[Int64s, Int64s], introns: Int64s, reads: Int64s) -> Depth:
+    """`reads` has those that cross each of the `introns`."""
+    order = np.argsort(introns.T)
+    spliced = np.array([offsets_of(reads[side]) for side in order])
+    return Depth(np.sort(extents), np.ascontiguousarray(np.sort(introns.T)), spliced)
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _up_to(values: Int64s, position: int) -> int:
+    """How many of the ascending values are at most `position`."""
+    if not len(values) or values[0] > position:
+        return 0
+    return segment_at(values, position) + 1
+
+
+@jit(internal=True, allocates=False)
+def depth_at(depth: Depth, position: int) -> int:
+    total = 0
+    for side in range(2):
+        passed = _up_to(depth.read_ends[side], position)
+        passed -= depth.spliced[side, _up_to(depth.intron_ends[side], position)]
+        total += -passed if side else passed
+    return total
+
+
+@jit
+def depths_at(depth: Depth, positions: Int64s) -> Int64s:
+    depths = np.empty(len(positions), np.int64)
+    for at in range(len(positions)):
+        depths[at] = depth_at(depth, positions[at])
+    return depths

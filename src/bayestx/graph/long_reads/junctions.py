@@ -13,7 +13,7 @@ import numpy as np
 from bayestx.core.arrays import Bools, Float64s, Int8s, Int64s, offsets_of
 from bayestx.core.jit import jit
 from bayestx.graph.guided.splice_sites import Reference
-from bayestx.graph.long_reads.introns import depth_at, introns_of
+from bayestx.graph.long_reads.introns import depth_of, depths_at, introns_of
 from bayestx.graph.long_reads.motifs import OTHER_MOTIF, moves_to_motif, splice_motifs
 from bayestx.graph.long_reads.reads import GROSS, NET, LongReads
 
@@ -277,7 +277,7 @@ def _credible(reads: LongReads, table: Junctions, number: Int64s, anchors: Int64
     counts = np.bincount(number, minlength=len(table.reads))
     introns = np.column_stack((table.donors, table.acceptors))
     beside = np.append(table.donors - 1, table.acceptors)
-    depth = depth_at(beside, reads.extents, introns, counts).reshape(2, -1).max(axis=0)
+    depth = depths_at(depth_of(reads.extents, introns, counts), beside).reshape(2, -1).max(axis=0)
     odd = table.prior <= OTHER_MOTIF
     doubtful = odd | (table.acceptors - table.donors > LONG_INTRON)
     strong = (table.reads >= DOUBTFUL_READS) & (counts >= DOUBTFUL_SHARE * depth * odd)

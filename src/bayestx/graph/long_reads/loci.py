@@ -23,7 +23,7 @@ from bayestx.graph.guided.line import MINUS, POSITION_BITS, POSITION_MASK
 from bayestx.graph.guided.splice_sites import Reference
 from bayestx.graph.long_reads.classes import collapse_reads
 from bayestx.graph.long_reads.ends import Ends, internally_primed, settle_ends
-from bayestx.graph.long_reads.introns import introns_of
+from bayestx.graph.long_reads.introns import depth_of, depths_at, introns_of
 from bayestx.graph.long_reads.reads import LongReads
 from bayestx.graph.placements import Placements
 
@@ -78,12 +78,15 @@ def orient(reads: LongReads, short: Sequence[ShortLocus]) -> LongReads:
     if not len(unknown):
         return reads
     middles = reads.blocks[(reads.offsets[unknown] + reads.offsets[unknown + 1]) // 2].sum(1) // 2
-    of_block = reads.strand.repeat(np.diff(reads.offsets))
     votes = np.zeros(len(unknown), np.int64)
     for sign in (1, -1):
+        own = reads.take(np.flatnonzero(reads.strand == sign))
+        introns = introns_of(own, NO_INTERVALS)
         exons = [each.exons for each in short if STRAND_SIGNS[each.graph.strand] == sign]
-        coverage = Coverage(np.concatenate([reads.blocks.compress(of_block == sign, 0), *exons]))
-        votes += sign * coverage.overlapping(middles, middles + 1)
+        starts, ends = np.concatenate([np.column_stack(own.extents), *exons]).T
+        votes += sign * depths_at(
+            depth_of((starts, ends), introns.distinct, introns.reads), middles
+        )
     strand = reads.strand.copy()
     strand[unknown] = np.sign(votes)
     return reads._replace(strand=strand)
@@ -226,7 +229,8 @@ def _junction_evidence(graph: Graph, short: Sequence[ShortLocus], reference: Ref
     if reference.genome:
         add_sequence_evidence(unread, reference.flanks(introns), None)
     evidence = neutral_junctions(len(graph.edges))
-    evidence[:, spliced] = merge_junctions(*(each.junctions for each in short), unread).evidence
+    junctions = merge_junctions(*(each.junctions for each in short), unread) if short else unread
+    evidence[:, spliced] = junctions.evidence
     return evidence
 
 
