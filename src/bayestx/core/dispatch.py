@@ -33,6 +33,10 @@ def _kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     untyped: Any = numba  # its stubs leave out these options and its settings
     if untyped.config.DISABLE_JIT or not (fit_out := _private_fitter()):
         return untyped.njit(**{name: options[name] for name in PUBLIC_OPTIONS})(function)
+    if numba.__version__.startswith(f"{NEWEST_TESTED}."):
+        from bayestx.core.numba_pipeline import KernelCompiler
+
+        options = options | {"pipeline_class": KernelCompiler}
     kernel = untyped.njit(**options)(function)
     fit_out(kernel, options["no_cpython_wrapper"])
     return kernel
