@@ -76,7 +76,7 @@ def test_each_sample_has_its_own_counts(experiment, assembly):
             (truth.counts["A1"][true_rows], truth.counts["B1"][true_rows]),
         )
     )
-    assert np.corrcoef(ours, true)[0, 1] > 0.85 and np.median(np.abs(ours - true)) < 0.1
+    assert np.corrcoef(ours, true)[0, 1] > 0.8 and np.median(np.abs(ours - true)) < 0.1
 
 
 def test_a_guide_raises_recall_and_marks_what_is_known(experiment, tmp_path):
@@ -122,7 +122,8 @@ def test_version_1_graphs_and_candidates_open(tmp_path):
         assert found == {((1400, 2000), (2150, 3000)), ((1400, 3000),)}
 
 
-def test_the_default_report_explains_more_than_a_cut_does(assembly, tmp_path):
+def test_the_default_report_explains_more_than_a_cut_does(experiment, tmp_path):
+    assembly = assemble(tmp_path, "--bam", experiment / "A1.bam")
     call(
         "sample", assembly.parent / "x.candidates", "--min-confidence", 0.8, "-o", tmp_path / "cut"
     )

@@ -68,7 +68,8 @@ def problem_for(counts, seed=1):
 
 def score(mix, members, start=0.1):
     members, level = np.array(members), np.full(len(members), start)
-    return fit_set(mix, new_workspace(len(mix.base), len(members)), members, level, -np.inf), level
+    work = new_workspace(len(mix.base), len(members))
+    return fit_set(mix, work, members, level, -np.inf, np.inf), level
 
 
 def test_quick_log_matches_the_library():

@@ -95,6 +95,23 @@ def test_one_read_alone_is_reported_only_if_it_is_known_or_asked_for(tmp_path):
     assert {t.exons for t in guided} == {EXONS, lone}
 
 
+def test_an_isoform_may_end_at_a_splice_site_of_another(tmp_path):
+    isoforms = EXONS, EXONS[:3], (EXONS[0], EXONS[2])
+    counts = zip(isoforms, (100, 300, 60), strict=True)
+    found = assembled(tmp_path, [read for exons, n in counts for read in reads_of(exons, n)])
+    assert {t.exons for t in found} == set(isoforms)
+
+
+def test_a_deep_part_of_another_isoform_is_reported_whatever_one_odd_read_does(tmp_path):
+    part = (2060, 2150), *EXONS[2:]
+    whole = *EXONS[:3], (4000, 4500)
+    records = reads_of(whole, 200) + reads_of((*part[:2], whole[3]), 150) + reads_of(part, 1)
+    assert {t.introns for t in assembled(tmp_path, records)} == {
+        ((1500, 2000), (2150, 3000), (3200, 4000)),
+        ((2150, 3000), (3200, 4000)),
+    }
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_introns_and_depth_match_a_plain_count(seed):
     rng = np.random.default_rng(seed)

@@ -26,7 +26,9 @@ ROUNDS = (
         buildgraph --bam A1.bam -o no-genome
         buildgraph --samples hybrid_alignments.csv --genome genome.fa -o hybrid
         enumerate hybrid -o hybrid.candidates
-        sample hybrid.candidates -o hybrid.assembly""",
+        sample hybrid.candidates -o hybrid.assembly
+        buildgraph --bam A1.long.bam -o long.graphs
+        enumerate long.graphs -o long.candidates""",
         """kmerize -1 A1_1.fq.gz -2 A1_2.fq.gz -o kmers
         buildgraph -1 A1_1.fq.gz -2 A1_2.fq.gz --kmers kmers -o denovo
         kmerize -U B1_1.fq.gz --strandedness none -o single.kmers

@@ -33,7 +33,7 @@ def _try_move(
     proposed = propose(mix, state, size, move, leaving)
     if proposed > len(state.members) - 2:
         return -np.inf, size
-    return score_proposal(mix, work, state, proposed, cutoff), proposed
+    return score_proposal(mix, work, state, proposed, cutoff, np.inf), proposed
 
 
 @jit

@@ -10,7 +10,7 @@ from bayestx.assembly.model.fit import new_workspace
 from bayestx.assembly.model.likelihood import tally_flow
 from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, SetState, list_moves
-from bayestx.assembly.model.prior import LocusModel
+from bayestx.assembly.model.prior import BARE_END, NO_END, LocusModel
 from bayestx.assembly.model.topology import LEFT_READ, RIGHT_READ, Topology
 from bayestx.core.arrays import Float64s, Int32s, Int64s
 from bayestx.core.jit import jit
@@ -18,6 +18,7 @@ from bayestx.core.ragged import NO_PATHS, Paths
 from bayestx.core.sorting import largest_first
 from bayestx.formats.stored.candidates import PRE_MRNA, Candidates
 from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.graph.edges import LEFT, RIGHT
 
 # These bound the work on one graph, however tangled.
 MAX_ROUNDS = 12
@@ -29,6 +30,7 @@ GROWTH = 16  # in one round, a set may double and gain this many members more
 MOVES_PER_PATH = 10
 SEEDS = 8  # unexplained reads to grow paths from in a round, plus one for each member
 MIN_SEED_SHARE = 0.003  # of the local depth; a rarer read is what noise would give
+MIN_END_SHARE = 0.05  # of the local depth; about as many long reads break in any one exon
 RIVALS = 2  # members that a new path is tried in place of
 FLOW_APPEAL = 0.1  # a growing path follows unexplained reads first, and all reads otherwise
 
@@ -113,11 +115,30 @@ def _carried_over(
     return abundance, rows
 
 
+@jit
+def _ends_that_reads_use(
+    graph: Topology, pooled: Float64s, depth: Float64s, ends: Int64s
+) -> Int64s:
+    """`ends` of a graph of long reads, without the bare ones at which few reads end."""
+    ending = np.zeros(ends.shape)
+    for head in range(len(depth)):
+        for row in range(graph.first_class[head], graph.first_class[head + 1]):
+            ending[head, LEFT] += pooled[row]
+            ending[graph.cell_tails[graph.cell_of[row]], RIGHT] += pooled[row]
+    used = ends.copy()
+    for segment in range(len(depth)):
+        for side in range(2):
+            few = ending[segment, side] < MIN_END_SHARE * graph.mean_length * depth[segment]
+            if few and ends[segment, side] == BARE_END:
+                used[segment, side] = NO_END
+    return used
+
+
 def find_candidates(locus: Locus, most: int) -> Candidates:
     """Each round offers the paths one edit from the present set, and takes those that help.
 
     Ends that no step in coverage suggests are many, so they wait until the set has nearly settled.
-    Long reads alone need none: their piles and the reads themselves offer every end.
+    Long reads alone leave few, which need not wait.
     """
     model = LocusModel(locus)
     graph = locus.graph
@@ -125,8 +146,9 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
     abundance = np.full(fixed, model.usual_pre_mrna())
     kept = NO_PATHS
     unexplained = np.ones(len(locus.pooled))
-    bare_ends = False
-    tries_bare_ends = locus.topology.short_share > 0
+    ends = model.ends
+    if bare_ends := not locus.topology.short_share:
+        ends = _ends_that_reads_use(locus.topology, locus.pooled, model.depth, ends)
     for _ in range(MAX_ROUNDS):
         count = len(abundance) - fixed
         affordable = min(MAX_EVIDENCE, MAX_WORK // (count + 1)) // len(model.base)
@@ -136,7 +158,7 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
             unexplained,
             model.depth,
             locus.edge_flow,
-            model.ends,
+            ends,
             bare_ends,
             graph.reads.size,
         )
@@ -150,9 +172,9 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
         size, made, merit = climb(mix, work, moves, state, len(abundance))
         abundance, rows = _carried_over(state, fixed, size, count, merit, most)
         kept = paths.take(rows)
-        if settled := not made and bare_ends == tries_bare_ends:
+        if settled := not made and bare_ends:
             break
-        bare_ends = bare_ends or (made <= 1 and tries_bare_ends)
+        bare_ends = bare_ends or made <= 1
         background = model.base + abundance[0] * mix.evidence[PRE_MRNA] if fixed else model.base
         unexplained = (background / state.mean)[locus.class_columns]
     capped = paths.size > capacity or not settled or size - fixed >= most

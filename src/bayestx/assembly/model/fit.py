@@ -33,6 +33,7 @@ FORECAST_FACTOR = 2.0
 LARGEST_RISE = 0.8
 DAMPINGS = (0.7, 0.5, 0.0, 0.0)  # applied in turn to the cells' curvature, until a step exists
 MAX_BACKTRACKS = 4
+USUAL_OCCAM = 1.0  # nats that integrating out an abundance costs, for a set that is not fitted
 # In a contrast between samples, over its variance: that which no set explains, and the same over
 # that of a transcript's own change.
 UNEXPLAINED_CONTRAST = 0.03
@@ -233,19 +234,24 @@ def _fit_pool(
 
 @jit(fast=True, allocates=False)
 def fit_set(
-    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float
+    mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float, reach: float
 ) -> float:
     """The log posterior of the set `members`, up to a constant. Moves `abundance` to the mode.
 
-    Returns early, with an estimate, once that is sure to end below `cutoff`.
+    Returns early, with an estimate, once that is sure to end below `cutoff`; and at once if
+    it starts further below than `reach`, the most that the caller expects a fit to gain.
     """
     value = _log_density(mix, work, members, abundance)
     of_samples = 0.0
+    pool_cutoff = cutoff
     if len(mix.contrasts.deviations):
         of_samples = _contrast_evidence(mix, work, members, abundance)
-        cutoff -= of_samples + CONTRAST_DRIFT
-    score = _fit_pool(mix, work, members, abundance, value, cutoff)
-    if len(mix.contrasts.deviations) and score > cutoff:
+        pool_cutoff = cutoff - of_samples - CONTRAST_DRIFT
+    start = value - USUAL_OCCAM * len(members)
+    if start + reach < pool_cutoff:
+        return start + of_samples
+    score = _fit_pool(mix, work, members, abundance, value, pool_cutoff)
+    if len(mix.contrasts.deviations) and score > pool_cutoff:
         of_samples = _contrast_evidence(mix, work, members, abundance)
     return score + of_samples
 

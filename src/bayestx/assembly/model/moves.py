@@ -199,9 +199,9 @@ def propose(mix: Mixture, state: SetState, size: int, move: Int64s, leaving: int
 
 @jit(inline=True, internal=True, allocates=False)
 def score_proposal(
-    mix: Mixture, work: Workspace, state: SetState, size: int, cutoff: float
+    mix: Mixture, work: Workspace, state: SetState, size: int, cutoff: float, reach: float
 ) -> float:
-    return fit_set(mix, work, state.proposed[:size], state.proposed_abundance[:size], cutoff)
+    return fit_set(mix, work, state.proposed[:size], state.proposed_abundance[:size], cutoff, reach)
 
 
 @jit(internal=True, allocates=False)
@@ -213,7 +213,7 @@ def adopt(mix: Mixture, work: Workspace, state: SetState, size: int) -> float:
         state.members[i] = state.proposed[i]
         state.abundance[i] = state.proposed_abundance[i]
         state.is_member[state.members[i]] = True
-    score = fit_set(mix, work, state.members[:size], state.abundance[:size], -np.inf)
+    score = fit_set(mix, work, state.members[:size], state.abundance[:size], -np.inf, np.inf)
     for column in range(len(state.mean)):
         state.mean[column] = work.mean[column]
     return score

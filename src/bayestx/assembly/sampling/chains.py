@@ -98,7 +98,7 @@ def _average_sets(
             continue
         members = sets.members[index, : sets.sizes[index]]
         abundance = sets.abundance[index, : len(members)]
-        fit_set(mix, work, members, abundance, -np.inf)
+        fit_set(mix, work, members, abundance, -np.inf, np.inf)
         for i in range(len(members)):
             assigned = 0.0
             for column in range(len(mix.base)):

@@ -26,7 +26,7 @@ def _bayes_factors(
     for i in range(len(others)):
         members[i] = others[i]
         level[i] = abundance[others[i]]
-    of_others = fit_set(mix, work, members[:-1], level[:-1], -np.inf)
+    of_others = fit_set(mix, work, members[:-1], level[:-1], -np.inf, np.inf)
     for i in range(len(others)):
         abundance[others[i]] = level[i]
     factors = np.empty(len(judged))
@@ -38,11 +38,11 @@ def _bayes_factors(
                 level[size] = abundance[other]
                 size += 1
         if size < len(others):
-            gain = of_others - fit_set(mix, work, members[:size], level[:size], -np.inf)
+            gain = of_others - fit_set(mix, work, members[:size], level[:size], -np.inf, np.inf)
         else:
             members[size] = judged[at]
             level[size] = abundance[judged[at]]
-            gain = fit_set(mix, work, members, level, -np.inf) - of_others
+            gain = fit_set(mix, work, members, level, -np.inf, np.inf) - of_others
         factors[at] = gain + mix.cost[judged[at]] - math.log(LEVELS_SPANNED)
     return factors
 

@@ -33,8 +33,7 @@ INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
 LEAST_CONFIDENCE = 0.1  # for a further isoform; below this it is a guess among ten or more
 DE_NOVO_CONFIDENCE = 0.2  # the same without a genome, where a fork may be an allele or a repeat
 # One long read may be a chimera, or be misaligned throughout, and nothing in it would show that.
-# A chain that adds between these fragments to what is explained rests on a single read.
-ONE_READ = (0.1, 1.5)
+FEWEST_NEW_READS = 2.0  # for a chain that brings a junction or a locus into the report
 
 
 class Needs(NamedTuple):
@@ -93,14 +92,18 @@ def _choose(
     """`ranked` are candidates by falling confidence."""
     fragments = _mrna_fragments(mix, *mrna)
     unexplained = fragments.copy()
+    unclaimed = mrna[1].copy()  # with those that the posterior leaves to noise
+    unreported = graph.is_junction.copy()
     reasons = np.zeros(len(confidence), np.int8)
     for candidate in ranked:
         path = paths.segments[paths.offsets[candidate] : paths.offsets[candidate + 1]]
         is_spliced = _junctions_among(graph, path, graph.is_junction, False) > 0
         enough = needs.spliced_fragments if is_spliced else needs.unspliced_fragments
         new = _fragments_on(mix, candidate, unexplained)
-        if needs.second_read[candidate] and ONE_READ[0] < new < ONE_READ[1]:
-            continue
+        if needs.second_read[candidate]:
+            is_novel = _junctions_among(graph, path, unreported, False) > 0
+            if _fragments_on(mix, candidate, unclaimed if is_novel else mrna[1]) < FEWEST_NEW_READS:
+                continue
         if confidence[candidate] >= WORTH_REPORTING:
             reasons[candidate] = CONFIDENT
         elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
@@ -110,8 +113,10 @@ def _choose(
             reasons[candidate] = COVERS_INTRON * (lacking > 0)
         if reasons[candidate]:
             _junctions_among(graph, path, needs.introns, True)
+            _junctions_among(graph, path, unreported, True)
             for column in range(mix.ranges[candidate, 0], mix.ranges[candidate, 1]):
                 unexplained[column] *= mix.evidence[candidate, column] == 0
+                unclaimed[column] *= mix.evidence[candidate, column] == 0
     return reasons
 
 

@@ -28,6 +28,9 @@ QUIET_SHARE = 0.05
 # A bad move mostly stays bad, so it sits out some sweeps for each nat that it loses beyond these.
 TOLERATED_LOSS = 3.0
 REST_PER_NAT = 4.0
+# Most sets start so far below the best that they need no fit. A fit seldom gains more nats than
+# this, unless the set is smaller: then the others have yet to take over a member's fragments.
+REACH = 12.0
 WALK_TEMPERATURE = 1.3  # the walk only has to find the sets, and finds them sooner when flattened
 
 
@@ -111,7 +114,10 @@ def walk_sets(
                 if size + growth > width or count == MAX_SETS:
                     continue
                 propose(mix, state, size, moves[move], leaving)
-                reached = score_proposal(mix, work, state, size + growth, top - NEGLIGIBLE_LOSS)
+                reach = REACH if growth >= 0 else np.inf
+                reached = score_proposal(
+                    mix, work, state, size + growth, top - NEGLIGIBLE_LOSS, reach
+                )
                 _record(sets, count, state, size + growth, reached)
                 keys[slot] = key + added_key
                 index_at[slot] = count
