@@ -44,7 +44,8 @@ SEEN_END_COST = 3.5  # ending where the graph goes on, at a clear step in covera
 BARE_END_COST = 5.8  # the same with no step
 DOUBTFUL_STEP = 40.0  # nats for each unit of dispersion: a step this strong is half believed
 # In a deep library, stray reads carry every exon on past its gene's end. An end at which nearly all
-# coverage stops is as free as the graph's own: the waiver is that share to this power.
+# coverage stops is as free as the graph's own: the waiver is that share to this power. De novo,
+# thin flanks are pruned, so what lies past such an end is more often the gene's own.
 MAIN_END_POWER = 4
 FAINT_STEP = 3.0  # as DOUBTFUL_STEP, for the waiver; such a fall needs little more evidence
 EXON_REACH = 1000.0  # bases over which an exon's coverage speaks for its end
@@ -199,6 +200,7 @@ def _price_ends(
             if degrees[segment, side]:
                 belief = steps[segment, side] / (steps[segment, side] + DOUBTFUL_STEP * dispersion)
                 costs[segment, side] = BARE_END_COST + (SEEN_END_COST - BARE_END_COST) * belief
+            if degrees[segment, side] and guided:
                 belief = steps[segment, side] / (steps[segment, side] + FAINT_STEP * dispersion)
                 costs[segment, side] *= 1 - (belief * ending[segment, side]) ** MAIN_END_POWER
     return ends, costs
