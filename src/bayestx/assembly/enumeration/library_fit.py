@@ -11,7 +11,7 @@ import numpy as np
 from bayestx.assembly.enumeration.edits import best_edges
 from bayestx.assembly.model.library import CLUMPED_BASES, CLUMPED_SHARE, LibraryModel, gc_offset
 from bayestx.assembly.model.locus import Locus
-from bayestx.core.arrays import Float32s, Float64s, offsets_of
+from bayestx.core.arrays import Float32s, Float64s, Int64s, offsets_of
 from bayestx.core.linear import convolve, product, solve
 from bayestx.core.ragged import paths_from
 from bayestx.formats.stored.candidates import PRE_MRNA
@@ -32,8 +32,11 @@ DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to s
 PRIOR_GENES = 10
 USUAL_NOISE = 0.005
 NOISE_RANGE = (1e-4, 0.5)
-USUAL_DISPERSION = 0.2  # real libraries measure from 0.1 to 0.35
+USUAL_DISPERSION = 0.2  # real libraries measure from 0.1 to 0.25
 DISPERSION_RANGE = (0.01, 0.5)
+LAGS = (1, 2)  # segments between which coverage is compared; further on, isoforms tell
+MEDIAN_SQUARE = 0.455  # of a standard normal
+PRIOR_DIFFERENCES = 40  # that the usual dispersion counts as: those of two or three genes
 BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
 FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
 MIN_EXPOSURE = 30  # in a shorter segment, single bases' priming bias outweighs all else
@@ -104,6 +107,23 @@ def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
     return Profile(counts[core], roughness, np.log(counts[core] / exposed[core]), covariates, noise)
 
 
+def _dispersion_of(
+    residuals: Float64s, counts: Float64s, roughness: Float64s, gene: Int64s
+) -> float:
+    """From the median difference between nearby segments of a gene.
+
+    Other isoforms raise and lower whole runs of segments, ever more clearly with depth. That moves
+    the variance about the gene's mean, but only a few of these differences.
+    """
+    left = np.concatenate([np.flatnonzero(gene[:-lag] == gene[lag:]) for lag in LAGS])
+    right = np.concatenate([np.flatnonzero(gene[:-lag] == gene[lag:]) + lag for lag in LAGS])
+    excess = (residuals[left] - residuals[right]) ** 2 / MEDIAN_SQUARE
+    excess -= 1 / counts[left] + 1 / counts[right]
+    measured = np.median(excess / (roughness[left] + roughness[right]))
+    logs = np.log([np.clip(measured, *DISPERSION_RANGE), USUAL_DISPERSION])
+    return float(np.exp(np.average(logs, weights=[len(left), PRIOR_DIFFERENCES])))
+
+
 def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
     """Robust regression within genes: the three coefficients, and the variance left over."""
     profiles = [profile for profile in profiles if len(profile.counts) >= MIN_SEGMENTS]
@@ -124,13 +144,10 @@ def _fit_bias(profiles: list[Profile]) -> tuple[Float64s, float]:
         centred = table - np.transpose(means)[gene]
         moments = product(centred.T, weight[:, None] * centred)
         bias = solve(moments[:3, :3] + np.diag(BIAS_SPREAD**-2), moments[:3, 3])
-        square = (centred[:, 3] - product(centred[:, :3], bias)) ** 2
-        trust = np.minimum(1, OUTLIER / np.sqrt(square / variance + 1e-12))
-        excess = square * trust * len(gene) / (len(gene) - len(profiles)) - 1 / counts
-        precision = (dispersion * roughness / variance) ** 2
-        total = product(excess / roughness, precision) + PRIOR_GENES * USUAL_DISPERSION
-        dispersion = np.clip(total / (precision.sum() + PRIOR_GENES), *DISPERSION_RANGE)
-    return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), float(dispersion)
+        residuals = centred[:, 3] - product(centred[:, :3], bias)
+        trust = np.minimum(1, OUTLIER / np.sqrt(residuals**2 / variance + 1e-12))
+        dispersion = _dispersion_of(residuals, counts, roughness, gene)
+    return bias.clip(-3 * BIAS_SPREAD, 3 * BIAS_SPREAD), dispersion
 
 
 def _typical_noise(profiles: list[Profile]) -> float:
