@@ -13,6 +13,7 @@ from bayestx.cli.main import main
 from bayestx.core.sequence import reverse_complement
 from bayestx.evaluation.assembly import evaluate_assembly
 from bayestx.formats.sequences.fasta import Genome, iter_fasta
+from bayestx.formats.stored.candidates import CandidateReader
 from bayestx.formats.tables.annotation import read_annotation, write_gtf
 from bayestx.formats.tables.delimited import read_table
 from bayestx.formats.tables.truth import read_truth
@@ -137,6 +138,14 @@ def test_the_default_report_explains_more_than_a_cut_does(experiment, tmp_path):
         summary_of(folder)["explained_fraction"] for folder in (tmp_path / "cut", assembly)
     ]
     assert explained[0] < explained[1] > 0.93
+
+
+def test_the_library_model_knows_single_reads_from_pairs(assembly, tmp_path):
+    reads = [record(f"r{n}", 16, "chr1", 1000 + 7 * n, "100M") for n in range(120)]
+    single = assemble(tmp_path, "--bam", write_bam(tmp_path / "x.bam", reads), "--strandedness=rf")
+    for folder, unseen in (single, (1, 0)), (assembly, (0, 0)):
+        with CandidateReader(folder.parent / "x.candidates") as reader:
+            assert (reader.library.unseen_5p, reader.library.unseen_3p) == unseen
 
 
 def test_a_prefix_names_genes_and_transcripts(assembly, tmp_path):

@@ -8,7 +8,11 @@ import plain_default
 import pytest
 from scipy.special import logsumexp
 
-from bayestx.assembly.enumeration.library_fit import fragment_length_distribution, learn_library
+from bayestx.assembly.enumeration.library_fit import (
+    fragment_length_distribution,
+    learn_library,
+    unseen_shares,
+)
 from bayestx.assembly.enumeration.search import find_candidates
 from bayestx.assembly.model.fit import fit_set, new_workspace
 from bayestx.assembly.model.library import LibraryModel
@@ -264,6 +268,37 @@ def test_the_library_is_learned_from_single_path_graphs():
     library = learn_library(sum(graph.length_counts for graph in graphs), graphs)
     assert library.mean_length == pytest.approx(200, abs=6)
     assert library.slope == pytest.approx(0.8, abs=0.15)
+
+
+def test_other_isoforms_are_not_taken_for_uneven_coverage():
+    whole = list(range(10))
+    halves = [whole[:5], whole[5:]] * 6
+    graphs = [graph_of([250] * 10, (whole, h), (1500, 1500), n)[0] for n, h in enumerate(halves)]
+    assert learn_library(sum(graph.length_counts for graph in graphs), graphs).dispersion < 0.03
+
+
+@pytest.mark.parametrize("unseen", [(1.0, 0.0), (0.0, 1.0), (0.3, 0.2)])
+@pytest.mark.parametrize("strand", "+-")
+def test_single_reads_thin_out_where_their_fragments_would_not_fit(unseen, strand):
+    graph, exon_of = graph_of((120, 90, 600, 70, 200), ISOFORMS, (3000, 1000, 0, 0))
+    read_length = 75
+    lengths = np.where(np.arange(MAX_FRAGMENT_LENGTH + 1) == read_length, 1.0, 0.0)
+    library = replace(LIBRARY, fragment_lengths=lengths, unseen_5p=unseen[0], unseen_3p=unseen[1])
+    # Only the cells that hold a fragment are told apart, so these are all of one segment.
+    graph = replace(graph, strand=strand, classes=graph.classes[:0], counts=graph.counts[:0])
+    path = np.flatnonzero(np.isin(exon_of, ISOFORMS[0]))
+    found = Locus(graph, library).evidence(paths_from([[], path])).exposure[1, path]
+    heads = np.arange(len(path)).repeat(graph.lengths[path])
+    starts = plain_default.single_read_starts(len(heads), read_length, *unseen, strand)
+    assert found == pytest.approx(np.bincount(heads[: len(starts)], starts, len(path)), abs=1)
+    assert found.sum() < len(starts) - 40
+
+
+def test_each_sample_says_which_side_of_its_fragments_is_unseen():
+    counts = np.zeros((4, 2, MAX_FRAGMENT_LENGTH + 1))
+    counts[:, 0, 100] = 100, 200, 300, 400
+    shares = unseen_shares(counts, ["rf", "fr", "none", "rf"], [False, False, False, True])
+    assert shares == pytest.approx((0.25, 0.35))
 
 
 def test_single_end_reads_keep_their_one_length():

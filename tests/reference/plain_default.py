@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
 
-from bayestx.assembly.model import prior
+from bayestx.assembly.model import prior, single_reads
 
 
 def cell_log_likelihood(count, rate, expected, shape, kept):
@@ -15,6 +15,15 @@ def cell_log_likelihood(count, rate, expected, shape, kept):
     multiplier = np.exp(logs)
     poisson = (count * np.log(rate)).sum() + count.sum() * logs - multiplier * expected
     return logsumexp(kept * poisson + stats.gamma.logpdf(multiplier, shape, scale=1 / shape) + logs)
+
+
+def single_read_starts(length, read_length, unseen_5p, unseen_3p, strand):
+    """The share of the usual number of reads that start at each base of a transcript."""
+    room = np.arange(length - read_length + 1)
+    reach = single_reads.LONG_FRAGMENT - read_length
+    loss = single_reads.MOST_THINNED * np.maximum(1 - room / reach, 0)
+    starts = 1 - unseen_5p * loss - unseen_3p * loss[::-1]
+    return starts if strand == "+" else starts[::-1]
 
 
 def whole_path_cost(path, lengths, flow):

@@ -123,6 +123,7 @@ def _write(
         samples = account.facts["samples"]
         strandedness = [sample.get("strandedness", "unknown") for sample in samples]
         found = {"graphs": writer.count, "strandedness": strandedness}
+        found["paired"] = [sample.get("paired", True) for sample in samples]
         found["has_long_reads"] = any("long_reads" in sample for sample in samples)
         writer.finish(Record(found, account.arrays))
     for sample in samples:  # rounded only now, so that shards add up
@@ -137,12 +138,12 @@ def _write(
 
 
 def _added(parts: Sequence[Any]) -> Any:
-    """The sum of tallies of one shape. Text is the same in each."""
+    """The sum of tallies of one shape. Text and flags are the same in each."""
     if isinstance(parts[0], dict):
         return {key: _added([part[key] for part in parts]) for key in parts[0]}
     if isinstance(parts[0], list):
         return [_added(column) for column in zip(*parts, strict=True)]
-    return parts[0] if isinstance(parts[0], str) else sum(parts)
+    return parts[0] if isinstance(parts[0], str | bool) else sum(parts)
 
 
 def gather(shards: Shards, output: Path, inputs: Sequence[Path]) -> dict[str, Any]:

@@ -25,6 +25,7 @@ END = feature_type(
     "unexplained_mates",
     "tails",
     "clearance",
+    "unseen",
     "junction_share",
     "junction_choice",
     "junction_reads",
@@ -101,7 +102,9 @@ def describe_ends(
     for chain in range(len(levels)):
         path = leaders.segments[leaders.offsets[chain] : leaders.offsets[chain + 1]]
         for side in range(2):
-            row = rows[chain, side ^ (signs[chain] < 0)]
+            end = side ^ (signs[chain] < 0)
+            row = rows[chain, end]
+            row.unseen = graph.unseen[end] if signs[chain] else sum(graph.unseen) / 2
             tip = path[0] if side == LEFT else path[-1]
             row.is_dead_end = scene.degrees[tip, side] == 0
             row.step = math.log1p(scene.steps[tip, side])

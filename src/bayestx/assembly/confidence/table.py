@@ -31,7 +31,7 @@ from bayestx.assembly.model.posterior import Chains, Problem
 from bayestx.core.arrays import Float32s, Records, offsets_of
 from bayestx.formats.stored.graphs import Graph
 
-# Nothing here describes the library: with few real ones to fit, that would tell which it was.
+# No feature measures the library: with few real ones to fit, that would tell which it was.
 LOCUS = feature_type("is_known", "has_guide", "unexplained", "misfit", "steps", "contrasts")
 OWN_FEATURES = {"guided": [JUNCTIONS], "de_novo": [FORKS], "long": [JUNCTIONS, LONG_READS]}
 

@@ -1,7 +1,7 @@
 """Learning the library's model from the graphs that need no inference."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -22,6 +22,7 @@ log = logging.getLogger("bayestx")
 ENOUGH_LENGTHS = 200  # fragments that fix the mean to a few bases
 USUAL_LENGTH = 200  # stands in when no fragment has a known length
 ODD_LENGTHS = 0.01  # the share spread over all lengths: an odd one is unlikely, never impossible
+ANTISENSE_READS = {"rf": 1.0, "fr": 0.0}  # of first reads, which lie at their fragments' 3' ends
 PILOT_GRAPHS = 300
 PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
 PILOT_LENGTH = 800
@@ -157,15 +158,27 @@ def _typical_noise(profiles: list[Profile]) -> float:
     return float(np.exp(trust * median + (1 - trust) * np.log(USUAL_NOISE)).clip(*NOISE_RANGE))
 
 
-def learn_library(length_counts: Float64s, graphs: Iterable[Graph]) -> LibraryModel:
+def unseen_shares(
+    length_counts: Float64s, strandedness: Sequence[str], paired: Sequence[bool]
+) -> tuple[float, float]:
+    """`unseen_5p` and `unseen_3p` of the samples together."""
+    fragments = length_counts.sum(axis=(1, 2)).astype(float)
+    single = fragments * np.logical_not(paired) / max(fragments.sum(), 1.0)
+    antisense = np.array([ANTISENSE_READS.get(kind, 0.5) for kind in strandedness])
+    return float((single * antisense).sum()), float((single * (1 - antisense)).sum())
+
+
+def learn_library(
+    length_counts: Float64s, graphs: Iterable[Graph], unseen: tuple[float, float] = (0.0, 0.0)
+) -> LibraryModel:
     lengths = fragment_length_distribution(length_counts)
-    plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE)
+    plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE, *unseen)
     graphs = graphs if length_counts.any() else ()  # long reads alone would all be read in vain
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
     profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
     bias, dispersion = _fit_bias(profiles)
     # Rounded, so that the last bits of another machine's logarithms change nothing.
-    rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles)))
+    rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles), *unseen))
     library = LibraryModel(lengths, *rates)
     log.info(
         "fragments average %.0f bases; 3' over 5' coverage %.2f; coverage varies by %.0f%% after "

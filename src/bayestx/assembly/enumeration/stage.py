@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.assembly import SEARCHES
-from bayestx.assembly.enumeration.library_fit import learn_breaks, learn_library
+from bayestx.assembly.enumeration.library_fit import learn_breaks, learn_library, unseen_shares
 from bayestx.assembly.model.library import LibraryModel
 from bayestx.assembly.model.locus import Locus
 from bayestx.core.errors import UsageError
@@ -63,7 +63,8 @@ def enumerate_candidates(
     graphs, output = Path(graphs), Path(output)
     with GraphReader(graphs) as reader:
         share = Share(reader, shard)
-        library = learn_library(reader.length_counts, reader.graphs())
+        unseen = unseen_shares(reader.length_counts, reader.strandedness, reader.paired)
+        library = learn_library(reader.length_counts, reader.graphs(), unseen)
         breaks = learn_breaks(reader.graphs()) if reader.has_long_reads else None
 
         def enumerate_graph(offset: int) -> Found:

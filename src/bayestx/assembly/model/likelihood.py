@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.keys import find_keys, path_keys
+from bayestx.assembly.model.single_reads import thin_near_ends
 from bayestx.assembly.model.topology import (
     COLUMN_BLOCK,
     LEFT_CENSORED,
@@ -271,6 +272,8 @@ def fill_evidence(
         _lay_out_reads(graph.reads, molecule)
         if graph.short_share > 0:
             _fill_columns(graph, molecule, length, tilt, evidence[path])
+        if first < past and graph.unseen[0] + graph.unseen[1] > 0:
+            thin_near_ends(graph, molecule.position, length, signs[path], evidence[path])
         if graph.short_share < 1:
             _fill_long_columns(graph, molecule, length, signs[path], evidence[path])
     return Rows(keys, evidence), ranges

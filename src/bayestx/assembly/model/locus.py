@@ -117,6 +117,7 @@ class Locus:
             mean_length=library.mean_length,
             slope=library.slope,
             bias=library.gc_bias(graph.gc),
+            unseen=(library.unseen_5p, library.unseen_3p),
             short_share=1.0,
             breaks=NO_BREAKS,
         )

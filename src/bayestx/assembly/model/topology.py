@@ -44,6 +44,7 @@ class Topology(NamedTuple):
     mean_length: float  # of a fragment
     slope: float  # log of the coverage at the 3' end over that at the 5' end
     bias: Float64s  # [segments]: how readily fragments that start there are sequenced
+    unseen: tuple[float, float]  # shares of reads whose fragments go on to the 5', the 3' side
     short_share: float  # of an abundance; the rest is long reads, `mean_length` for each unit
     breaks: Float64s  # [2]: a long read's chance, at each base, to stop short of the 5', the 3' end
 

@@ -35,6 +35,9 @@ class LibraryParameters:
     gc_curvature: float
     dispersion: float  # the variance of log coverage that is left between typical segments
     noise: float  # the usual ratio of pre-mRNA to mRNA
+    # The shares of fragments of which a single read leaves the 5' part unseen, and the 3' part.
+    unseen_5p: float = 0.0
+    unseen_3p: float = 0.0
 
 
 @dataclass
@@ -54,8 +57,9 @@ def library_to_record(library: LibraryParameters, graphs: int, length_counts: In
 
 
 def library_from_record(record: Record) -> LibraryParameters:
-    rates = (float(record.facts[field.name]) for field in fields(LibraryParameters)[1:])
-    return LibraryParameters(record.arrays["fragment_lengths"], *rates)
+    names = (field.name for field in fields(LibraryParameters)[1:])
+    rates = {name: float(record.facts[name]) for name in names if name in record.facts}
+    return LibraryParameters(record.arrays["fragment_lengths"], **rates)
 
 
 def candidates_to_record(candidates: Candidates) -> Record:
@@ -73,9 +77,10 @@ class CandidateReader(GraphReader):
             lengths = self.library.fragment_lengths
             require(lengths.shape == (MAX_FRAGMENT_LENGTH + 1,) and lengths.dtype == float, "shape")
             require(within(lengths, 0, 2) and np.isclose(lengths.sum(), 1), "lengths")
-            slope, gc_slope, gc_curvature, *rates = astuple(self.library)[1:]
+            slope, gc_slope, gc_curvature, dispersion, noise, *unseen = astuple(self.library)[1:]
             require(within(np.abs([slope, gc_slope, gc_curvature]), 0, 100), "bias")
-            require(within(np.array(rates), 1e-9, 1), "rates")
+            require(within(np.array([dispersion, noise]), 1e-9, 1), "rates")
+            require(within(np.array([*unseen, sum(unseen)]), 0, 1.001), "shares")
         except (KeyError, TypeError, ValueError):
             self.__exit__()
             raise self.damaged("its library model is incomplete") from None

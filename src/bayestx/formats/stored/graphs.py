@@ -257,7 +257,8 @@ def graph_from_record(record: Record, samples: int) -> Graph:
 
 class GraphReader(RecordReader):
     """The header lists `samples` (name, condition). The trailer holds `length_counts`, and each
-    sample's `strandedness`: rf, fr, none, stranded (in an unknown direction) or unknown.
+    sample's `strandedness`: rf, fr, none, stranded (in an unknown direction) or unknown, and
+    whether it is `paired`.
     """
 
     def __init__(
@@ -276,6 +277,9 @@ class GraphReader(RecordReader):
             self.strandedness = [
                 str(s.get("strandedness", "unknown")) for s in self.header["samples"]
             ]
+            paired = self.trailer.facts.get("paired", [True] * len(self.samples))
+            self.paired = [bool(each) for each in paired]
+            require(len(self.paired) == len(self.samples), "samples")
             self.guided = bool(self.header["guided"])
             self.has_sequence = bool(self.header["has_sequence"])
             self.has_guide = bool(self.header["has_guide"])

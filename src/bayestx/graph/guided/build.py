@@ -171,6 +171,7 @@ def guided_graphs(
             {
                 "name": sample.name,
                 "strandedness": protocol.strandedness,
+                "paired": bool(protocol.paired),
                 "reads": int(np.sum(fates)),
                 "used": int(np.take(fates, pairing.USED)),
                 "dropped": dict(zip(pairing.FATES[1:], np.ravel(fates)[1:].tolist(), strict=True)),
