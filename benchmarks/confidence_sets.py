@@ -56,6 +56,8 @@ RECIPES = (
     # Deep samples of unlike tissues.
     Recipe(3000, samples=4, changed=1, noise=0.2, fragment_length=180, bias=1.5),
     Recipe(5000, noise=0.2, fragment_length=180, bias=1.5),
+    Recipe(1200, read_length=125, single_end=True, strandedness="fr", clumping=0.5),
+    Recipe(1800, single_end=True, fragment_length=220, clumping=0),
 )
 # A depth of 1 stands for no short reads.
 LONG_RECIPES = (

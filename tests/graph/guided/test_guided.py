@@ -13,7 +13,7 @@ from bayestx.formats.stored.graphs import GraphReader
 from bayestx.formats.tables.annotation import read_annotation
 from bayestx.formats.tables.sheet import Sample
 from bayestx.graph.build import build_graphs
-from bayestx.graph.guided import fragments, valleys
+from bayestx.graph.guided import fragments, library, valleys
 
 EXONS = ((1000, 1400), (2000, 2150), (3000, 3500))
 INTRONS = {(1400, 2000), (2150, 3000)}
@@ -83,6 +83,16 @@ def test_a_gene_becomes_one_graph_that_holds_every_fragment(tmp_path):
 def test_strandedness_is_inferred(tmp_path, records, expected, strand):
     (graph,), summary = build(tmp_path, records)
     assert (summary["samples"][0]["strandedness"], graph.strand) == (expected, strand)
+
+
+@pytest.mark.parametrize(("turned", "expected"), [(True, "none"), (False, "stranded")])
+def test_reads_that_were_all_turned_one_way_are_not_stranded(
+    tmp_path, monkeypatch, turned, expected
+):
+    monkeypatch.setattr(library, "MANY_JUNCTIONS", 4)
+    flags = (163, 83) if turned else (99, 147)
+    records = pairs(tags="") + pairs(flags=flags, tags="", chrom="chr2", name="s")
+    assert build(tmp_path, records)[1]["samples"][0]["strandedness"] == expected
 
 
 def test_the_genome_gives_the_strand_that_the_aligner_left_out(tmp_path):

@@ -95,7 +95,7 @@ def _add_support(
         rows[chain].share_new = math.log((new[chain] + 1) / (moments.fragments[chain] + 1))
 
 
-@jit
+@jit(internal=True)
 def describe_posterior(
     graph: Topology,
     mix: Mixture,
@@ -204,7 +204,7 @@ def _add_usage(usage: Float64s, junctions: UInt64s, amount: float) -> None:
             rest ^= lowest
 
 
-@jit
+@jit(internal=True)
 def describe_genes(
     graph: Topology, leaders: Paths, moments: Moments, signs: Int8s, frames: Float64s, rows: Records
 ) -> None:

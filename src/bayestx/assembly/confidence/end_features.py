@@ -87,7 +87,7 @@ def _describe_junction(
     row.junction_sites = min(junctions.donor_strength[edge], junctions.acceptor_strength[edge])
 
 
-@jit(allocates=False)
+@jit(internal=True, allocates=False)
 def describe_ends(
     graph: Topology,
     scene: Scene,

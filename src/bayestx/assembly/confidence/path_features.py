@@ -144,7 +144,7 @@ def _describe_exons(graph: Topology, scene: Scene, path: Int32s, exon_of: Int64s
                 row.retention = min(row.retention, math.log(kept) - 1)
 
 
-@jit
+@jit(internal=True)
 def describe_paths(
     graph: Topology,
     scene: Scene,
@@ -153,7 +153,7 @@ def describe_paths(
     uncovered: Float32s,
     rows: Records,
 ) -> None:
-    """Fill `rows` of PATH. `uncovered` [segments] has the bases that no read covers."""
+    """Fill `rows` of PATH. `uncovered` is that of `EndEvidence`."""
     exon_of = np.empty(len(graph.lengths), np.int64)
     for chain in range(len(rows)):
         path = leaders.segments[leaders.offsets[chain] : leaders.offsets[chain + 1]]
@@ -162,7 +162,7 @@ def describe_paths(
         _describe_exons(graph, scene, path, exon_of, rows[chain])
         holes = 0.0
         for segment in path:
-            holes += uncovered[segment]
+            holes += uncovered[segment, LEFT]
         rows[chain].uncovered = math.log1p(holes / 20)
 
 

@@ -143,7 +143,7 @@ def _describe_frame(bases: Bytes, start: int, end: int, row: Any) -> int:
     return start if start < 3 else first
 
 
-@jit
+@jit(internal=True)
 def describe_frames(
     graph: Topology, spelling: Spelling, leaders: Paths, signs: Int8s, rows: Records
 ) -> tuple[Float64s, Int8s]:

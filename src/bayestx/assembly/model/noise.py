@@ -31,7 +31,7 @@ LONG_SHAPE = 1.0  # of a long-read cell's multiplier: reads break and prime at f
 LONG_NOISE_SHARE = 0.1  # of a locus's miscalled long reads, which one cell is given
 
 
-@jit
+@jit(internal=True)
 def local_depth(graph: Topology, edge_flow: Float64s, density: Float64s) -> Float64s:
     """[segments]: the abundance of all the transcripts that pass each segment or splice over it."""
     depth = np.zeros(len(density))

@@ -66,7 +66,15 @@ class LocusModel:
         self.locus = locus
         graph = locus.graph
         library = locus.library
-        self.depth = local_depth(locus.topology, locus.edge_flow, locus.segment_density)
+        self.depth, self.ending, self.ends, self._end_costs, self._edge_costs = _survey(
+            locus.topology,
+            locus.edge_flow,
+            locus.segment_density,
+            locus.steps,
+            locus.degrees,
+            graph.guided,
+            library.dispersion,
+        )
         self.intronic = sum(graph.intronic.tolist()) if locus.has_pre_mrna else 0.0
         self.weight, self.base = self._columns(locus.pooled, self.depth, self.intronic)
         self.contrasts = find_contrasts(
@@ -74,18 +82,6 @@ class LocusModel:
         )
         self.fragments = np.zeros(len(self.weight))  # [columns]
         self.fragments[locus.class_columns] = locus.pooled
-        self.ending = _ending_shares(
-            locus.topology, locus.edge_flow, locus.segment_density, locus.degrees
-        )
-        self.ends, self._end_costs = _price_ends(
-            locus.topology,
-            locus.steps,
-            locus.degrees,
-            self.ending,
-            graph.guided,
-            library.dispersion,
-        )
-        self._edge_costs = _price_edges(locus.topology, locus.edge_flow)
 
     @property
     def fixed_members(self) -> int:
@@ -152,7 +148,7 @@ class LocusModel:
         return mix.floor[candidates] / ABUNDANCE_FLOOR
 
 
-@jit
+@jit(internal=True)
 def _ending_shares(
     graph: Topology, edge_flow: Float64s, density: Float64s, degrees: Int64s
 ) -> Float64s:
@@ -177,7 +173,7 @@ def _ending_shares(
     return shares
 
 
-@jit
+@jit(internal=True)
 def _price_ends(
     graph: Topology,
     steps: Float32s,
@@ -206,7 +202,7 @@ def _price_ends(
     return ends, costs
 
 
-@jit
+@jit(internal=True)
 def _price_edges(graph: Topology, edge_flow: Float64s) -> Float64s:
     """[edges, 3]: each one's CHOICE cost, and how far it falls short of the strongest edge that
     leaves its source (LEAVING) or enters its target (ENTERING), from 0 to 1."""
@@ -225,6 +221,23 @@ def _price_edges(graph: Topology, edge_flow: Float64s) -> Float64s:
             prices[edge, CHOICE] -= 0.5 * CHOICE_WEIGHT * math.log(share)
             prices[edge, side] = 1 - (edge_flow[edge] + 0.5) / most[segment, side]
     return prices
+
+
+@jit
+def _survey(
+    graph: Topology,
+    edge_flow: Float64s,
+    density: Float64s,
+    steps: Float32s,
+    degrees: Int64s,
+    guided: bool,
+    dispersion: float,
+) -> tuple[Float64s, Float64s, Int64s, Float64s, Float64s]:
+    """The local depth, the ending shares, the kinds of ends, their costs, and the edges' prices."""
+    ending = _ending_shares(graph, edge_flow, density, degrees)
+    ends, end_costs = _price_ends(graph, steps, degrees, ending, guided, dispersion)
+    depth = local_depth(graph, edge_flow, density)
+    return depth, ending, ends, end_costs, _price_edges(graph, edge_flow)
 
 
 @jit

@@ -34,7 +34,7 @@ class Expectations(NamedTuple):
     own_abundance: Float64s  # of each candidate, not of its chain
 
 
-@jit
+@jit(internal=True)
 def _weigh_sets(sets: ScoredSets, chain_of: Int64s) -> tuple[Float64s, Float64s]:
     """The posterior of the sets that matter, and each chain's log odds over all that were scored.
 
@@ -80,7 +80,7 @@ def _weigh_sets(sets: ScoredSets, chain_of: Int64s) -> tuple[Float64s, Float64s]
     return posterior, log_odds
 
 
-@jit(fast=True)
+@jit(fast=True, internal=True)
 def _average_sets(
     mix: Mixture,
     work: Workspace,
@@ -124,17 +124,48 @@ def _average_sets(
                 means.squared_fragments[chain] += weight * (count * count + variance)
 
 
-@jit
-def _leaders(chain_of: Int64s, fragments: Float64s) -> Int64s:
-    """[candidates]: in the row that stands for a chain, its candidate with most `fragments`."""
+@jit(internal=True)
+def _leaders(chain_of: Int64s, abundance: Float64s, lengths: Float64s) -> Int64s:
+    """[candidates]: in the row that stands for a chain, its candidate with most fragments."""
     best = np.arange(len(chain_of))
     for path in range(len(chain_of)):
-        if fragments[path] > fragments[best[chain_of[path]]]:
+        leader = best[chain_of[path]]
+        if abundance[path] * lengths[path] > abundance[leader] * lengths[leader]:
             best[chain_of[path]] = path
     return best
 
 
-def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets, bool]:
+@jit
+def _summarise(
+    mix: Mixture,
+    work: Workspace,
+    sets: ScoredSets,
+    chain_of: Int64s,
+    in_column: Float64s,
+    effective_lengths: Float64s,
+) -> tuple[Moments, Float64s]:
+    """The moments of the chains that some set has, and each candidate's mean abundance."""
+    sums = np.zeros((5, len(chain_of)))
+    means = Expectations(sums[0], sums[1], sums[2], sums[3], sums[4])
+    weights, log_odds = _weigh_sets(sets, chain_of)
+    _average_sets(mix, work, sets, weights, chain_of, in_column, means)
+    leaders = _leaders(chain_of, means.own_abundance, effective_lengths)
+    rows = 1 + np.flatnonzero(means.is_expressed[1:])
+    table = np.empty((5, len(rows)))
+    moments = Moments(np.empty_like(rows), table[0], table[1], table[2], table[3], table[4])
+    for chain, row in enumerate(rows):
+        chance = means.is_expressed[row]
+        fragments = means.fragments[row] / chance
+        moments.leaders[chain] = leaders[row]
+        moments.log_odds[chain] = log_odds[row]
+        moments.probability[chain] = min(chance, 1.0)
+        moments.abundance[chain] = means.abundance[row] / chance
+        moments.fragments[chain] = fragments
+        moments.variance[chain] = max(means.squared_fragments[row] / chance - fragments**2, 1e-9)
+    return moments, means.own_abundance
+
+
+def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets, bool, Workspace]:
     paths = problem.paths
     best = problem.best
     abundance = np.concatenate(
@@ -154,36 +185,14 @@ def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets
         moves = np.concatenate((moves, elsewhere[paths.size - 1 :]))
     state = model.start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
     work = new_workspace(len(mix.base), len(state.members))
-    return walk_sets(mix, work, moves, state, len(abundance), problem.random)
+    return *walk_sets(mix, work, moves, state, len(abundance), problem.random), work
 
 
 def infer_chains(problem: Problem) -> Chains:
     model = LocusModel(problem.locus)
     mix = model.mixture(problem.paths)
-    sets, converged = _walk(problem, model, mix)
+    sets, converged, work = _walk(problem, model, mix)
     chain_of = group_by_chain(problem.locus, problem.paths)
-    means = Expectations(*np.zeros((len(Expectations._fields), len(chain_of))))
-    weights, log_odds = _weigh_sets(sets, chain_of)
-    _average_sets(
-        mix,
-        new_workspace(len(mix.base), sets.members.shape[1]),
-        sets,
-        weights,
-        chain_of,
-        model.fragments,
-        means,
-    )
     effective_lengths = problem.locus.exposure(mix.evidence).sum(axis=1)
-    rows = 1 + np.flatnonzero(means.is_expressed[1:])
-    chance = means.is_expressed[rows]
-    fragments = means.fragments[rows] / chance
-    squared = means.squared_fragments[rows] / chance
-    moments = Moments(
-        leaders=_leaders(chain_of, means.own_abundance * effective_lengths)[rows],
-        log_odds=log_odds[rows],
-        probability=np.minimum(chance, 1.0),
-        abundance=means.abundance[rows] / chance,
-        fragments=fragments,
-        variance=np.maximum(squared - fragments * fragments, 1e-9),
-    )
-    return Chains(model, mix, moments, chain_of, means.own_abundance, effective_lengths, converged)
+    moments, abundance = _summarise(mix, work, sets, chain_of, model.fragments, effective_lengths)
+    return Chains(model, mix, moments, chain_of, abundance, effective_lengths, converged)

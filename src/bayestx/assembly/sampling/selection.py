@@ -21,8 +21,9 @@ from bayestx.formats.stored.candidates import PRE_MRNA
 REASONS = ("", "confidence", "best_of_locus", "covers_intron")
 UNREPORTED, CONFIDENT, BEST_OF_LOCUS, COVERS_INTRON = range(4)
 
-# A chain raises the expected F1 if its confidence is over half of that, which is about 0.6.
-WORTH_REPORTING = 0.3
+# A chain raises the expected F1 if its confidence is over half of that, which is about 0.6 from
+# short reads and over 0.7 with long ones.
+WORTH_REPORTING, WORTH_WITH_LONG_READS = 0.3, 0.35
 # A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
 # stray DNA give many such.
 SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 20.0, 40.0
@@ -44,6 +45,7 @@ class Needs(NamedTuple):
     spliced_fragments: float
     unspliced_fragments: float
     confidence: float
+    worth_reporting: float  # the confidence that needs no other reason
 
 
 @jit(internal=True)
@@ -104,7 +106,7 @@ def _choose(
             is_novel = _junctions_among(graph, path, unreported, False) > 0
             if _fragments_on(mix, candidate, unclaimed if is_novel else mrna[1]) < FEWEST_NEW_READS:
                 continue
-        if confidence[candidate] >= WORTH_REPORTING:
+        if confidence[candidate] >= needs.worth_reporting:
             reasons[candidate] = CONFIDENT
         elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
             reasons[candidate] = BEST_OF_LOCUS
@@ -136,6 +138,7 @@ def _needs(model: LocusModel, paths: Paths) -> Needs:
         pooling * SPLICED_FRAGMENTS,
         pooling * (UNSPLICED_FRAGMENTS if graph.guided else DE_NOVO_FRAGMENTS),
         LEAST_CONFIDENCE if graph.guided else DE_NOVO_CONFIDENCE,
+        WORTH_WITH_LONG_READS if graph.long_reads else WORTH_REPORTING,
     )
 
 

@@ -28,6 +28,9 @@ STRANDED_SHARE = 0.85  # stranded kits reach 0.95 or more; unstranded libraries 
 # quarters of this many do.
 AGREEING_READS = 6
 AGREEING_SHARE = 0.93
+# Reads taken back out of an alignment may all have been turned one way, and then agree too. Genes
+# lie on both strands, so the mean strand of this many junctions is never so far from zero.
+MANY_JUNCTIONS, ONE_SIDED = 300, 0.9
 MOST_WRONG_TAGS = 0.2  # of the junctions; an aligner that knows the motif gets none wrong
 SHORTEST_INTRON = 20  # as HISAT2 has it; a shorter D is a deletion in any file
 UNORIENTED = "stranded"  # in one direction or the other
@@ -163,6 +166,8 @@ def _observed(table: Int64s, strands: Int8s, exonic: dict[int, int]) -> tuple[st
         return None, ""
     read_strands = np.sign(sense_votes).astype(np.int8)
     sign = consensus.direction(exonic, table[:, judge.START], read_strands)
+    if not sign and len(table) >= MANY_JUNCTIONS and abs(read_strands.mean()) > ONE_SIDED:
+        return "none", "first reads lie on one strand of the genome, whatever the gene"
     evidence = "each junction's reads agree, and the bases beside the introns give the direction"
     return {1: "fr", -1: "rf", 0: UNORIENTED}[sign], evidence
 
