@@ -21,13 +21,12 @@ from bayestx.formats.stored.candidates import PRE_MRNA
 REASONS = ("", "confidence", "best_of_locus", "covers_intron")
 UNREPORTED, CONFIDENT, BEST_OF_LOCUS, COVERS_INTRON = range(4)
 
-# A chain raises the expected F1 if its confidence is over half of that, which is about 0.6 from
-# short reads and over 0.7 with long ones.
-WORTH_REPORTING, WORTH_WITH_LONG_READS = 0.3, 0.35
+# A chain raises the expected F1 if its confidence is over half of that, which is about 0.5 from
+# single reads, 0.6 from pairs and 0.7 with long reads.
+WORTH_REPORTING = {"single": 0.25, "paired": 0.3, "long": 0.35}
 # A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
-# stray DNA give many such.
+# stray DNA give many such. Without a genome, a path with no fork counts as unspliced.
 SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 20.0, 40.0
-DE_NOVO_FRAGMENTS = 28.0  # without a genome, a path with no fork may be either
 NEW_SHARE = 0.5  # of a chain's fragments; with fewer unexplained, it is another isoform
 # An intron is well covered with this many fragments and this share of the depth around it.
 INTRON_FRAGMENTS, INTRON_SHARE = 8.0, 0.05
@@ -132,13 +131,14 @@ def _needs(model: LocusModel, paths: Paths) -> Needs:
         pooling = in_samples.sum() / in_samples.max()
     around = model.depth[graph.edges].max(axis=1) * locus.library.mean_length
     covered = locus.edge_flow >= np.maximum(pooling * INTRON_FRAGMENTS, INTRON_SHARE * around)
+    is_single = sum(locus.topology.unseen) > 0.5
     return Needs(
         covered & locus.is_junction,
         match_known(locus, paths) < 0 if graph.long_reads else np.zeros(paths.size, bool),
         pooling * SPLICED_FRAGMENTS,
-        pooling * (UNSPLICED_FRAGMENTS if graph.guided else DE_NOVO_FRAGMENTS),
+        pooling * UNSPLICED_FRAGMENTS,
         LEAST_CONFIDENCE if graph.guided else DE_NOVO_CONFIDENCE,
-        WORTH_WITH_LONG_READS if graph.long_reads else WORTH_REPORTING,
+        WORTH_REPORTING["long" if graph.long_reads else "single" if is_single else "paired"],
     )
 
 
