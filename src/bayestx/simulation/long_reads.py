@@ -16,9 +16,6 @@ from bayestx.formats.tables.annotation import Transcript
 from bayestx.simulation.sequencer import COMPRESSION_LEVEL
 
 BASES_PER_BREAK = (2500.0, 10_000.0)  # on the 5' side, and on the 3' side
-# Reverse transcription stops where the RNA folds, so this share of the reads that break on the 5'
-# side pile up at one base in so many, as if a transcript started there.
-STALLED_SHARE, BASES_PER_STALL = 0.4, 900
 END_SPREAD = 12.0  # bases by which a whole read falls short of its transcript's ends
 SHORTEST_READ = 150
 ERROR_RATE = 0.03
@@ -67,15 +64,10 @@ def _molecule(
     return exons
 
 
-def _sequenced_part(rng: np.random.Generator, positions: Int64s) -> tuple[int, int]:
-    """How many bases are lost from the 5' end, and from the 3' end, of a molecule whose bases come
-    from these `positions` on the chromosome."""
-    length = len(positions)
+def _sequenced_part(rng: np.random.Generator, length: int) -> tuple[int, int]:
+    """How many bases are lost from the 5' end, and from the 3' end."""
     while True:
         reach = rng.exponential(BASES_PER_BREAK)
-        if reach[0] < length and rng.random() < STALLED_SHARE:
-            stalls = length - np.flatnonzero(positions % BASES_PER_STALL == 0)
-            reach[0] = stalls[np.abs(stalls - reach[0]).argmin()] if len(stalls) else reach[0]
         five, three = np.maximum(length - reach, np.abs(rng.normal(0, END_SPREAD, 2))).astype(int)
         if length - five - three >= min(SHORTEST_READ, length // 2):
             return int(five), int(three)
@@ -121,8 +113,7 @@ def _read_of(
     rng: np.random.Generator, genome: Sequences, chromosome: int, source: Transcript, noise: float
 ) -> _Read:
     exons = _molecule(rng, genome[chromosome], source, noise)
-    positions = np.concatenate([np.arange(*exon) for exon in exons])
-    lost = _sequenced_part(rng, positions[::-1] if source.strand == "-" else positions)
+    lost = _sequenced_part(rng, sum(end - start for start, end in exons))
     blocks = _blocks(exons, *(lost[::-1] if source.strand == "-" else lost))
     bases = np.concatenate([genome[chromosome][start:end] for start, end in blocks])
     wrong = rng.integers(len(bases), size=rng.binomial(len(bases), ERROR_RATE))

@@ -59,7 +59,7 @@ def _describe_locus(problem: Problem, chains: Chains, scene: Scene, rows: Record
     unexplained, misfit = scene.summary.tolist()
     contrasts = chains.mix.contrasts
     steps = np.count_nonzero(graph.steps) / (1 + locus.pooled.sum() ** 0.5 / 10)
-    as_columns(rows)[:, -len(LOCUS) :] = (  # in the order of LOCUS
+    as_columns(rows)[:, -len(LOCUS.descr) :] = (  # in the order of LOCUS
         0,
         graph.known.size > 0,
         math.log1p(100 * unexplained),
