@@ -27,7 +27,14 @@ from bayestx.graph.guided.fragments import (
     read_in_step,
 )
 from bayestx.graph.guided.guide import Known, guide_extents, place_guide
-from bayestx.graph.guided.library import ENOUGH_EXAMPLES, UNORIENTED, Protocol, learn_protocol
+from bayestx.graph.guided.library import (
+    ENOUGH_EXAMPLES,
+    UNORIENTED,
+    FirstReads,
+    Protocol,
+    learn_protocol,
+    read_first,
+)
 from bayestx.graph.guided.loci import PlacedGraph, Setting, graphs_of
 from bayestx.graph.guided.references import (
     merge_references,
@@ -92,18 +99,23 @@ def open_inputs(
         yield Inputs(samples, files, reference, known, share, threads, pool, few)
 
 
-def _learn_protocols(
-    samples: Sequence[Sample], files: Sequence[Sequence[AlignmentFile]], reference: Reference
-) -> list[Protocol]:
+def _learn_protocols(inputs: Inputs) -> list[Protocol]:
     """A sample with no files has only long reads, and any other's protocol will do for it."""
+    samples, files, reference = inputs[:3]
+    having = [index for index, own in enumerate(files) if own]
+
+    def read(index: int) -> FirstReads:
+        return read_first(files[index][0], reference, ENOUGH_EXAMPLES * (index == having[0]))
+
+    # Where the files are few, the threads already share each.
+    firsts = map(read, having) if inputs.few else ordered_map(read, having, inputs.threads)
     found: dict[int, Protocol] = {}
-    for index, own in enumerate(files):
-        if own:
-            examples = 0 if found else ENOUGH_EXAMPLES
-            found[index] = learn_protocol(own[0], reference, samples[index].strandedness, examples)
+    for index, first in zip(having, firsts, strict=True):
+        own = files[index]
+        found[index] = learn_protocol(own[0], reference, samples[index].strandedness, first)
         for file in own[1:]:
             file.intron_deletions = own[0].intron_deletions
-    return [found.get(index, found[min(found)]) for index in range(len(samples))]
+    return [found.get(index, found[having[0]]) for index in range(len(samples))]
 
 
 def _setting(protocols: Sequence[Protocol], reference: Reference) -> Setting:
@@ -133,7 +145,7 @@ def guided_graphs(
     samples, files, reference, known, share, threads, pool, few = inputs
     with ExitStack() as stack:
         count = sum(map(len, files))
-        protocols = _learn_protocols(samples, files, reference)
+        protocols = _learn_protocols(inputs)
         setting = _setting(protocols, reference)
 
         size = max(BATCH_BYTES_IN_ALL // max(count, 2), MIN_BATCH_BYTES)

@@ -45,6 +45,12 @@ class Protocol(NamedTuple):
     paired: bool
 
 
+class FirstReads(NamedTuple):
+    junctions: Int64s  # from `tally_junctions`
+    exonic: dict[int, int]  # from `consensus_strands`; empty with a genome
+    paired: bool
+
+
 def _well_supported(table: Int64s) -> Int64s:
     sure = (table[:, judge.UNIQUE_READS] >= 2) & (table[:, judge.READ_STARTS] >= 2)
     return np.flatnonzero(sure & (table[:, judge.LONGEST_ANCHOR] >= judge.DOUBTFUL_ANCHOR))
@@ -69,23 +75,27 @@ def _pilot(file: AlignmentFile, reference: Reference, examples: int) -> tuple[Fr
                 enough = 3 * spliced // 2
 
 
-def learn_protocol(
-    file: AlignmentFile, reference: Reference, stated: str, examples: int = 0
-) -> Protocol:
-    """The strandedness is what was `stated`, unless that is auto.
-
-    With a genome, reading goes on until there are as many `examples` of real introns.
-    """
+def read_first(file: AlignmentFile, reference: Reference, examples: int) -> FirstReads:
+    """With a genome, reading goes on until there are as many `examples` of real introns."""
     examples = examples if reference.genome else 0
     fragments, table = _pilot(file, reference, examples)
     if not len(table):
         table = _introns_among_deletions(file, reference, examples)
+    exonic = _exonic_consensus(file, reference) if len(table) and not reference.genome else {}
+    paired = bool((fragments.offsets[1::2] < fragments.offsets[2::2]).any())
+    return FirstReads(table, exonic, paired)
+
+
+def learn_protocol(
+    file: AlignmentFile, reference: Reference, stated: str, first: FirstReads
+) -> Protocol:
+    """The strandedness is what was `stated`, unless that is auto."""
+    table, exonic, paired = first
     lengths = dict(zip(file.references, file.lengths, strict=True))
     check_aligned_to_genome(file.path, lengths, len(table) > 0)
     tags = np.sign(table[:, judge.TAG_VOTES]).astype(np.int8)
     introns = np.empty((0, 2), np.int64)
     sites = np.empty((0, 2, 2 * splice_sites.FLANK), np.uint8)
-    exonic: dict[int, int] = {}
     tag_sign = 1
     if reference.genome:
         flanks = reference.flanks(table[:, :2])
@@ -96,7 +106,6 @@ def learn_protocol(
         introns = table[sure, :2]
         sites = splice_sites.on_own_strand(flanks[sure], strands[sure])
     else:
-        exonic = _exonic_consensus(file, reference) if len(table) else {}
         if consensus.direction(exonic, table[:, judge.START], tags) < 0:
             log.warning(
                 "%s: the strand tags (XS) are the reverse of what the bases beside the introns "
@@ -108,7 +117,6 @@ def learn_protocol(
         strands = judge.stated_strands(table, None, reference)
     strandedness = _strandedness(file, table, strands, exonic, stated)
     motifs_known = bool(reference.genome or tags.any())
-    paired = bool((fragments.offsets[1::2] < fragments.offsets[2::2]).any())
     return Protocol(strandedness, tag_sign, motifs_known, introns, sites, paired)
 
 
