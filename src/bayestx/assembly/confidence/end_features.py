@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from bayestx.assembly.confidence.scene import Scene, feature_type
-from bayestx.assembly.model.topology import Topology, edge_between
+from bayestx.assembly.model.topology import Topology, by_side, edge_between
 from bayestx.core.arrays import Float64s, Int8s, Int32s, Records
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
@@ -101,10 +101,10 @@ def describe_ends(
     junctions, ends = evidence
     for chain in range(len(levels)):
         path = leaders.segments[leaders.offsets[chain] : leaders.offsets[chain + 1]]
+        unseen = by_side(graph.unseen[0], graph.unseen[1], signs[chain])
         for side in range(2):
-            end = side ^ (signs[chain] < 0)
-            row = rows[chain, end]
-            row.unseen = graph.unseen[end] if signs[chain] else sum(graph.unseen) / 2
+            row = rows[chain, side ^ (signs[chain] < 0)]
+            row.unseen = unseen[side]
             tip = path[0] if side == LEFT else path[-1]
             row.is_dead_end = scene.degrees[tip, side] == 0
             row.step = math.log1p(scene.steps[tip, side])

@@ -116,8 +116,8 @@ def _dispersion_of(
     Other isoforms raise and lower whole runs of segments, ever more clearly with depth. That moves
     the variance about the gene's mean, but only a few of these differences.
     """
-    left = np.concatenate([np.flatnonzero(gene[:-lag] == gene[lag:]) for lag in LAGS])
-    right = np.concatenate([np.flatnonzero(gene[:-lag] == gene[lag:]) + lag for lag in LAGS])
+    pairs = [np.add.outer((0, lag), np.flatnonzero(gene[:-lag] == gene[lag:])) for lag in LAGS]
+    left, right = np.hstack(pairs)
     excess = (residuals[left] - residuals[right]) ** 2 / MEDIAN_SQUARE
     excess -= 1 / counts[left] + 1 / counts[right]
     measured = np.median(excess / (roughness[left] + roughness[right]))

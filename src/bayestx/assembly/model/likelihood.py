@@ -26,6 +26,7 @@ from bayestx.assembly.model.topology import (
     SHORT,
     SPAN,
     Topology,
+    by_side,
     cell_column,
     class_column,
     column_count,
@@ -175,9 +176,7 @@ def _fill_columns(
 @jit(internal=True, allocates=False)
 def _fill_long_ends(graph: Topology, molecule: Molecule, length: int, sign: int) -> float:
     """Returns the chance that the left end, drawn by itself, does not come after the right."""
-    left_rate = right_rate = 0.5 * (graph.breaks[0] + graph.breaks[1])
-    if sign:
-        left_rate, right_rate = graph.breaks[int(sign < 0)], graph.breaks[int(sign > 0)]
+    left_rate, right_rate = by_side(graph.breaks[0], graph.breaks[1], sign)
     started = in_order = 0.0
     for segment in range(len(graph.lengths)):
         start = molecule.position[segment]

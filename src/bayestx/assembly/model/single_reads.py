@@ -7,6 +7,7 @@ whole fragment, it would make the slow rise of coverage there look like a later 
 from bayestx.assembly.model.topology import (
     SHORT,
     Topology,
+    by_side,
     cell_column,
     class_column,
     empty_cells_column,
@@ -30,9 +31,7 @@ def _mean_loss(near: float, far: float, reach: float) -> float:
 @jit(inline=True, internal=True, allocates=False)
 def _share_left(graph: Topology, length: int, sign: int, first: float, past: float) -> float:
     """Of the reads that start from `first` to `past` on a transcript."""
-    left = right = 0.5 * (graph.unseen[0] + graph.unseen[1])
-    if sign:
-        left, right = graph.unseen[int(sign < 0)], graph.unseen[int(sign > 0)]
+    left, right = by_side(graph.unseen[0], graph.unseen[1], sign)
     reach = max(LONG_FRAGMENT - graph.mean_length, 1.0)
     last_start = length - graph.mean_length
     left *= _mean_loss(first, min(past, last_start), reach)

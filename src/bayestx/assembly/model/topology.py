@@ -55,6 +55,14 @@ def kind_of(classes: Int32s, row: int) -> int:
 
 
 @jit(inline=True, internal=True, allocates=False)
+def by_side(five_prime: float, three_prime: float, sign: int) -> tuple[float, float]:
+    """The values at a path's left and right end. With no strand, each is the mean of the two."""
+    if not sign:
+        return 0.5 * (five_prime + three_prime), 0.5 * (five_prime + three_prime)
+    return (five_prime, three_prime) if sign > 0 else (three_prime, five_prime)
+
+
+@jit(inline=True, internal=True, allocates=False)
 def edge_between(graph: Topology, source: int, target: int) -> int:
     """Its index, or -1."""
     return find_edge(graph.first_edge, graph.edges, source, target)
