@@ -15,6 +15,7 @@ RATE = 0.01
 DECAY = 7e-4  # of each weight, beside the mean loss over this many chains; fewer need more
 USUAL_CHAINS = 150_000
 DROPOUT = 0.1  # of the features, so that no one of them is trusted alone
+DEAD_UNIT = 1e-12  # its pull on the log odds; that of a live one is about 1
 RANGE_PERCENTILES = (0.05, 99.95)
 
 
@@ -91,4 +92,13 @@ def fit_network(examples, members=MEMBERS):
     linear = np.mean(linear, axis=0) / spread
     hidden_bias = np.hstack(hidden_bias) - centre @ hidden
     bias = np.mean(bias, axis=0) - centre @ linear
-    return Network(low, high, hidden, hidden_bias, np.hstack(output) / members, linear, bias)
+    output = np.hstack(output) / members
+    return without_dead_units(Network(low, high, hidden, hidden_bias, output, linear, bias))
+
+
+def without_dead_units(network):
+    """Decay shrinks an unused unit's weights to subnormal numbers, on which CPUs are slow."""
+    alive = np.abs(network.output) * np.abs(network.hidden).sum(axis=0) > DEAD_UNIT
+    hidden = np.ascontiguousarray(network.hidden[:, alive])
+    bias, output = network.hidden_bias[alive], network.output[alive]
+    return network._replace(hidden=hidden, hidden_bias=bias, output=output)
