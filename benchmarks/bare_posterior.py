@@ -4,15 +4,12 @@ usage: bare_posterior.py COMMAND…, which is of use with `sample`. It shows wha
 """
 
 import sys
+from functools import cache
 
-from scipy.special import expit
-
-from bayestx.assembly.confidence.table import feature_names
+from bayestx.assembly.confidence.ensemble import linear_ensemble
 from bayestx.assembly.sampling import default
 from bayestx.cli.main import main
 
-LOG_ODDS = feature_names("guided").index("log_odds")  # the same in every network
-
 if __name__ == "__main__":
-    default.confidence_of = lambda _, table: expit(table[:, LOG_ODDS])
+    default.stored_ensemble = cache(lambda name: linear_ensemble(name, {"log_odds": 1.0}))
     sys.exit(main(sys.argv[1:]))

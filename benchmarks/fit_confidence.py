@@ -31,6 +31,7 @@ from bayestx.assembly.confidence import ensemble as stored
 from bayestx.assembly.confidence.table import feature_names, feature_table, network_name
 from bayestx.assembly.sampling.chains import infer_chains
 from bayestx.assembly.sampling.stage import problem_of
+from bayestx.core.jit import jit
 from bayestx.formats.stored.candidates import CandidateReader
 
 NETWORKS = ("guided", "de_novo", "long")
@@ -43,6 +44,12 @@ UNLIKELY_SHARE = 0.25
 SHORT_WEIGHT = 0.4  # of a chain of short reads, in the long reads' fit; those have few real sets
 
 
+@jit
+def leaders_and_features(graph, locus, paths, best, random):
+    chains = infer_chains(locus, paths, best, random)
+    return chains.moments.leaders, feature_table(graph, locus, paths, chains)
+
+
 def labelled_chains(experiment, de_novo, work):
     """For each network, the features, labels and weights of the experiment's chains."""
     stem = work / f"{experiment.name}.{'de_novo' if de_novo else 'guided'}"
@@ -53,11 +60,14 @@ def labelled_chains(experiment, de_novo, work):
     tables, chains, networks = [], [], []
     with CandidateReader(candidates) as reader:
         for problem in (problem_of(reader, record, seed=1) for record in reader):
-            found = infer_chains(problem) if problem.paths.size > 1 else None
-            if found and len(leaders := found.moments.leaders):
-                tables += list(feature_table(problem, found))
-                chains += [(problem.locus.graph, problem.paths.row(c)) for c in leaders]
-                networks += [network_name(problem.locus.graph)] * len(leaders)
+            if problem.paths.size > 1:
+                graph, paths = problem.graph, problem.paths
+                leaders, table = leaders_and_features(
+                    graph.arrays(), problem.locus, paths, problem.best, problem.random
+                )
+                tables += list(table)
+                chains += [(graph, paths.row(leader)) for leader in leaders]
+                networks += [network_name(graph)] * len(leaders)
     weights = np.ones(len(chains))
     if de_novo:
         unlikely = np.array([row[0] < LEAST_DE_NOVO_ODDS for row in tables])

@@ -6,7 +6,12 @@ from alignment_files import record, write_bam
 from commands import assemble, call, summary_of
 from folders import STORED
 
-from bayestx.assembly.confidence.ensemble import confidence_of, stored_ensemble, stored_weights
+from bayestx.assembly.confidence.ensemble import (
+    confidence_of,
+    linear_ensemble,
+    stored_ensemble,
+    stored_weights,
+)
 from bayestx.assembly.confidence.table import feature_names
 from bayestx.assembly.sampling import default
 from bayestx.cli.main import main
@@ -115,6 +120,13 @@ def test_the_confidence_is_that_of_a_plain_reading_of_its_weights():
     assert np.log(found / (1 - found)) == pytest.approx(odds / 2, abs=1e-3)
 
 
+@pytest.mark.parametrize("name", ["guided", "de_novo", "long"])
+def test_no_weight_is_subnormal(name):
+    """CPUs multiply such numbers some fifty times slower."""
+    for weights in stored_ensemble(name).network:
+        assert not ((weights != 0) & (np.abs(weights) < np.finfo(np.float32).tiny)).any()
+
+
 def test_version_1_graphs_and_candidates_open(tmp_path):
     assert main(["enumerate", str(STORED / "v1.graphs"), "-o", str(tmp_path / "x")]) == 0
     for candidates in tmp_path / "x", STORED / "v1.candidates":
@@ -162,7 +174,8 @@ def test_bayesemblers_search_offers_every_whole_path(experiment, tmp_path):
 def test_a_doubtful_unspliced_locus_needs_its_fragments_in_one_sample(
     tmp_path, monkeypatch, samples, reported
 ):
-    monkeypatch.setattr(default, "confidence_of", lambda _, table: np.full(len(table), 0.1))
+    doubter = linear_ensemble("guided", {}, np.log(0.1 / 0.9))
+    monkeypatch.setattr(default, "stored_ensemble", lambda _: doubter)
     reads = [record(f"r{n}", 0, "chr1", 1000 + 7 * n, "100M") for n in range(120)]
     sheet = ["sample,bam"]
     for sample in range(samples):

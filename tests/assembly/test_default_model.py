@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import plain_default
 import pytest
+from default_model import fitted_score, locus_for, mixture_for, moments_of, presence_of
 from scipy.special import logsumexp
 
 from bayestx.assembly.enumeration.library_fit import (
@@ -14,19 +15,16 @@ from bayestx.assembly.enumeration.library_fit import (
     unseen_shares,
 )
 from bayestx.assembly.enumeration.search import find_candidates
-from bayestx.assembly.model.fit import fit_set, new_workspace
 from bayestx.assembly.model.library import LibraryModel
-from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.locus import evidence_of
 from bayestx.assembly.model.noise import CLASS_DISPERSION
 from bayestx.assembly.model.posterior import Problem
-from bayestx.assembly.model.prior import LocusModel
-from bayestx.assembly.sampling.chains import infer_chains
-from bayestx.assembly.sampling.conditions import presence
 from bayestx.core.arrays import offsets_of
 from bayestx.core.ragged import paths_from
 from bayestx.core.seeds import random_stream
 from bayestx.core.special import quick_log
-from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH
 from bayestx.graph.finish import finish_graph
 from bayestx.graph.placements import Placements
 
@@ -66,14 +64,12 @@ def graph_of(lengths, isoforms, counts, seed=1, slope=0.0):
 def problem_for(counts, seed=1):
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts, seed)
     paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
-    locus = Locus(graph, LIBRARY)
-    return Problem(locus, paths, np.array([1]), np.zeros(1, int), random_stream(seed))
+    return Problem(graph, LIBRARY, paths, np.array([1]), np.zeros(1, int), random_stream(seed))
 
 
 def score(mix, members, start=0.1):
     members, level = np.array(members), np.full(len(members), start)
-    work = new_workspace(len(mix.base), len(members))
-    return fit_set(mix, work, members, level, -np.inf, np.inf), level
+    return fitted_score(mix, members, level), level
 
 
 def test_quick_log_matches_the_library():
@@ -83,9 +79,9 @@ def test_quick_log_matches_the_library():
 
 def test_evidence_matches_counting_by_hand():
     problem = problem_for((200, 100, 50, 50))
-    locus, graph = problem.locus, problem.locus.graph
-    evidence = locus.evidence(problem.paths)
-    assert (locus.classes[:, 1] != NO_PATH).any()
+    locus, graph = problem.locus, problem.graph
+    evidence = evidence_of(locus, problem.paths)
+    assert (locus.topology.classes[:, 1] != NO_PATH).any()
     for row in range(1, problem.paths.size):
         path = problem.paths.row(row).tolist()
         place = dict(zip(path, offsets_of(graph.lengths[path]), strict=False))
@@ -94,7 +90,7 @@ def test_evidence_matches_counting_by_hand():
             bases = np.arange(place[segment], place[segment] + graph.lengths[segment])
             fits = sum(LIBRARY.fragment_lengths[: total - base + 1].sum() for base in bases)
             assert evidence.exposure[row, segment] == pytest.approx(fits, rel=1e-4)
-        for column, (left, right, span) in enumerate(locus.classes):
+        for column, (left, right, span) in enumerate(locus.topology.classes):
             reads = [graph.reads.row(r).tolist() for r in (left, right) if r != NO_PATH]
             expected = float(all(str(read)[1:-1] + "," in str(path)[1:-1] + "," for read in reads))
             if expected and right != NO_PATH:
@@ -104,13 +100,14 @@ def test_evidence_matches_counting_by_hand():
 
 def test_the_columns_integrate_a_gamma_multiplier_out_of_poisson_counts():
     problem = problem_for((300, 100, 50, 0))
-    locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=0.3))
-    mix = LocusModel(locus).mixture(problem.paths)
+    locus = locus_for(problem.graph, replace(LIBRARY, dispersion=0.3))
+    mix = mixture_for(locus, problem.paths)
     graph = locus.topology
     for cell in np.unique(graph.cell_of):
         rows = np.flatnonzero(graph.cell_of == cell)
         count, classes = locus.pooled[rows], locus.class_columns[rows]
-        column = cell + locus.heads[rows[0]] + graph.first_class[locus.heads[rows[0]] + 1]
+        head = graph.first_class.searchsorted(rows[0], "right") - 1
+        column = cell + head + graph.first_class[head + 1]
         kept = 1 / (1 + CLASS_DISPERSION * 0.3 * count.sum())
         shape = -mix.weight[column] - kept * count.sum()
         ours, plain = [], []
@@ -127,12 +124,12 @@ def test_the_columns_integrate_a_gamma_multiplier_out_of_poisson_counts():
 def test_the_prior_matches_its_plain_twin():
     problem = problem_for((600, 100, 150, 0))
     locus, paths = problem.locus, problem.paths
-    flow = dict(zip(map(tuple, locus.graph.edges.tolist()), locus.edge_flow, strict=True))
+    flow = dict(zip(map(tuple, problem.graph.edges.tolist()), locus.edge_flow, strict=True))
     plain = [
-        plain_default.whole_path_cost(paths.row(row), locus.graph.lengths, flow)
+        plain_default.whole_path_cost(paths.row(row), problem.graph.lengths, flow)
         for row in range(1, 5)
     ]
-    assert LocusModel(locus).mixture(paths).cost[1:] == pytest.approx(plain)
+    assert mixture_for(locus, paths).cost[1:] == pytest.approx(plain)
 
 
 @pytest.mark.parametrize(("running_on", "low", "high"), [(30, 0, 0.6), (2800, 3.2, 5.8)])
@@ -146,13 +143,13 @@ def test_an_end_is_nearly_free_only_where_nearly_all_coverage_stops(running_on, 
     graph = finish_graph("g", [(0, 3000)], [], placed, samples=1, strand="+", chrom="c")
     whole = np.arange(len(graph.starts))
     paths = paths_from([[], whole, whole[graph.starts >= 990]])
-    cost = LocusModel(Locus(graph, LIBRARY)).mixture(paths).cost
+    cost = mixture_for(locus_for(graph, LIBRARY), paths).cost
     assert low < cost[2] - cost[1] < high
 
 
 def test_minor_events_are_put_on_the_main_isoform_one_at_a_time():
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (3000, 0, 300, 300))
-    found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.2)), 100)
+    found = find_candidates(graph, replace(LIBRARY, dispersion=0.2), 100)
     assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 3, 4), (0, 1, 2, 4), (0, 2, 3, 4)}
 
 
@@ -162,9 +159,9 @@ def test_samples_phase_events_that_their_pool_cannot(pair):
     counts[:, pair] = [(900, 100), (700, 300), (300, 700), (100, 900)]
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts)
     paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
-    locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
-    problem = Problem(locus, paths, np.array([1]), np.zeros(4, int), random_stream(1))
-    chains, found = infer_chains(problem).moments, np.zeros(5)
+    library = replace(LIBRARY, dispersion=0.2)
+    problem = Problem(graph, library, paths, np.array([1]), np.zeros(4, int), random_stream(1))
+    chains, found = moments_of(problem), np.zeros(5)
     found[chains.leaders] = chains.probability
     assert found[1:] == pytest.approx(1.0 * np.isin(range(4), pair), abs=0.15)
 
@@ -174,15 +171,15 @@ def test_a_transcript_of_one_condition_is_doubted_in_the_other():
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, counts)
     paths = paths_from([[], *(np.flatnonzero(np.isin(exon_of, exons)) for exons in ISOFORMS)])
     conditions = np.array([0, 0, 1, 1])
-    problem = Problem(Locus(graph, LIBRARY), paths, np.array([1]), conditions, random_stream(1))
-    found = presence(infer_chains(problem), conditions, np.array([1, 2]))
+    problem = Problem(graph, LIBRARY, paths, np.array([1]), conditions, random_stream(1))
+    found = presence_of(problem, np.array([1, 2]))
     assert found == pytest.approx(np.array([[1, 1], [1, 0]]), abs=0.3)
 
 
 @pytest.mark.parametrize("counts", [(60, 15, 0, 0), (600, 200, 0, 0)])
 def test_laplace_matches_numerical_integration(counts):
     problem = problem_for(counts)
-    mix = LocusModel(problem.locus).mixture(problem.paths)
+    mix = mixture_for(problem.locus, problem.paths)
     laplace, mode = score(mix, [1, 2])
     steps = np.linspace(-3, 2, 251)
     levels = mode * np.exp(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2))
@@ -196,11 +193,11 @@ def test_laplace_matches_numerical_integration(counts):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_walk_matches_the_sum_over_every_set(seed):
     problem = problem_for((70, 60, 0, 0), seed)
-    mix = LocusModel(problem.locus).mixture(problem.paths)
+    mix = mixture_for(problem.locus, problem.paths)
     held = np.array(list(itertools.product((0, 1), repeat=4)))
     scores = np.array([score(mix, [0, *np.flatnonzero(row) + 1])[0] for row in held])
     exact = np.exp(scores - logsumexp(scores)) @ held
-    chains, found = infer_chains(problem).moments, np.zeros(5)
+    chains, found = moments_of(problem), np.zeros(5)
     found[chains.leaders] = chains.probability
     assert ((exact > 0.1) & (exact < 0.9)).any(), "the case should be ambiguous"
     assert found[1:] == pytest.approx(exact, abs=0.05)
@@ -209,8 +206,8 @@ def test_the_walk_matches_the_sum_over_every_set(seed):
 @pytest.mark.parametrize("dispersion", [0.02, 0.4])
 def test_counts_add_up_to_the_fragments_at_any_dispersion(dispersion):
     problem = problem_for((600, 200, 0, 0))
-    problem.locus = Locus(problem.locus.graph, replace(LIBRARY, dispersion=dispersion))
-    chains = infer_chains(problem).moments
+    problem.library = replace(LIBRARY, dispersion=dispersion)
+    chains = moments_of(problem)
     assert chains.probability @ chains.fragments == pytest.approx(800, rel=0.03)
 
 
@@ -218,8 +215,8 @@ def test_a_million_fold_depth_leaves_the_abundance_in_proportion():
     graph, _ = graph_of([600], [[0]], [300])
     levels = []
     for factor in (1.0, 1e4):
-        locus = Locus(replace(graph, counts=factor * graph.counts), LIBRARY)
-        mix = LocusModel(locus).mixture(paths_from([[], range(len(graph.lengths))]))
+        locus = locus_for(replace(graph, counts=factor * graph.counts), LIBRARY)
+        mix = mixture_for(locus, paths_from([[], range(len(graph.lengths))]))
         levels.append(score(mix, [1], start=factor)[1][0] / factor)
     assert levels == pytest.approx([300 / 401] * 2, rel=0.1)
 
@@ -227,7 +224,7 @@ def test_a_million_fold_depth_leaves_the_abundance_in_proportion():
 def test_a_deep_junction_is_never_left_to_noise():
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (400, 0, 400, 0))
     graph.counts *= 100
-    found = find_candidates(Locus(graph, replace(LIBRARY, dispersion=0.5)), 100)
+    found = find_candidates(graph, replace(LIBRARY, dispersion=0.5), 100)
     assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 3, 4), (0, 1, 2, 4)}
 
 
@@ -235,10 +232,10 @@ def test_short_exons_that_prime_well_are_no_sign_of_another_isoform():
     graph, exon_of = graph_of((500, *[25] * 8, 500), [range(10)], [1500])
     heads = graph.reads.segments[graph.reads.offsets[graph.classes[:, 0]]]
     graph.counts[np.isin(exon_of[heads], range(1, 9))] *= 3
-    locus = Locus(graph, replace(LIBRARY, dispersion=0.2))
-    found = find_candidates(locus, 100)
-    problem = Problem(locus, found.paths, found.best, np.zeros(1, int), random_stream(1))
-    assert infer_chains(problem).moments.probability.sum() == pytest.approx(1, abs=0.2)
+    library = replace(LIBRARY, dispersion=0.2)
+    found = find_candidates(graph, library, 100)
+    problem = Problem(graph, library, found.paths, found.best, np.zeros(1, int), random_stream(1))
+    assert moments_of(problem).probability.sum() == pytest.approx(1, abs=0.2)
 
 
 def chains_of(candidates, exon_of, rows):
@@ -248,7 +245,7 @@ def chains_of(candidates, exon_of, rows):
 @pytest.mark.parametrize("seed", range(3))
 def test_abundance_phases_events_that_no_pair_spans(seed):
     graph, exon_of = graph_of(TWO_CASSETTES, ISOFORMS, (0, 0, 3000, 800), seed)
-    found = find_candidates(Locus(graph, LIBRARY), 100)
+    found = find_candidates(graph, LIBRARY, 100)
     assert chains_of(found, exon_of, found.best) == {(0, 1, 2, 4), (0, 2, 3, 4)}
     assert not found.capped
 
@@ -256,10 +253,10 @@ def test_abundance_phases_events_that_no_pair_spans(seed):
 def test_a_300_exon_gene_with_countless_paths_keeps_to_the_limit():
     whole, skipping = list(range(300)), [exon for exon in range(300) if exon % 10 != 5]
     graph, exon_of = graph_of([120] * 300, (whole, skipping), (15_000, 4000))
-    found = find_candidates(Locus(graph, LIBRARY), 30)
+    found = find_candidates(graph, LIBRARY, 30)
     assert found.paths.size <= 31
     assert chains_of(found, exon_of, found.best) == {tuple(whole), tuple(skipping)}
-    assert find_candidates(Locus(graph, LIBRARY), 1).capped
+    assert find_candidates(graph, LIBRARY, 1).capped
 
 
 def test_the_library_is_learned_from_single_path_graphs():
@@ -287,7 +284,7 @@ def test_single_reads_thin_out_where_their_fragments_would_not_fit(unseen, stran
     # Only the cells that hold a fragment are told apart, so these are all of one segment.
     graph = replace(graph, strand=strand, classes=graph.classes[:0], counts=graph.counts[:0])
     path = np.flatnonzero(np.isin(exon_of, ISOFORMS[0]))
-    found = Locus(graph, library).evidence(paths_from([[], path])).exposure[1, path]
+    found = evidence_of(locus_for(graph, library), paths_from([[], path])).exposure[1, path]
     heads = np.arange(len(path)).repeat(graph.lengths[path])
     starts = plain_default.single_read_starts(len(heads), read_length, *unseen, strand)
     assert found == pytest.approx(np.bincount(heads[: len(starts)], starts, len(path)), abs=1)

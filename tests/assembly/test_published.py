@@ -138,7 +138,7 @@ def test_modules_hold_each_candidates_effective_length_and_each_fragment(experim
             table, candidates = fragment_table(problem), np.arange(1, problem.paths.size)
             modules, chances = Modules(problem, table), reader.library.fragment_lengths
             for k in candidates:
-                length = problem.locus.graph.lengths[problem.paths.row(k)].sum()
+                length = problem.graph.lengths[problem.paths.row(k)].sum()
                 places = (length - np.arange(len(chances)) + 1).clip(0) @ chances
                 assert modules.lengths[k].sum() == pytest.approx(places, rel=0.002, abs=0.1)
             shares = responsibilities(table.likelihood[1:], np.ones(len(candidates)))

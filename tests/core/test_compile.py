@@ -5,20 +5,18 @@ import sys
 # In a process of its own, where no other test has called a kernel.
 SCRIPT = """
 import importlib, json, pkgutil
-from numba.core.dispatcher import Dispatcher
 import bayestx
 from bayestx.cli.main import main
-from bayestx.core.dispatch import Deferred
+from bayestx.core.dispatch import Kernel
 
 assert main(["compile", "--quiet", "--threads", "1"]) == 0
 kernels = set()
 for module in pkgutil.walk_packages(bayestx.__path__, "bayestx."):
     if not module.name.endswith("__main__"):
         members = vars(importlib.import_module(module.name)).values()
-        kernels |= {member for member in members if isinstance(member, Dispatcher)}
-        kernels |= {member.kernel for member in members if isinstance(member, Deferred)}
+        kernels |= {member for member in members if isinstance(member, Kernel)}
 called = {name for kernel in kernels for name in kernel.py_func.__code__.co_names}
-missed = [k for k in kernels if not k.signatures and k.__name__ not in called]
+missed = [k.py_func for k in kernels if not k.entries and k.py_func.__name__ not in called]
 print(json.dumps([len(kernels), sorted(f"{k.__module__}.{k.__name__}" for k in missed)]))
 """
 

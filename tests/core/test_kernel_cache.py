@@ -20,7 +20,7 @@ def was_compiled(value=21):
     """Call a fresh kernel, as a new process would."""
     kernel = jit(double)
     assert kernel(value) == 2 * value
-    return bool(kernel.stats.cache_misses)
+    return bool(kernel.dispatcher.stats.cache_misses)
 
 
 def entries(folder):
@@ -55,14 +55,14 @@ def test_compiling_shows_its_progress(cache, caplog, monkeypatch):
 def test_a_kernel_that_came_from_the_cache_can_be_called_by_a_new_one(cache):
     was_compiled()
     loaded = jit(double)
-    assert loaded(1) == 2 and not loaded.stats.cache_misses
+    assert loaded(1) == 2 and not loaded.dispatcher.stats.cache_misses
     assert numba.njit(lambda x: loaded(x) + 1)(20) == 41
 
 
 def test_a_damaged_entry_is_replaced(cache):
     was_compiled()
-    (entry,) = entries(cache)
-    entry.write_bytes(entry.read_bytes()[:-100])
+    for entry in entries(cache):
+        entry.write_bytes(entry.read_bytes()[:-100])
     assert was_compiled() and not was_compiled()
 
 
@@ -110,7 +110,7 @@ def test_jobs_that_start_together_share_one_cache(cache, tmp_path):
         "import sys\nfrom bayestx.core.jit import jit\n"
         "@jit\ndef double(x):\n    return 2 * x\n"
         "values = [double(x) for x in (1, 1.5)[:: int(sys.argv[1])]]\n"
-        "print(values, len(double.stats.cache_misses))\n"
+        "print(values, len(double.dispatcher.stats.cache_misses))\n"
     )
 
     def run(*orders):
@@ -119,7 +119,7 @@ def test_jobs_that_start_together_share_one_cache(cache, tmp_path):
         return [job.communicate()[0] for job in jobs]
 
     assert [text[:8] for text in run("1", "-1", "1")] == ["[2, 3.0]", "[3.0, 2]", "[2, 3.0]"]
-    assert run("1") == ["[2, 3.0] 0\n"] and len(entries(cache)) == 2
+    assert run("1") == ["[2, 3.0] 0\n"] and len(entries(cache)) == 4
 
 
 def test_a_numba_that_lacks_a_private_interface_still_compiles(cache, tmp_path):
@@ -129,7 +129,7 @@ def test_a_numba_that_lacks_a_private_interface_still_compiles(cache, tmp_path):
         "from bayestx.core.jit import jit\n"
         "@jit(internal=True, allocates=False)\ndef double(x):\n    return 2 * x\n"
         "@jit\ndef quadruple(x):\n    return double(double(x))\n"
-        "print(quadruple(3), len(quadruple.signatures))\n"
+        "print(quadruple(3), len(quadruple.dispatcher.signatures))\n"
     )
     job = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert job.stdout == "12 1\n" and not entries(cache)

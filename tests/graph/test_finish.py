@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayestx.core.arrays import offsets_of
-from bayestx.formats.stored.graphs import NO_PATH, graph_from_record, graph_to_record
+from bayestx.formats.stored.graph_arrays import NO_PATH
+from bayestx.formats.stored.graphs import graph_from_record, graph_to_record
 from bayestx.graph.finish import finish_graph
 from bayestx.graph.placements import Placements
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
-from bayestx.core.dispatch import make_kernel
+from bayestx.core.dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +21,7 @@ def jit(
     internal: bool = False,
     allocates: bool = True,
     pasted: bool = False,
+    apart: bool = False,
 ) -> Callable[[Function], Function]: ...
 def jit(
     function: Any = None,
@@ -31,6 +32,7 @@ def jit(
     internal: bool = False,
     allocates: bool = True,
     pasted: bool = False,
+    apart: bool = False,
 ) -> Any:
     """Compile on first use, without the GIL, and cache the result on disk.
 
@@ -39,11 +41,14 @@ def jit(
     spares a short, hot kernel the copying of every field of its NamedTuples at each call. A kernel
     that neither makes nor returns an array may say `allocates=False` and skip reference counting.
     A `pasted` kernel is compiled as part of each caller, so it is as `fast` as that caller is.
+    A large kernel with several callers is best kept `apart`: it is compiled and cached once, and
+    they call that code in place of a copy of their own.
     """
 
     def decorate(function: Function) -> Function:
-        kernel = make_kernel(
+        kernel = Kernel(
             function,
+            apart,
             nogil=True,
             error_model="numpy",
             fastmath=REORDERING if fast else False,

@@ -11,18 +11,21 @@ import os
 import platform
 import re
 import stat
+import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding
 
 PACKAGE = Path(__file__).resolve().parent.parent
 BAKED = PACKAGE / "compiled"  # filled by `bayestx compile --portable`
+COMPILER = str(PACKAGE / "core" / "numba_pipeline.py")  # it sets how kernels call each other
 IMPORT = re.compile(rb"^from (bayestx[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No kernel uses their code or constants, so a change to them leaves every kernel as it is.
 NOT_COMPILED = {
@@ -60,6 +63,26 @@ def source_stamp(path: Path) -> str:
             digests[current], imported = _digest_and_imports(current)
             waiting += imported
     return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
+
+
+@cache
+def _stamp_of(file: str) -> str:
+    return source_stamp(Path(file).resolve())
+
+
+def entry_name(function: Callable[..., Any], variant: Any) -> str:
+    """The file of a kernel. `variant` has all else that its code depends on, in its `repr`."""
+    ingredients = (
+        (_stamp_of(function.__code__.co_filename), function.__code__.co_firstlineno),
+        (_stamp_of(COMPILER), llvmlite.__version__, sys.implementation.cache_tag),
+        (sys.platform, platform.machine(), variant),
+    )
+    digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:24]
+    return f"{function.__module__}.{function.__name__}-{digest}"
+
+
+def cpu_tag(name: str, features: str) -> str:
+    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}" if features else name
 
 
 @cache

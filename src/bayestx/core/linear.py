@@ -24,6 +24,15 @@ Numbers = NDArray[np.number[Any] | np.bool_]
 DEPENDENT = 1e-9
 
 
+@jit(internal=True, allocates=False)
+def total_of(values: Float64s) -> float:
+    """For kernels, in which numpy's own sum is slow to compile."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
 @jit(pasted=True)
 def factor_row(factor: Float64s, row: int) -> float:
     """Turn the matrix's entries in `factor[row, : row + 1]` into L's, given L's earlier rows.

@@ -23,13 +23,12 @@ class Paths(NamedTuple):
         return self.segments[self.offsets[index] : self.offsets[index + 1]]
 
     def take(self, rows: Ints) -> "Paths":
-        return Paths(
-            *_take_paths(self.offsets, self.segments, np.ascontiguousarray(rows, np.int64))
-        )
+        return take_paths(self, np.ascontiguousarray(rows, np.int64))
 
 
-@jit
-def _take_paths(offsets: Int64s, segments: Int32s, rows: Int64s) -> tuple[Int64s, Int32s]:
+@jit(apart=True)
+def take_paths(paths: Paths, rows: Int64s) -> Paths:
+    offsets, segments = paths
     new_offsets = np.zeros(len(rows) + 1, np.int64)
     for at in range(len(rows)):
         new_offsets[at + 1] = new_offsets[at] + offsets[rows[at] + 1] - offsets[rows[at]]
@@ -38,7 +37,12 @@ def _take_paths(offsets: Int64s, segments: Int32s, rows: Int64s) -> tuple[Int64s
         shift = offsets[rows[at]] - new_offsets[at]
         for step in range(new_offsets[at], new_offsets[at + 1]):
             new_segments[np.uint64(step)] = segments[np.uint64(step + shift)]
-    return new_offsets, new_segments
+    return Paths(new_offsets, new_segments)
+
+
+@jit(internal=True)
+def no_paths() -> Paths:
+    return Paths(np.zeros(1, np.int64), np.empty(0, np.int32))
 
 
 NO_PATHS = Paths(np.zeros(1, np.int64), np.empty(0, np.int32))

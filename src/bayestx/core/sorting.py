@@ -63,15 +63,22 @@ def stable_order(keys: Ints) -> Int64s:
     return pairs
 
 
-@jit
-def largest_first(values: Floats, least: float) -> Int64s:
-    """The indices of the values above `least`, by falling value. Equal ones keep their order."""
-    source = np.zeros(len(values), np.int64)
-    target = np.zeros(len(values), np.int64)
+@jit(internal=True)
+def indices_above(values: Floats, least: float) -> Int64s:
+    indices = np.empty(len(values), np.int64)
     size = 0
     for at in range(len(values)):
-        source[size] = at
+        indices[size] = at
         size += values[at] > least
+    return indices[:size]
+
+
+@jit(apart=True)
+def largest_first(values: Floats, least: float) -> Int64s:
+    """The indices of the values above `least`, by falling value. Equal ones keep their order."""
+    source = indices_above(values, least)
+    size = len(source)
+    target = np.empty(size, np.int64)
     width = 1
     while width < size:
         for low in range(0, size, 2 * width):
@@ -91,4 +98,4 @@ def largest_first(values: Floats, least: float) -> Int64s:
                     right += 1
         source, target = target, source
         width *= 2
-    return source[:size]
+    return source

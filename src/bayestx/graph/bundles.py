@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s, Int32s, Int64s, Ints
+from bayestx.core.arrays import Float64s, Int32s, Int64s
+from bayestx.core.jit import jit
 from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, Graph, graph_to_record
 from bayestx.formats.stored.records import pack_record
 
@@ -19,17 +20,25 @@ class Bundle(NamedTuple):
     fragments: Float64s  # [samples]
 
 
-def _bounded(length_counts: Int32s) -> Ints:
-    """At most MOST_LENGTHS in each row, taken at even quantiles."""
-    totals = length_counts.sum(axis=2)
-    deep = totals > MOST_LENGTHS
-    if not deep.any():
-        return length_counts
-    total = totals[deep][:, None]
-    kept = (length_counts[deep].cumsum(axis=1) * MOST_LENGTHS + total // 2) // total
-    bounded = length_counts.copy()
-    bounded[deep] = np.diff(kept, prepend=0)
-    return bounded
+@jit(allocates=False)
+def _add_bounded(summed: Int64s, length_counts: Int32s) -> None:
+    """At most MOST_LENGTHS from each row, taken at even quantiles."""
+    for sample in range(len(summed)):
+        for kind in range(2):
+            own, sums = length_counts[sample, kind], summed[sample, kind]
+            total = seen = kept = 0
+            for length in range(len(own)):
+                total += own[length]
+            if total <= MOST_LENGTHS:
+                for length in range(len(own)):
+                    sums[length] += own[length]
+                continue
+            for length in range(len(own)):
+                if own[length]:
+                    seen += own[length]
+                    due = (seen * MOST_LENGTHS + total // 2) // total
+                    sums[length] += due - kept
+                    kept = due
 
 
 def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
@@ -38,9 +47,7 @@ def bundle_of(graphs: Iterable[Graph], samples: int) -> Bundle:
     length_counts = np.zeros((samples, 2, MAX_FRAGMENT_LENGTH + 1), np.int64)
     for graph in graphs:
         assert graph.length_counts is not None
-        length_counts += _bounded(graph.length_counts)
-        fragments += graph.counts.sum(axis=0)
-        if graph.long_reads:
-            fragments += graph.long_reads.counts.sum(axis=0)
+        _add_bounded(length_counts, graph.length_counts)
+        fragments += graph.fragments()
         frames.append(pack_record(graph_to_record(graph)))
     return Bundle(frames, length_counts, fragments)

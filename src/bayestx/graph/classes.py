@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.core.arrays import Float64s, Int32s, Int64s
+from bayestx.core.arrays import Float32s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH, NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
+from bayestx.formats.stored.graphs import MAX_FRAGMENT_LENGTH
 from bayestx.graph.edges import LEFT, RIGHT
 from bayestx.graph.placements import Placements
 from bayestx.graph.routes import NONE, Skeleton, bridge_mates, thread_mate
@@ -24,7 +25,8 @@ from bayestx.graph.routes import NONE, Skeleton, bridge_mates, thread_mate
 SPAN_BIN = 32  # about half the spread of a library's fragment lengths
 # With this much unbranched sequence ahead, a fragment of any likely length would have been seen.
 UNBIASED_STRETCH = 700
-FIRST_TABLE_SIZE = 2048  # rows; enough for most genes, and it grows for the rest
+FIRST_TABLE_SIZE = 512  # rows; enough for most loci, and it grows for the rest
+ROWS_PER_SEGMENT = 64  # about what a deep gene needs
 KIND, FIRST, SECOND, VALUE = range(4)
 PATH, PAIR, CLASS = range(3)
 STRETCH, OFFSET, STRETCH_LENGTH = range(3)  # the columns of `_unbranched_stretches`
@@ -35,7 +37,7 @@ class Classes(NamedTuple):
 
     reads: Paths
     classes: Int32s
-    counts: Float64s
+    counts: Float32s
     length_counts: Int32s
 
 
@@ -98,7 +100,7 @@ def _offset_in(graph: Skeleton, segment: int, position: int) -> int:
     return min(max(position, graph.starts[segment]), graph.ends[segment]) - graph.starts[segment]
 
 
-@jit
+@jit(internal=True)
 def _classify(
     graph: Skeleton, placements: Placements, table: _Table, class_rows: Int64s, lengths: Int32s
 ) -> bool:
@@ -182,10 +184,10 @@ def _number_rows(rows: Int64s) -> tuple[Int64s, Int64s, int]:
     return number, offsets[: paths + 1], classes
 
 
-@jit
+@jit(internal=True)
 def _tally(
     rows: Int64s, class_rows: Int64s, placements: Placements, samples: int
-) -> tuple[Int64s, Int32s, Int32s, Float64s]:
+) -> tuple[Int64s, Int32s, Int32s, Float32s]:
     """The offsets and segments of the reads, the classes, and their counts, as a graph has them."""
     number, offsets, class_count = _number_rows(rows)
     segments = np.empty(offsets[-1], np.int32)
@@ -210,12 +212,15 @@ def _tally(
         if class_rows[fragment] != NONE:
             index = number[class_rows[fragment]]
             counts[index, placements.sample[fragment]] += placements.weight[fragment]
-    return offsets, segments, classes, counts
+    return offsets, segments, classes, counts.astype(np.float32)
 
 
+@jit(internal=True)
 def collapse_fragments(graph: Skeleton, placements: Placements, samples: int) -> Classes:
     class_rows = np.empty(len(placements.sample), np.int64)
     capacity = FIRST_TABLE_SIZE
+    while capacity < ROWS_PER_SEGMENT * len(graph.starts):
+        capacity *= 2
     while True:
         table = _Table(np.empty((capacity, 4), np.int64), np.full(2 * capacity + 1, NONE))
         table.slots[-1] = 0

@@ -17,7 +17,7 @@ def find_edge(first_edge: Int64s, edges: Int32s, source: int, target: int) -> in
     return -1
 
 
-@jit
+@jit(internal=True)
 def describe_edges(
     edges: Int32s, starts: Int64s, lengths: Int64s, guided: bool
 ) -> tuple[Int64s, Int64s, Bools]:
@@ -42,7 +42,7 @@ def describe_edges(
     return first_edge, degree, is_junction
 
 
-@jit
+@jit(internal=True)
 def edges_between_pieces(
     edges: Int64s, strands: Int8s, first_piece: Int64s
 ) -> tuple[Int32s, Int8s]:
@@ -77,7 +77,7 @@ def edges_between_pieces(
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _root(parent: Int64s, item: int) -> int:
+def root_of(parent: Int64s, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
         item = parent[item]
@@ -89,8 +89,8 @@ def components(size: int, left: Ints, right: Ints) -> Int64s:
     """For each of `size` items, the lowest item that the links join it to."""
     parent = np.arange(size)
     for link in range(len(left)):
-        a, b = _root(parent, left[link]), _root(parent, right[link])
+        a, b = root_of(parent, left[link]), root_of(parent, right[link])
         parent[max(a, b)] = min(a, b)
     for item in range(size):
-        parent[item] = _root(parent, item)
+        parent[item] = root_of(parent, item)
     return parent

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayestx.core.arrays import Bytes, Float32s, Int8s, Int64s, Ints
+from bayestx.core.arrays import Bytes, Float32s, Int8s, Int32s, Int64s, Ints
 from bayestx.core.jit import jit
 from bayestx.core.ragged import paths_from
 from bayestx.formats.stored.graphs import Graph
-from bayestx.graph.classes import collapse_fragments
+from bayestx.graph.classes import Classes, collapse_fragments
 from bayestx.graph.edges import edges_between_pieces
 from bayestx.graph.placements import Placements
 from bayestx.graph.routes import skeleton_of
@@ -16,6 +16,7 @@ from bayestx.graph.steps import cut_at_steps, segment_at
 
 NO_SEQUENCE = np.empty(0, np.uint8)
 NO_STRANDS = np.empty(0, np.int8)
+NO_EXTENTS = np.empty((0, 2), np.int64)
 C, G = 1, 2  # the bases' codes
 
 
@@ -37,15 +38,19 @@ def finish_graph(
     `segments` [n, 2] are ascending, disjoint intervals of the line that `placements` lie on, and
     `edges` [e, 2] ascend. `known` names transcripts, as exons [k, 2] that the segments hold.
     """
-    extents = np.array([(exons[0, 0], exons[-1, 1]) for _, exons in known], np.int64)
-    starts, lengths, steps, first_piece = cut_at_steps(
-        np.ascontiguousarray(segments, np.int64), placements, extents.reshape(-1, 2)
+    extents = NO_EXTENTS
+    if known:
+        extents = np.array([(exons[0, 0], exons[-1, 1]) for _, exons in known], np.int64)
+    starts, lengths, new_edges, edge_strands, steps, gc, collapsed = _cut_and_collapse(
+        np.ascontiguousarray(segments, np.int64),
+        np.ascontiguousarray(edges, np.int64).reshape(-1, 2),
+        edge_strands,
+        placements,
+        extents,
+        sequence,
+        samples,
+        bool(chrom),
     )
-    new_edges, edge_strands = edges_between_pieces(
-        np.ascontiguousarray(edges, np.int64).reshape(-1, 2), edge_strands, first_piece
-    )
-    skeleton = skeleton_of(starts, lengths, new_edges, guided=bool(chrom))
-    collapsed = collapse_fragments(skeleton, placements, samples)
     return Graph(
         name,
         chrom,
@@ -56,10 +61,10 @@ def finish_graph(
         edges=new_edges,
         edge_strands=edge_strands,
         steps=steps,
-        gc=_gc_by_segment(starts, placements, sequence),
+        gc=gc,
         reads=collapsed.reads,
         classes=collapsed.classes,
-        counts=collapsed.counts.astype(np.float32),
+        counts=collapsed.counts,
         intronic=np.zeros(samples, np.float32),
         known=paths_from([_segments_in(starts, exons) for _, exons in known]),
         known_names=[transcript for transcript, _ in known],
@@ -68,6 +73,26 @@ def finish_graph(
 
 
 @jit
+def _cut_and_collapse(
+    segments: Int64s,
+    edges: Int64s,
+    strands: Int8s,
+    placements: Placements,
+    extents: Int64s,
+    sequence: Bytes,
+    samples: int,
+    guided: bool,
+) -> tuple[Int64s, Int64s, Int32s, Int8s, Float32s, Float32s, Classes]:
+    """The graph's starts, lengths, edges, their strands, steps and GC shares, and its classes."""
+    starts, lengths, steps, first_piece = cut_at_steps(segments, placements, extents)
+    new_edges, new_strands = edges_between_pieces(edges, strands, first_piece)
+    skeleton = skeleton_of(starts, lengths, new_edges, guided)
+    collapsed = collapse_fragments(skeleton, placements, samples)
+    gc = _gc_by_segment(starts, placements, sequence)
+    return starts, lengths, new_edges, new_strands, steps, gc, collapsed
+
+
+@jit(internal=True)
 def _gc_by_segment(starts: Int64s, placements: Placements, sequence: Bytes) -> Float32s:
     """float32[segments]: the mean GC share of the fragments that start in each, or -1."""
     offsets, blocks = placements.offsets, placements.blocks

@@ -27,14 +27,17 @@ class Skeleton(NamedTuple):
     splice_site: Bools  # [segments, 2]: whether an intron ends at the left, or starts at the right
 
 
+@jit(internal=True)
 def skeleton_of(starts: Int64s, lengths: Int64s, edges: Int32s, guided: bool) -> Skeleton:
     first_edge, degree, is_junction = describe_edges(edges, starts, lengths, guided)
     splice_site = np.zeros(degree.shape, np.bool_)
-    if guided:
-        introns = edges[is_junction]
-        splice_site[introns[:, 1], LEFT] = True
-        splice_site[introns[:, 0], RIGHT] = True
-    return Skeleton(starts, starts + lengths, edges, first_edge, degree, splice_site)
+    for edge in range(len(edges)):
+        if guided and is_junction[edge]:
+            splice_site[edges[edge, 1], LEFT] = splice_site[edges[edge, 0], RIGHT] = True
+    ends = np.empty(len(starts), np.int64)
+    for segment in range(len(starts)):
+        ends[segment] = starts[segment] + lengths[segment]
+    return Skeleton(starts, ends, edges, first_edge, degree, splice_site)
 
 
 @jit(inline=True, internal=True, allocates=False)

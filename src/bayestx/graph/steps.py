@@ -167,7 +167,7 @@ def _cut(
     return pieces
 
 
-@jit
+@jit(internal=True)
 def cut_at_steps(segments: Int64s, placements: Placements, forced: Int64s) -> Pieces:
     """Cut `segments` [n, 2] at steps, and at both ends of the `forced` [k, 2] intervals."""
     n = len(segments)

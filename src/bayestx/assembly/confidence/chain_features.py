@@ -8,11 +8,13 @@ import numpy as np
 from bayestx.assembly.confidence.scene import feature_type
 from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.posterior import Moments
+from bayestx.assembly.model.prior import depth_under
 from bayestx.assembly.model.topology import Topology, class_column, edge_between
 from bayestx.core.arrays import Float64s, Int8s, Int32s, Int64s, Records, UInt64s
 from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
+from bayestx.core.sorting import largest_first
 
 POSTERIOR = feature_type(
     "log_odds",
@@ -69,7 +71,10 @@ def _add_support(
     graph: Topology, mix: Mixture, moments: Moments, pooled: Float64s, rows: Records
 ) -> None:
     """The fragments that no other likely chain could give, and that no stronger one could."""
-    order = np.argsort(-moments.probability * moments.fragments, kind="mergesort")
+    mass = np.empty(len(rows))
+    for chain in range(len(rows)):
+        mass[chain] = moments.probability[chain] * moments.fragments[chain]
+    order = largest_first(mass, -np.inf)
     own = np.zeros(len(order))
     new = np.zeros(len(order))
     for head in range(len(graph.lengths)):
@@ -101,11 +106,10 @@ def describe_posterior(
     mix: Mixture,
     leaders: Paths,
     moments: Moments,
-    depth: Float64s,
     pooled: Float64s,
     rows: Records,
 ) -> None:
-    """Fill `rows` of POSTERIOR. `depth` [chains] is the local depth along each."""
+    """Fill `rows` of POSTERIOR."""
     for chain in range(len(rows)):
         row = rows[chain]
         length = 0
@@ -121,7 +125,9 @@ def describe_posterior(
         row.probability = moments.probability[chain]
         row.count = math.log1p(fragments)
         row.coverage = math.log(moments.abundance[chain] * graph.mean_length)
-        row.share_of_depth = math.log(moments.abundance[chain] / depth[chain])
+        row.share_of_depth = math.log(
+            moments.abundance[chain] / depth_under(mix, moments.leaders[chain])
+        )
         row.uncertainty = math.log1p(math.sqrt(moments.variance[chain]) / (fragments + 1))
         row.length = math.log(length / 1000)
         row.prior_cost = min(mix.cost[moments.leaders[chain]], 30.0)

@@ -33,7 +33,6 @@ END = feature_type(
     "junction_anchor",
     "junction_sites",
 )
-FIVE_PRIME, THREE_PRIME = range(2)
 
 
 @jit(internal=True, allocates=False)
@@ -97,13 +96,13 @@ def describe_ends(
     evidence: tuple[JunctionEvidence, EndEvidence],
     rows: Records,
 ) -> None:
-    """Fill `rows` [chains, 2] of END: the FIVE_PRIME one, then the THREE_PRIME one."""
+    """Fill `rows` [2 * chains] of END: each chain's 5' one, then its 3' one."""
     junctions, ends = evidence
     for chain in range(len(levels)):
         path = leaders.segments[leaders.offsets[chain] : leaders.offsets[chain + 1]]
         unseen = by_side(graph.unseen[0], graph.unseen[1], signs[chain])
         for side in range(2):
-            row = rows[chain, side ^ (signs[chain] < 0)]
+            row = rows[2 * chain + (side ^ (signs[chain] < 0))]
             row.unseen = unseen[side]
             tip = path[0] if side == LEFT else path[-1]
             row.is_dead_end = scene.degrees[tip, side] == 0

@@ -5,6 +5,7 @@ A network and boosted trees err on different chains, so their log odds are avera
 """
 
 import json
+import math
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from bayestx.assembly.confidence.network import Network, network_odds
 from bayestx.assembly.confidence.trees import Trees, tree_odds
 from bayestx.core.arrays import Float32s, Float64s
+from bayestx.core.jit import jit
 
 WHOLE_NUMBERS = ("roots", "depths", "feature", "child")
 
@@ -23,10 +25,13 @@ class Ensemble(NamedTuple):
     trees: Trees
 
 
+@jit(apart=True)
 def confidence_of(ensemble: Ensemble, table: Float32s) -> Float64s:
     """[chains], from their features [chains, features]."""
-    odds = network_odds(ensemble.network, table) + tree_odds(ensemble.trees, table)
-    return 1 / (1 + np.exp(-0.5 * odds))
+    confidence = network_odds(ensemble.network, table)
+    for chain, odds in enumerate(tree_odds(ensemble.trees, table)):
+        confidence[chain] = 1 / (1 + math.exp(-0.5 * (confidence[chain] + odds)))
+    return confidence
 
 
 def stored_weights(name: str) -> dict[str, Any]:
@@ -41,3 +46,13 @@ def stored_ensemble(name: str) -> Ensemble:
         return [np.array(weights[f], "i4" if f in WHOLE_NUMBERS else "f4") for f in fields]
 
     return Ensemble(Network(*arrays(Network._fields)), Trees(*arrays(Trees._fields)))
+
+
+def linear_ensemble(name: str, slopes: dict[str, float], intercept: float = 0.0) -> Ensemble:
+    """Logistic in the named features of a stored one: a baseline to judge the fit against."""
+    network, trees = stored_ensemble(name)
+    linear = np.array([slopes.get(key, 0.0) for key in stored_weights(name)["features"]], "f4")
+    # Doubled, as it is averaged with trees that say nothing.
+    bias = np.full(1, 2 * intercept, "f4")
+    network = network._replace(output=0 * network.output, linear=2 * linear, bias=bias)
+    return Ensemble(network, trees._replace(value=0 * trees.value))

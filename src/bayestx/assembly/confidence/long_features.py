@@ -61,7 +61,7 @@ def _lack(graph: Topology, paths: Paths, path: int, short_flow: Float64s) -> flo
     return math.log((most + 0.5) / (min(fewest, most) + 0.5))
 
 
-@jit
+@jit(internal=True)
 def describe_long_reads(
     graph: Topology, mix: Mixture, paths: Paths, leaders: Int64s, pooled: Float64s, rows: Records
 ) -> None:

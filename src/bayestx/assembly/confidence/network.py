@@ -20,7 +20,7 @@ class Network(NamedTuple):
     bias: Float32s  # [1]
 
 
-@jit(fast=True)
+@jit(fast=True, internal=True)
 def network_odds(network: Network, table: Float32s) -> Float64s:
     """[chains]: log odds, from their features [chains, features]."""
     odds = np.empty(len(table))

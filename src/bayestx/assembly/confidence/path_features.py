@@ -184,7 +184,7 @@ def _add_junction(evidence: JunctionEvidence, edge: int, row: Any) -> None:
     row.most_repeat_similarity = max(row.most_repeat_similarity, similarity)
 
 
-@jit(allocates=False)
+@jit(internal=True, allocates=False)
 def describe_junctions(
     graph: Topology, scene: Scene, leaders: Paths, evidence: JunctionEvidence, rows: Records
 ) -> None:

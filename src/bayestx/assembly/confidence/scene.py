@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.fit import Mixture
+from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.posterior import Chains
 from bayestx.assembly.model.topology import (
     LEFT_READ,
@@ -15,11 +16,11 @@ from bayestx.assembly.model.topology import (
     class_column,
     edge_between,
 )
-from bayestx.core.arrays import Float32s, Float64s, Int64s, Records
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.intrinsics import popcount
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
 from bayestx.graph.edges import LEFT, RIGHT
 
 NEAR_JUNCTION = 12  # bases; aligners and the spliceosome both slip by this much
@@ -28,11 +29,6 @@ SAMPLE_BITS = 64  # recurrence is counted over this many groups of samples
 
 def feature_type(*names: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.float32) for name in names])
-
-
-def as_columns(rows: Records) -> Float32s:
-    """[chains, features]"""
-    return rows.view(np.float32).reshape(len(rows), -1)
 
 
 class Scene(NamedTuple):
@@ -148,25 +144,9 @@ def _add_residuals(
     scene.summary[1] = misfit / (total + len(seen) + 1)
 
 
-@jit
-def _fill(
-    graph: Topology,
-    mix: Mixture,
-    paths: Paths,
-    abundance: Float64s,
-    counts: tuple[Float32s, Float64s],
-    scene: Scene,
-) -> None:
-    _add_levels(graph, paths, abundance, scene)
-    _add_shares(graph, scene)
-    _add_neighbours(graph, scene)
-    _add_recurrence(graph, counts[0], scene)
-    _add_residuals(graph, mix, abundance, counts[1], scene)
-
-
-def scene_of(chains: Chains, paths: Paths) -> Scene:
-    locus = chains.model.locus
-    graph = locus.graph
+@jit(internal=True)
+def scene_of(locus: Locus, chains: Chains, paths: Paths) -> Scene:
+    graph = locus.topology
     segments, edges = len(graph.lengths), len(graph.edges)
     scene = Scene(
         depth=chains.model.depth,
@@ -184,6 +164,9 @@ def scene_of(chains: Chains, paths: Paths) -> Scene:
         unexplained_mates=np.zeros((segments, 2)),
         summary=np.zeros(2),
     )
-    counts = locus.counts, locus.pooled
-    _fill(locus.topology, chains.mix, paths, chains.mean_abundance, counts, scene)
+    _add_levels(graph, paths, chains.mean_abundance, scene)
+    _add_shares(graph, scene)
+    _add_neighbours(graph, scene)
+    _add_recurrence(graph, locus.counts, scene)
+    _add_residuals(graph, chains.mix, chains.mean_abundance, locus.pooled, scene)
     return scene

@@ -192,7 +192,7 @@ def _splice_signals(bases: Bytes, fork: int) -> tuple[float, float]:
     return (acceptor / (TRACT + 2)) ** 3, (donor / len(DONOR)) ** 3
 
 
-@jit
+@jit(internal=True)
 def describe_forks(
     spelling: Spelling, degrees: Int64s, leaders: Paths, strands: Int8s, rows: Records
 ) -> None:

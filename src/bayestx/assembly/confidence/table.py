@@ -18,7 +18,7 @@ from bayestx.assembly.confidence.path_features import (
     describe_junctions,
     describe_paths,
 )
-from bayestx.assembly.confidence.scene import Scene, as_columns, feature_type, scene_of
+from bayestx.assembly.confidence.scene import Scene, feature_type, scene_of
 from bayestx.assembly.confidence.sequence_features import (
     FORKS,
     FRAME,
@@ -27,14 +27,15 @@ from bayestx.assembly.confidence.sequence_features import (
     describe_frames,
 )
 from bayestx.assembly.model.chains import match_known
-from bayestx.assembly.model.fit import Mixture
 from bayestx.assembly.model.likelihood import path_signs
-from bayestx.assembly.model.posterior import Chains, Moments, Problem
-from bayestx.assembly.model.topology import Topology
-from bayestx.core.arrays import Float32s, Float64s, Int8s, Records, offsets_of
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.posterior import Chains
+from bayestx.core.arrays import Float32s, Records, as_int
 from bayestx.core.jit import jit
-from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graph_evidence import EndEvidence, JunctionEvidence
+from bayestx.core.linear import total_of
+from bayestx.core.ragged import Paths, take_paths
+from bayestx.formats.stored.graph_arrays import GraphArrays
+from bayestx.formats.stored.graph_evidence import end_fields, junction_fields
 from bayestx.formats.stored.graphs import Graph
 
 # No feature measures the library: with few real ones to fit, that would tell which it was.
@@ -53,79 +54,84 @@ def feature_names(network: str) -> list[str]:
     return names + [f"{end}_{name}" for end in ("5p", "3p") for name in END.names or ()]
 
 
-def _describe_locus(problem: Problem, chains: Chains, scene: Scene, rows: Records) -> None:
-    locus = problem.locus
-    graph = locus.graph
-    unexplained, misfit = scene.summary.tolist()
+GUIDED_WIDTH, DE_NOVO_WIDTH, LONG_WIDTH = (len(feature_names(name)) for name in OWN_FEATURES)
+
+
+@jit(internal=True)
+def _describe_locus(
+    graph: GraphArrays, locus: Locus, chains: Chains, scene: Scene, leaders: Paths, rows: Records
+) -> None:
     contrasts = chains.mix.contrasts
-    steps = np.count_nonzero(graph.steps) / (1 + locus.pooled.sum() ** 0.5 / 10)
-    as_columns(rows)[:, -len(LOCUS.descr) :] = (  # in the order of LOCUS
-        0,
-        graph.known.size > 0,
-        math.log1p(100 * unexplained),
-        math.log(0.01 + misfit),
-        math.log1p(steps),
-        math.log1p(len(contrasts.deviations) * contrasts.freedom),
-    )
-    if graph.known.size:
-        rows["is_known"] = match_known(locus, problem.paths)[chains.moments.leaders] >= 0
+    steps = 0
+    for evidence in graph.steps.flat:
+        steps += evidence != 0
+    known = match_known(locus.topology, locus.known, leaders)
+    for chain in range(len(rows)):
+        row = rows[chain]
+        row.is_known = known[chain] >= 0
+        row.has_guide = len(locus.known.segments) > 0
+        row.unexplained = math.log1p(100 * scene.summary[0])
+        row.misfit = math.log(0.01 + scene.summary[1])
+        row.steps = math.log1p(steps / (1 + math.sqrt(total_of(locus.pooled)) / 10))
+        row.contrasts = math.log1p(len(contrasts.deviations) * contrasts.freedom)
 
 
-@jit
+@jit(internal=True)
+def _spelling_of(graph: GraphArrays) -> Spelling:
+    borders = np.zeros(len(graph.lengths) + 1, np.int64)
+    for segment, length in enumerate(graph.lengths):
+        borders[segment + 1] = borders[segment] + length
+    return Spelling(graph.sequence, borders)
+
+
+@jit(internal=True, allocates=False)
+def _append(table: Float32s, column: int, values: Float32s) -> int:
+    """Fill the `table` from this column on with the chains' `values`. Returns the next column."""
+    width = len(values) // max(len(table), 1)
+    for chain in range(len(table)):
+        for at in range(width):
+            table[chain, column + at] = values[chain * width + at]
+    return column + width
+
+
+@jit(internal=True)
 def _describe_chains(
-    graph: Topology,
-    mix: Mixture,
-    scene: Scene,
-    chains: tuple[Paths, Moments, Float64s],
-    evidence: tuple[JunctionEvidence, EndEvidence],
-    spelling: Spelling,
-    pooled: Float64s,
-    tables: tuple[Records, Records],
-) -> Int8s:
-    """Fill the `tables` of COMMON and END, given the chains' paths, moments and local depths.
+    stored: GraphArrays, locus: Locus, paths: Paths, chains: Chains, scene: Scene
+) -> Float32s:
+    graph, mix, moments = locus.topology, chains.mix, chains.moments
+    size = len(moments.leaders)
+    leaders = take_paths(paths, moments.leaders)
+    evidence = junction_fields(stored.junction_evidence), end_fields(stored.end_evidence)
+    spelling = _spelling_of(stored)
+    width = LONG_WIDTH if locus.has_long_reads else GUIDED_WIDTH if locus.guided else DE_NOVO_WIDTH
+    table = np.empty((size, width), np.float32)
 
-    Returns their strands. It is one kernel since a call from Python costs more than a small graph.
-    """
-    leaders, moments, depth = chains
-    rows, ends = tables
-    describe_posterior(graph, mix, leaders, moments, depth, pooled, rows)
+    rows = np.zeros(size, COMMON)
+    describe_posterior(graph, mix, leaders, moments, locus.pooled, rows)
     frames, signs = describe_frames(graph, spelling, leaders, path_signs(graph, leaders), rows)
     describe_genes(graph, leaders, moments, signs, frames, rows)
     describe_paths(graph, scene, leaders, moments.abundance, evidence[1].uncovered, rows)
-    describe_ends(graph, scene, leaders, moments.abundance, signs, evidence, ends)
-    return signs
-
-
-def feature_table(problem: Problem, chains: Chains) -> Float32s:
-    """[chains, feature_names]"""
-    locus, moments = problem.locus, chains.moments
-    graph, topology = locus.graph, locus.topology
-    leaders = problem.paths.take(moments.leaders)
-    scene = scene_of(chains, problem.paths)
-    evidence = graph.junctions, graph.ends
-    spelling = Spelling(graph.sequence, offsets_of(graph.lengths))
-    common = np.zeros(leaders.size, COMMON)
-    own = [np.zeros(leaders.size, group) for group in OWN_FEATURES[network_name(graph)]]
-    ends = np.zeros((leaders.size, 2), END)
-
-    depth = chains.model.depth_under(chains.mix, moments.leaders)
-    signs = _describe_chains(
-        topology,
-        chains.mix,
-        scene,
-        (leaders, moments, depth),
-        evidence,
-        spelling,
-        locus.pooled,
-        (common, ends),
-    )
-    _describe_locus(problem, chains, scene, common)
-    if graph.long_reads:
-        describe_long_reads(
-            topology, chains.mix, problem.paths, moments.leaders, locus.pooled, own[1]
-        )
-    if graph.guided:
-        describe_junctions(topology, scene, leaders, evidence[0], own[0])
+    _describe_locus(stored, locus, chains, scene, leaders, rows)
+    column = _append(table, as_int(0), rows.view(np.float32))
+    if locus.guided:
+        junctions = np.zeros(size, JUNCTIONS)
+        describe_junctions(graph, scene, leaders, evidence[0], junctions)
+        column = _append(table, column, junctions.view(np.float32))
     else:
-        describe_forks(spelling, locus.degrees, leaders, signs, own[0])
-    return np.concatenate([as_columns(rows) for rows in (common, *own, ends)], axis=1)
+        forks = np.zeros(size, FORKS)
+        describe_forks(spelling, locus.degrees, leaders, signs, forks)
+        column = _append(table, column, forks.view(np.float32))
+    if locus.has_long_reads:
+        long = np.zeros(size, LONG_READS)
+        describe_long_reads(graph, mix, paths, moments.leaders, locus.pooled, long)
+        column = _append(table, column, long.view(np.float32))
+    ends = np.zeros(2 * size, END)
+    describe_ends(graph, scene, leaders, moments.abundance, signs, evidence, ends)
+    _append(table, column, ends.view(np.float32))
+    return table
+
+
+@jit(internal=True, apart=True)
+def feature_table(graph: GraphArrays, locus: Locus, paths: Paths, chains: Chains) -> Float32s:
+    """[chains, feature_names]"""
+    return _describe_chains(graph, locus, paths, chains, scene_of(locus, chains, paths))

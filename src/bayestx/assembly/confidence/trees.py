@@ -21,7 +21,7 @@ class Trees(NamedTuple):
     value: Float32s  # [nodes]: a leaf's log odds
 
 
-@jit
+@jit(internal=True)
 def tree_odds(trees: Trees, table: Float32s) -> Float64s:
     """[chains]: log odds, from their features [chains, features]."""
     odds = np.zeros(len(table))

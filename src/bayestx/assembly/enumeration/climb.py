@@ -36,7 +36,7 @@ def _try_move(
     return score_proposal(mix, work, state, proposed, cutoff, np.inf), proposed
 
 
-@jit
+@jit(internal=True)
 def climb(
     mix: Mixture, work: Workspace, moves: Int64s, state: SetState, size: int
 ) -> tuple[int, int, Float64s]:

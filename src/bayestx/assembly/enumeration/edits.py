@@ -137,7 +137,7 @@ def add_truncations(pool: Pool, graph: Topology, members: Paths, ends: Int64s, b
                     _offer(pool, graph, path[low : high + 1])
 
 
-@jit
+@jit(internal=True)
 def best_edges(graph: Topology, appeal: Float64s) -> Int64s:
     """[3, segments, 2]: the most appealing edge into and out of each segment, or NONE.
 

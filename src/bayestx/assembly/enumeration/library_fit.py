@@ -4,17 +4,13 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from bayestx.assembly.enumeration.edits import best_edges
-from bayestx.assembly.model.library import CLUMPED_BASES, CLUMPED_SHARE, LibraryModel, gc_offset
-from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.enumeration.profiles import PILOT_LENGTH, Profile, profile_of
+from bayestx.assembly.model.library import LibraryModel
 from bayestx.core.arrays import Float32s, Float64s, Int64s, offsets_of
 from bayestx.core.linear import convolve, product, solve
-from bayestx.core.ragged import paths_from
-from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
 
 log = logging.getLogger("bayestx")
@@ -25,10 +21,8 @@ ODD_LENGTHS = 0.01  # the share spread over all lengths: an odd one is unlikely,
 ANTISENSE_READS = {"rf": 1.0, "fr": 0.0}  # of first reads, which lie at their fragments' 3' ends
 PILOT_GRAPHS = 300
 PILOT_FRAGMENTS = 150  # fewer leave a gene's slope and noise to chance
-PILOT_LENGTH = 800
 PILOT_LONG_READS = 15
 USUAL_BREAKS = 2e-4  # a base
-DOMINANCE = 0.7  # the share of a graph's fragments that one path must hold to speak for it
 # The usual values count as this many genes, so that a tiny input cannot stray far from them.
 PRIOR_GENES = 10
 USUAL_NOISE = 0.005
@@ -39,8 +33,6 @@ LAGS = (1, 2)  # segments between which coverage is compared; further on, isofor
 MEDIAN_SQUARE = 0.455  # of a standard normal
 PRIOR_DIFFERENCES = 40  # that the usual dispersion counts as: those of two or three genes
 BIAS_SPREAD = np.array([1.0, 3.0, 15.0])  # prior standard deviations of the three coefficients
-FAINT = 0.15  # of a path's mean coverage; fainter segments are pre-mRNA beyond its true ends
-MIN_EXPOSURE = 30  # in a shorter segment, single bases' priming bias outweighs all else
 MIN_SEGMENTS = 4
 ROBUST_ITERATIONS = 6
 OUTLIER = 1.5  # standard deviations past which a segment is down-weighted (Huber's rule)
@@ -60,52 +52,6 @@ def fragment_length_distribution(length_counts: Float64s) -> Float64s:
     smooth += ODD_LENGTHS * smooth.sum() / len(smooth)
     smooth[0] = 0
     return smooth / smooth.sum()
-
-
-def _heaviest_path(locus: Locus) -> list[int]:
-    best = best_edges(locus.topology, locus.edge_flow)[0]
-    edges = locus.graph.edges
-    path = [int(locus.segment_flow.argmax())]
-    for side in (0, 1):
-        while (edge := best[path[-1], side]) >= 0:
-            path.append(int(edges[edge, side]))
-        path.reverse()
-    return path[::-1]
-
-
-class Profile(NamedTuple):
-    """Coverage along the one path that dominates a graph, a row for each segment."""
-
-    counts: Float64s
-    roughness: Float64s  # the dispersion, over that of a typical segment
-    log_coverage: Float64s
-    covariates: Float64s  # [segments, 3]: place from 5' to 3', GC offset, and its square
-    noise: float  # NaN if the introns are too short to tell
-
-
-def _profile(graph: Graph, library: LibraryModel) -> Profile | None:
-    locus = Locus(replace(graph, long_reads=None), library)
-    path = _heaviest_path(locus)
-    paths = paths_from([[], path])
-    likelihood, exposure = locus.evidence(paths)
-    own = locus.pooled * (likelihood[1] > 0)
-    lengths = graph.lengths[path]
-    if own.sum() < DOMINANCE * locus.pooled.sum() or lengths.sum() < PILOT_LENGTH:
-        return None
-    counts = np.bincount(locus.heads, own, len(graph.lengths))[path]
-    exposed = exposure[1, path]
-    level = counts.sum() / exposed.sum()
-    noise = np.nan
-    if locus.has_pre_mrna and exposure[PRE_MRNA, -1] > PILOT_LENGTH:
-        off_path = locus.pooled[(likelihood[1] == 0) & (likelihood[PRE_MRNA] > 0)].sum()
-        intronic = exposure[PRE_MRNA].sum() - exposure[PRE_MRNA, path].sum()
-        noise = (graph.intronic.sum() + off_path + 0.5) / intronic / level
-    core = (counts > FAINT * level * exposed) & (exposed >= MIN_EXPOSURE)
-    place = ((lengths.cumsum() - lengths / 2) / lengths.sum() - 0.5) * locus.signs(paths)[1]
-    gc = gc_offset(graph.gc)[path]
-    covariates = np.column_stack((place, gc, gc * gc))[core]
-    roughness = 1 - CLUMPED_SHARE + CLUMPED_BASES / exposed[core]
-    return Profile(counts[core], roughness, np.log(counts[core] / exposed[core]), covariates, noise)
 
 
 def _dispersion_of(
@@ -175,7 +121,8 @@ def learn_library(
     plain = LibraryModel(lengths, 0.0, 0.0, 0.0, USUAL_DISPERSION, USUAL_NOISE, *unseen)
     graphs = graphs if length_counts.any() else ()  # long reads alone would all be read in vain
     deep = (graph for graph in graphs if graph.counts.sum() >= PILOT_FRAGMENTS)
-    profiles = [p for graph in islice(deep, PILOT_GRAPHS) if (p := _profile(graph, plain))]
+    short = (replace(graph, long_reads=None).arrays() for graph in islice(deep, PILOT_GRAPHS))
+    profiles = [profile_of(graph, plain.arrays) for graph in short]
     bias, dispersion = _fit_bias(profiles)
     # Rounded, so that the last bits of another machine's logarithms change nothing.
     rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles), *unseen))

@@ -6,18 +6,20 @@ import numpy as np
 
 from bayestx.assembly.enumeration import edits
 from bayestx.assembly.enumeration.climb import climb
-from bayestx.assembly.model.fit import new_workspace
-from bayestx.assembly.model.likelihood import tally_flow
-from bayestx.assembly.model.locus import Locus
-from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, SetState, list_moves
-from bayestx.assembly.model.prior import BARE_END, NO_END, LocusModel
+from bayestx.assembly.model.fit import Mixture, new_workspace
+from bayestx.assembly.model.library import Library, LibraryModel
+from bayestx.assembly.model.likelihood import fill_evidence, no_rows, tally_flow
+from bayestx.assembly.model.locus import Locus, locus_of
+from bayestx.assembly.model.moves import NEGLIGIBLE_LOSS, SetState, list_moves, start_from
+from bayestx.assembly.model.prior import BARE_END, NO_END, LocusModel, mixture_of, model_of
 from bayestx.assembly.model.topology import LEFT_READ, RIGHT_READ, Topology
 from bayestx.core.arrays import Float64s, Int32s, Int64s
 from bayestx.core.jit import jit
-from bayestx.core.ragged import NO_PATHS, Paths
+from bayestx.core.ragged import Paths, no_paths, take_paths
 from bayestx.core.sorting import largest_first
 from bayestx.formats.stored.candidates import PRE_MRNA, Candidates
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH, GraphArrays
+from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import LEFT, RIGHT
 
 # These bound the work on one graph, however tangled.
@@ -68,12 +70,11 @@ def _unexplained_reads(graph: Topology, leads: Leads) -> tuple[Int64s, Int64s]:
     return seeds, edits.best_edges(graph, appeal)
 
 
-@jit
+@jit(internal=True)
 def _widen(
     graph: Topology, kept: Paths, known: Paths, members: int, leads: Leads, capacity: int
-) -> tuple[Int64s, Int32s]:
-    """The offsets and segments of the kept paths, the known ones, and edits of the first
-    `members` kept."""
+) -> Paths:
+    """The kept paths, the known ones, and edits of the first `members` kept."""
     pool = edits.new_pool(capacity, capacity * len(graph.lengths))
     edits.add_paths(pool, graph, kept)
     edits.add_paths(pool, graph, known)
@@ -86,10 +87,10 @@ def _widen(
         edits.add_crossovers(pool, graph, parents, neighbours)
     edits.add_truncations(pool, graph, parents, leads.ends, leads.bare_ends)
     offsets = pool.offsets[: pool.used[0] + 1]
-    return offsets, pool.segments[: offsets[-1]]
+    return Paths(offsets, pool.segments[: offsets[-1]])
 
 
-@jit
+@jit(internal=True)
 def _carried_over(
     state: SetState, fixed: int, size: int, earlier: int, merit: Float64s, most: int
 ) -> tuple[Float64s, Int64s]:
@@ -105,7 +106,7 @@ def _carried_over(
         merit[state.members[at]] = -np.inf
     rivals = largest_first(merit, -NEGLIGIBLE_LOSS)[:most]
     order = largest_first(state.abundance[fixed:size], -np.inf)
-    abundance = state.abundance[:size].copy()
+    abundance = np.full(size, state.abundance[PRE_MRNA])
     rows = np.empty(len(order) + len(rivals), np.int64)
     for at in range(len(order)):
         abundance[fixed + at] = state.abundance[fixed + order[at]]
@@ -115,7 +116,7 @@ def _carried_over(
     return abundance, rows
 
 
-@jit
+@jit(internal=True)
 def _ends_that_reads_use(
     graph: Topology, pooled: Float64s, depth: Float64s, ends: Int64s
 ) -> Int64s:
@@ -125,34 +126,50 @@ def _ends_that_reads_use(
         for row in range(graph.first_class[head], graph.first_class[head + 1]):
             ending[head, LEFT] += pooled[row]
             ending[graph.cell_tails[graph.cell_of[row]], RIGHT] += pooled[row]
-    used = ends.copy()
+    used = np.empty(ends.shape, np.int64)
     for segment in range(len(depth)):
         for side in range(2):
             few = ending[segment, side] < MIN_END_SHARE * graph.mean_length * depth[segment]
-            if few and ends[segment, side] == BARE_END:
-                used[segment, side] = NO_END
+            is_bare = ends[segment, side] == BARE_END
+            used[segment, side] = NO_END if few and is_bare else ends[segment, side]
     return used
 
 
-def find_candidates(locus: Locus, most: int) -> Candidates:
-    """Each round offers the paths one edit from the present set, and takes those that help.
+@jit(internal=True, allocates=False)
+def _update_unexplained(locus: Locus, mix: Mixture, state: SetState, shares: Float64s) -> None:
+    pre_mrna = state.abundance[PRE_MRNA] if locus.has_pre_mrna else 0.0
+    for row, column in enumerate(locus.class_columns):
+        background = mix.base[column] + pre_mrna * mix.evidence[PRE_MRNA, column]
+        shares[row] = background / state.mean[column]
 
-    Ends that no step in coverage suggests are many, so they wait until the set has nearly settled.
-    Long reads alone leave few, which need not wait.
+
+@jit(internal=True)
+def _climb_in_rounds(
+    locus: Locus, model: LocusModel, first_long_read: int, most: int
+) -> tuple[Paths, int, bool]:
+    """The set's transcripts followed by its rivals, how many the former are, and whether a limit
+    was met.
+
+    Each round offers the paths one edit from the present set, and takes those that help. Ends that
+    no step in coverage suggests are many, so they wait until the set has nearly settled. Long reads
+    alone leave few, which need not wait.
     """
-    model = LocusModel(locus)
-    graph = locus.graph
+    graph = locus.topology
     fixed = model.fixed_members
-    abundance = np.full(fixed, model.usual_pre_mrna())
-    kept = NO_PATHS
-    unexplained = np.ones(len(locus.pooled))
+    abundance = np.full(fixed, model.usual_pre_mrna)
+    kept = no_paths()
+    rows = no_rows()
+    unexplained = np.full(len(locus.pooled), 1.0)
     ends = model.ends
-    if bare_ends := not locus.topology.short_share:
-        ends = _ends_that_reads_use(locus.topology, locus.pooled, model.depth, ends)
+    bare_ends = not graph.short_share
+    if bare_ends:
+        ends = _ends_that_reads_use(graph, locus.pooled, model.depth, ends)
+    count = 0
+    capped = True
     for _ in range(MAX_ROUNDS):
-        count = len(abundance) - fixed
         affordable = min(MAX_EVIDENCE, MAX_WORK // (count + 1)) // len(model.base)
-        capacity = max(min(MAX_POOL, affordable), kept.size + graph.known.size + MIN_POOL)
+        given = len(kept.offsets) + len(locus.known.offsets) - 2
+        capacity = max(min(MAX_POOL, affordable), given + MIN_POOL)
         leads = Leads(
             locus.pooled,
             unexplained,
@@ -160,24 +177,41 @@ def find_candidates(locus: Locus, most: int) -> Candidates:
             locus.edge_flow,
             ends,
             bare_ends,
-            graph.reads.size,
+            first_long_read,
         )
-        paths = Paths(*_widen(locus.topology, kept, graph.known, count, leads, capacity))
-        mix = model.mixture(paths)
-        members = np.arange(1, count + 1)
+        paths = _widen(graph, kept, locus.known, count, leads, capacity)
+        rows = fill_evidence(graph, paths, locus.has_pre_mrna, rows)
+        mix = mixture_of(locus, model, paths, rows)
+        members = np.arange(count + 1)[1:]
         largest = min(2 * count + GROWTH, most) + fixed
         work = new_workspace(len(model.base), largest + 2)
-        state = model.start_from(mix, members, abundance, largest)
-        moves = list_moves(paths, graph.lengths, members, RIVALS, MOVES_PER_PATH * paths.size)
+        state = start_from(mix, members, abundance, largest)
+        moves = list_moves(paths, graph.lengths, members, RIVALS, MOVES_PER_PATH * len(rows.keys))
         size, made, merit = climb(mix, work, moves, state, len(abundance))
-        abundance, rows = _carried_over(state, fixed, size, count, merit, most)
-        kept = paths.take(rows)
-        if settled := not made and bare_ends:
+        abundance, chosen = _carried_over(state, fixed, size, count, merit, most)
+        kept = take_paths(paths, chosen)
+        count = size - fixed
+        if not made and bare_ends:
+            capped = len(rows.keys) > capacity or count >= most
             break
         bare_ends = bare_ends or made <= 1
-        background = model.base + abundance[0] * mix.evidence[PRE_MRNA] if fixed else model.base
-        unexplained = (background / state.mean)[locus.class_columns]
-    capped = paths.size > capacity or not settled or size - fixed >= most
-    offsets = np.concatenate((kept.offsets[:1], kept.offsets[: most + 1]))
-    best = np.arange(1, min(size - fixed, most) + 1)
-    return Candidates(graph, Paths(offsets, kept.segments[: offsets[-1]]), best, capped)
+        _update_unexplained(locus, mix, state, unexplained)
+    return kept, count, capped
+
+
+@jit
+def _search(graph: GraphArrays, library: Library, most: int) -> tuple[Int64s, Int32s, Int64s, bool]:
+    """The offsets and segments of the candidates, the best set, and whether a limit was met."""
+    locus = locus_of(graph, library)
+    kept, count, capped = _climb_in_rounds(
+        locus, model_of(locus), len(graph.reads.offsets) - 1, most
+    )
+    offsets = np.zeros(min(len(kept.offsets), most + 1) + 1, np.int64)  # the pre-mRNA comes first
+    for path in range(1, len(offsets)):
+        offsets[path] = kept.offsets[path - 1]
+    return offsets, kept.segments[: offsets[-1]], np.arange(min(count, most) + 1)[1:], capped
+
+
+def find_candidates(graph: Graph, library: LibraryModel, most: int) -> Candidates:
+    offsets, segments, best, capped = _search(graph.arrays(), library.arrays, most)
+    return Candidates(graph, Paths(offsets, segments), best, capped)

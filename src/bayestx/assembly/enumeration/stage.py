@@ -11,7 +11,6 @@ import numpy as np
 from bayestx.assembly import SEARCHES
 from bayestx.assembly.enumeration.library_fit import learn_breaks, learn_library, unseen_shares
 from bayestx.assembly.model.library import LibraryModel
-from bayestx.assembly.model.locus import Locus
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
@@ -71,7 +70,7 @@ def enumerate_candidates(
             graph = reader.graph(reader.record_at(offset))
             if graph.long_reads and breaks is not None:
                 graph.long_reads = graph.long_reads._replace(breaks=breaks)
-            return _packed(candidates_to_record(find(Locus(graph, library), max_candidates)))
+            return _packed(candidates_to_record(find(graph, library, max_candidates)))
 
         searched = map_on_workers(
             enumerate_graph, share.offsets, share.sizes, thread_count(threads)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayestx.assembly.model.keys import item_key
-from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.topology import Topology, edge_between
 from bayestx.core.arrays import Int64s
 from bayestx.core.jit import jit
@@ -12,7 +11,7 @@ from bayestx.core.ragged import Paths
 UNSPLICED_OVERLAP = 0.75  # the rule of Maretty et al. (2014) for single exons
 
 
-@jit
+@jit(internal=True)
 def junction_keys(graph: Topology, paths: Paths) -> Int64s:
     """[paths]: equal for paths with the same junctions, and zero for those with none."""
     keys = np.zeros(len(paths.offsets) - 1, np.int64)
@@ -25,7 +24,8 @@ def junction_keys(graph: Topology, paths: Paths) -> Int64s:
 
 
 @jit
-def _first_alike(graph: Topology, paths: Paths) -> Int64s:
+def group_by_chain(graph: Topology, paths: Paths) -> Int64s:
+    """[paths]: the first path with the same junctions; with none, on the same stretch."""
     keys = junction_keys(graph, paths)
     stretch = np.arange(len(graph.lengths))
     for edge in range(len(graph.edges)):
@@ -42,31 +42,34 @@ def _first_alike(graph: Topology, paths: Paths) -> Int64s:
     return first
 
 
-def group_by_chain(locus: Locus, paths: Paths) -> Int64s:
-    """[paths]: the first path with the same junctions; with none, on the same stretch."""
-    return _first_alike(locus.topology, paths)
+@jit(inline=True, internal=True, allocates=False)
+def _extent(graph: Topology, paths: Paths, path: int) -> tuple[int, int]:
+    last = paths.segments[paths.offsets[path + 1] - 1]
+    start = graph.starts[paths.segments[paths.offsets[path]]]
+    return start, graph.starts[last] + graph.lengths[last]
 
 
-def match_known(locus: Locus, paths: Paths) -> Int64s:
-    """[paths]: the guide transcript that each path is, or -1.
+@jit(internal=True, apart=True)
+def match_known(graph: Topology, known: Paths, paths: Paths) -> Int64s:
+    """[paths]: the `known` transcript that each path is, or -1.
 
     Spliced paths match on their introns. Unspliced ones must share most of their two lengths.
     """
-    graph = locus.graph
-    matches = np.full(paths.size, -1)
-    if not graph.known.size:
+    matches = np.full(len(paths.offsets) - 1, -1)
+    if len(known.offsets) == 1:
         return matches
-    known = junction_keys(locus.topology, graph.known)
-    keys = junction_keys(locus.topology, paths)[1:, None]
-    ends = graph.starts + graph.lengths
-
-    def extent(offsets: Int64s, of: Paths) -> tuple[Int64s, Int64s]:
-        return graph.starts[of.segments[offsets[:-1]]], ends[of.segments[offsets[1:] - 1]]
-
-    start, end = extent(paths.offsets[1:], paths)
-    known_start, known_end = extent(graph.known.offsets, graph.known)
-    shared = np.minimum(end[:, None], known_end) - np.maximum(start[:, None], known_start)
-    overlap = shared / np.maximum((end - start)[:, None], known_end - known_start)
-    same = (keys == known) & ((keys != 0) | (overlap >= UNSPLICED_OVERLAP))
-    matches[1:] = np.where(same.any(axis=1), (same * (2 + overlap)).argmax(axis=1), -1)
+    known_keys = junction_keys(graph, known)
+    keys = junction_keys(graph, paths)
+    for path in range(len(keys)):
+        best = -np.inf
+        for other in range(len(known_keys)):
+            if keys[path] != known_keys[other] or paths.offsets[path] == paths.offsets[path + 1]:
+                continue
+            start, end = _extent(graph, paths, path)
+            known_start, known_end = _extent(graph, known, other)
+            shared = min(end, known_end) - max(start, known_start)
+            overlap = shared / max(end - start, known_end - known_start)
+            if overlap > best and (keys[path] != 0 or overlap >= UNSPLICED_OVERLAP):
+                best = overlap
+                matches[path] = other
     return matches

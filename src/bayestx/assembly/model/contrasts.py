@@ -14,9 +14,11 @@ import numpy as np
 
 from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
+from bayestx.core.sorting import indices_above
 
 MOST_CONTRASTS = 4
 FEWEST_FRAGMENTS = 8.0  # of a class; with fewer, its deviations are far from normal
+FEWEST_CLASSES = 3  # two differ in one way only, which phases nothing
 SATURATION = 300.0  # fragments at which a class is as sure as libraries are alike
 NOISE_MARGIN = 1.5  # times the variance that the first component of pure noise would have
 POWER_STEPS = 12
@@ -31,7 +33,9 @@ class Contrasts(NamedTuple):
     freedom: float  # the independent observations that a contrast is worth
 
 
-NO_CONTRASTS = Contrasts(np.empty((0, 0)), np.empty(0), 0.0)
+@jit(internal=True)
+def no_contrasts() -> Contrasts:
+    return Contrasts(np.empty((0, 0)), np.empty(0), 0.0)
 
 
 @jit(internal=True)
@@ -85,7 +89,7 @@ def _take_component(scores: Float64s, loadings: Float64s) -> float:
     return square
 
 
-@jit
+@jit(internal=True)
 def _principal_deviations(counts: Float32s, pooled: Float64s, rows: Int64s) -> Float64s:
     """[contrasts, rows]: the components that stand above the noise (Marchenko and Pastur 1967)."""
     scores = _standardise(counts, pooled, rows)
@@ -98,22 +102,35 @@ def _principal_deviations(counts: Float32s, pooled: Float64s, rows: Int64s) -> F
     return loadings
 
 
+@jit(internal=True)
 def find_contrasts(
     counts: Float32s, pooled: Float64s, class_columns: Int64s, columns: int, segments: int
 ) -> Contrasts:
     """From the classes' `counts` [classes, samples] and their sums, `pooled`."""
-    if counts.shape[1] == 1 or len(rows := np.flatnonzero(pooled >= FEWEST_FRAGMENTS)) < 3:
-        return NO_CONTRASTS
-    loadings = _principal_deviations(counts, pooled, rows)
-    if not len(loadings):
-        return NO_CONTRASTS
-    fragments = pooled[rows]
-    relative = loadings * np.sqrt(1 / fragments + 1 / (SATURATION * counts.shape[1]))
-    weight = fragments / (fragments + SATURATION)
-    freedom = float(min(INDEPENDENT_SHARE * weight.sum(), segments)) + 1
-    weight *= freedom / weight.sum()
-    relative /= np.sqrt((weight * relative**2).sum(axis=1, keepdims=True) / freedom)
-    contrasts = Contrasts(np.zeros((len(loadings), columns)), np.zeros(columns), freedom)
-    contrasts.deviations[:, class_columns[rows]] = weight * relative
-    contrasts.weight[class_columns[rows]] = weight
-    return contrasts
+    if counts.shape[1] == 1:
+        return no_contrasts()
+    rows = indices_above(pooled, FEWEST_FRAGMENTS - 1e-9)
+    if len(rows) < FEWEST_CLASSES:
+        return no_contrasts()
+    relative = _principal_deviations(counts, pooled, rows)
+    if not len(relative):
+        return no_contrasts()
+    total = 0.0
+    for row in rows:
+        total += pooled[row] / (pooled[row] + SATURATION)
+    freedom = min(INDEPENDENT_SHARE * total, float(segments)) + 1
+    weight = np.zeros(columns)
+    for row in rows:
+        weight[class_columns[row]] = pooled[row] / (pooled[row] + SATURATION) * (freedom / total)
+    deviations = np.zeros((len(relative), columns))
+    for contrast in range(len(relative)):
+        square = 0.0
+        for at, row in enumerate(rows):
+            relative[contrast, at] *= math.sqrt(
+                1 / pooled[row] + 1 / (SATURATION * counts.shape[1])
+            )
+            square += weight[class_columns[row]] * relative[contrast, at] ** 2
+        for at, row in enumerate(rows):
+            scaled = relative[contrast, at] / math.sqrt(square / freedom)
+            deviations[contrast, class_columns[row]] = weight[class_columns[row]] * scaled
+    return Contrasts(deviations, weight, freedom)

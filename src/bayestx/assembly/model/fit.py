@@ -70,12 +70,18 @@ class Workspace(NamedTuple):
     projections: Float64s  # [contrasts, members]
 
 
+@jit(internal=True)
 def new_workspace(columns: int, members: int) -> Workspace:
-    mean, slope = np.empty((2, columns))
-    curvature, scaled = np.empty((2, columns), np.float32)
-    factor, gram = np.empty((2, members, members))
-    projections = np.empty((MOST_CONTRASTS, members))
-    return Workspace(mean, slope, curvature, scaled, factor, np.empty(members), gram, projections)
+    return Workspace(
+        np.empty(columns),
+        np.empty(columns),
+        np.empty(columns, np.float32),
+        np.empty(columns, np.float32),
+        np.empty((members, members)),
+        np.empty(members),
+        np.empty((members, members)),
+        np.empty((MOST_CONTRASTS, members)),
+    )
 
 
 @jit(fast=True, internal=True, allocates=False)
@@ -232,7 +238,7 @@ def _fit_pool(
     return score
 
 
-@jit(fast=True, allocates=False)
+@jit(fast=True, internal=True, allocates=False, apart=True)
 def fit_set(
     mix: Mixture, work: Workspace, members: Int64s, abundance: Float64s, cutoff: float, reach: float
 ) -> float:

@@ -33,7 +33,7 @@ def key_slot(table: Int64s, key: int) -> int:
     return slot
 
 
-@jit
+@jit(internal=True)
 def path_keys(paths: Paths) -> Int64s:
     keys = np.zeros(len(paths.offsets) - 1, np.int64)
     for path in range(len(keys)):

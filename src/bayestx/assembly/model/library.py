@@ -1,7 +1,9 @@
 """How a sequencing library turns a transcript into fragments."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,22 @@ CLUMPED_SHARE = 0.6
 CLUMPED_BASES = CLUMPED_SHARE * TYPICAL_SEGMENT  # over a segment's length, it gives that part
 
 
-@jit
+class Library(NamedTuple):
+    """`LibraryModel` as kernels take it."""
+
+    density: Float64s
+    effective_lengths: Float64s
+    mean_length: float
+    peak: float
+    slope: float
+    gc_slope: float
+    gc_curvature: float
+    dispersion: float
+    noise: float
+    unseen: tuple[float, float]  # 5', then 3'
+
+
+@jit(internal=True)
 def gc_offset(gc: Float32s) -> Float64s:
     """From one half, within the range where a parabola holds. Unknown counts as the usual."""
     total = 0.0
@@ -33,13 +50,34 @@ def gc_offset(gc: Float32s) -> Float64s:
     return offsets
 
 
+@jit(internal=True)
+def gc_bias(library: Library, gc: Float32s) -> Float64s:
+    bias = gc_offset(gc)
+    for at in range(len(bias)):
+        bias[at] = math.exp(bias[at] * (library.gc_slope + bias[at] * library.gc_curvature))
+    return bias
+
+
 @dataclass(frozen=True)
 class LibraryModel(LibraryParameters):
     """What follows from a library's parameters."""
 
-    def gc_bias(self, gc: Float32s) -> Float64s:
-        offset = gc_offset(gc)
-        return np.exp(offset * (self.gc_slope + offset * self.gc_curvature))
+    @cached_property
+    def arrays(self) -> Library:
+        rates = self.slope, self.gc_slope, self.gc_curvature, self.dispersion, self.noise
+        slope, gc_slope, gc_curvature, dispersion, noise = map(float, rates)
+        return Library(
+            self.density,
+            self.effective_lengths,
+            self.mean_length,
+            self.peak,
+            slope,
+            gc_slope,
+            gc_curvature,
+            dispersion,
+            noise,
+            (float(self.unseen_5p), float(self.unseen_3p)),
+        )
 
     @cached_property
     def peak(self) -> float:

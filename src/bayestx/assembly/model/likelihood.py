@@ -39,7 +39,7 @@ from bayestx.assembly.model.topology import (
 from bayestx.core.arrays import Float32s, Float64s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
 
 ABSENT = -1
 CENSORED_CHANCE = 0.05  # that a long read has an end which says nothing of its molecule's
@@ -48,9 +48,12 @@ CENSORED_CHANCE = 0.05  # that a long read has an end which says nothing of its 
 class Rows(NamedTuple):
     keys: Int64s  # [paths]
     evidence: Float32s  # [paths, columns]
+    ranges: Int64s  # [paths, 2]: the columns outside which a row is zero
 
 
-NO_ROWS = Rows(np.empty(0, np.int64), np.empty((0, 0), np.float32))
+@jit(internal=True)
+def no_rows() -> Rows:
+    return Rows(np.empty(0, np.int64), np.empty((0, 0), np.float32), np.empty((0, 2), np.int64))
 
 
 class Molecule(NamedTuple):
@@ -144,7 +147,7 @@ def _class_likelihood(graph: Topology, molecule: Molecule, head: int, row: int) 
     return graph.density[length] if 0 < length < len(graph.density) else 0.0
 
 
-@jit
+@jit(internal=True)
 def path_signs(graph: Topology, paths: Paths) -> Int8s:
     """[paths]: +1 or -1 for a path whose graph or junctions give it a strand, else 0."""
     signs = np.full(len(paths.offsets) - 1, graph.sign, np.int8)
@@ -223,12 +226,9 @@ def _fill_long_columns(
                 evidence[class_column(graph, head, row)] = exposure * lies_on
 
 
-@jit
-def fill_evidence(
-    graph: Topology, paths: Paths, has_pre_mrna: bool, earlier: Rows
-) -> tuple[Rows, Int64s]:
-    """The paths' rows, copied from `earlier` where it has them, and [paths, 2]: the range outside
-    which a row is zero.
+@jit(internal=True, apart=True)
+def fill_evidence(graph: Topology, paths: Paths, has_pre_mrna: bool, earlier: Rows) -> Rows:
+    """The paths' rows, copied from `earlier` where it has them.
 
     The empty path is the pre-mRNA, which holds every segment at its place on the chromosome.
     Unless the locus has one, its row is zero.
@@ -275,10 +275,10 @@ def fill_evidence(
             thin_near_ends(graph, molecule.position, length, signs[path], evidence[path])
         if graph.short_share < 1:
             _fill_long_columns(graph, molecule, length, signs[path], evidence[path])
-    return Rows(keys, evidence), ranges
+    return Rows(keys, evidence, ranges)
 
 
-@jit
+@jit(apart=True)
 def tally_flow(graph: Topology, weights: Float64s) -> tuple[Float64s, Float64s]:
     """The sum of `weights` [classes] over the classes that use each edge, and each segment."""
     on_edge = np.zeros(len(graph.edges))
@@ -309,7 +309,7 @@ def route_exposure(graph: Topology, read: int) -> float:
     return _ending_by(graph, head_length, length) - _ending_by(graph, head_length, before_tail)
 
 
-@jit
+@jit(internal=True)
 def segment_exposures(graph: Topology, evidence: Float32s) -> Float64s:
     """[paths, segments + 1]: rows of `fill_evidence`, summed over each segment's cells."""
     segments = len(graph.lengths)

@@ -32,6 +32,27 @@ class SetState(NamedTuple):
     mean: Float64s  # [columns], under the present set
 
 
+@jit(internal=True)
+def start_from(mix: Mixture, transcripts: Int64s, abundance: Float64s, most: int) -> SetState:
+    """A state that proposes any pre-mRNA and then the `transcripts`, at these abundances.
+
+    Its sets can have `most` members, and a move two more.
+    """
+    state = SetState(
+        np.zeros(most + 2, np.int64),
+        np.empty(most + 2),
+        np.zeros(most + 2, np.int64),
+        np.empty(most + 2),
+        np.zeros(len(mix.cost), np.bool_),
+        np.empty(len(mix.base)),
+    )
+    for at in range(len(abundance)):
+        state.proposed_abundance[at] = abundance[at]
+    for at in range(len(transcripts)):
+        state.proposed[len(abundance) - len(transcripts) + at] = transcripts[at]
+    return state
+
+
 @jit(inline=True, internal=True, allocates=False)
 def _put(moves: Int64s, count: int, a: int, b: int, c: int, d: int) -> int:
     if count == len(moves):
@@ -149,7 +170,7 @@ def _add_recombinations(moves: Int64s, count: int, index: PathIndex, anchors: In
     return count
 
 
-@jit
+@jit(internal=True, apart=True)
 def list_moves(paths: Paths, lengths: Int64s, anchors: Int64s, rivals: int, limit: int) -> Int64s:
     """[moves, 4], `limit` at most: every addition, then the exchanges that take `anchors` out."""
     moves = np.empty((limit, 4), np.int64)

@@ -19,7 +19,7 @@ from bayestx.assembly.model.topology import (
 )
 from bayestx.core.arrays import Float64s
 from bayestx.core.jit import jit
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
 from bayestx.graph.classes import SPAN_BIN
 
 LEAST_EXPOSURE = 1e-3  # bases; for a route too long or too short for any likely fragment
@@ -106,7 +106,7 @@ def _noise_exposure(graph: Topology, head: int, cell: int, of_classes: float) ->
     return graph.short_share * max(by_lengths, of_classes)
 
 
-@jit
+@jit(internal=True)
 def weigh_columns(
     graph: Topology, pooled: Float64s, noise: Float64s, dispersion: float, peak: float
 ) -> tuple[Float64s, Float64s]:

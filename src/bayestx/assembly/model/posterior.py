@@ -2,22 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from bayestx.assembly.model.fit import Mixture
-from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.library import LibraryModel
+from bayestx.assembly.model.locus import Locus, locus_of
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.core.arrays import Float64s, Int8s, Int64s, UInt64s
 from bayestx.core.ragged import Paths
+from bayestx.formats.stored.graphs import Graph
 
 
 @dataclass
 class Problem:
-    locus: Locus
+    graph: Graph
+    library: LibraryModel
     paths: Paths  # the candidates; the first is the pre-mRNA, which is never reported
     best: Int64s  # the set that enumerate found best: a place to start
     phenotypes: Int64s  # [samples]: each sample's condition, numbered from 0
     random: UInt64s  # this graph's own stream
+
+    @cached_property
+    def locus(self) -> Locus:
+        return locus_of(self.graph.arrays(), self.library.arrays)
 
 
 @dataclass

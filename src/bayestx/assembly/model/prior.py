@@ -4,19 +4,21 @@ Costs are in nats. The values were chosen on real and simulated reads together.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayestx.assembly.model.chains import match_known
-from bayestx.assembly.model.contrasts import find_contrasts
+from bayestx.assembly.model.contrasts import Contrasts, find_contrasts
 from bayestx.assembly.model.fit import Mixture
-from bayestx.assembly.model.keys import path_keys
+from bayestx.assembly.model.keys import find_keys, path_keys
+from bayestx.assembly.model.likelihood import Rows
 from bayestx.assembly.model.locus import Locus
-from bayestx.assembly.model.moves import SetState
 from bayestx.assembly.model.noise import local_depth, weigh_columns
 from bayestx.assembly.model.topology import Topology, edge_between
-from bayestx.core.arrays import Bools, Float32s, Float64s, Int64s
+from bayestx.core.arrays import Float32s, Float64s, Int64s
 from bayestx.core.jit import jit
+from bayestx.core.linear import total_of
 from bayestx.core.ragged import Paths
 from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.graph.edges import LEFT, RIGHT
@@ -59,93 +61,20 @@ KNOWN_COST = 0.5  # the guide's transcripts are expressed about as often as not
 KNOWN_CHAIN_COST = 6.0  # at most, for one of their chains with other ends
 
 
-class LocusModel:
-    """Gives any paths through a locus their place in a `Mixture`."""
+class LocusModel(NamedTuple):
+    """What gives any paths through a locus their place in a `Mixture`."""
 
-    def __init__(self, locus: Locus) -> None:
-        self.locus = locus
-        graph = locus.graph
-        library = locus.library
-        self.depth, self.ending, self.ends, self._end_costs, self._edge_costs = _survey(
-            locus.topology,
-            locus.edge_flow,
-            locus.segment_density,
-            locus.steps,
-            locus.degrees,
-            graph.guided,
-            library.dispersion,
-        )
-        self.intronic = sum(graph.intronic.tolist()) if locus.has_pre_mrna else 0.0
-        self.weight, self.base = self._columns(locus.pooled, self.depth, self.intronic)
-        self.contrasts = find_contrasts(
-            locus.counts, locus.pooled, locus.class_columns, len(self.base), len(graph.lengths)
-        )
-        self.fragments = np.zeros(len(self.weight))  # [columns]
-        self.fragments[locus.class_columns] = locus.pooled
-
-    @property
-    def fixed_members(self) -> int:
-        """Every set begins with the pre-mRNA, if the locus has one."""
-        return int(self.locus.has_pre_mrna)
-
-    def usual_pre_mrna(self) -> float:
-        return self.locus.library.noise * self.depth.sum() / len(self.depth)
-
-    def start_from(
-        self, mix: Mixture, transcripts: Int64s, abundance: Float64s, most: int
-    ) -> SetState:
-        """A state that proposes the fixed members and `transcripts`, at these abundances.
-
-        Its sets can have `most` members, and a move two more.
-        """
-        members, proposed = np.zeros((2, most + 2), np.int64)
-        present_abundance, proposed_abundance = np.empty((2, most + 2))
-        proposed[self.fixed_members : len(abundance)] = transcripts
-        proposed_abundance[: len(abundance)] = abundance
-        is_member = np.zeros(len(mix.cost), np.bool_)
-        mean = np.empty(len(mix.base))
-        return SetState(members, present_abundance, proposed, proposed_abundance, is_member, mean)
-
-    def mixture(self, paths: Paths) -> Mixture:
-        locus = self.locus
-        floor, steepness, cost = _price_paths(
-            locus.topology, paths, self.depth, self._edge_costs, self._end_costs
-        )
-        if locus.graph.known.size:
-            # Only the guide's own ends earn the low cost, or each variant of a chain would.
-            exact = np.isin(path_keys(paths), path_keys(locus.graph.known))
-            known = match_known(locus, paths) >= 0
-            cost[known] = np.minimum(cost[known] - TRANSCRIPT_COST / 2, KNOWN_CHAIN_COST)
-            cost[exact] = KNOWN_COST
-        steepness[PRE_MRNA] += self.intronic
-        return Mixture(
-            *locus.columns(paths), self.weight, self.base, floor, steepness, cost, self.contrasts
-        )
-
-    def of_samples(self, mix: Mixture, samples: Bools) -> Mixture:
-        """The same candidates, with the fragments of these samples alone."""
-        locus = self.locus
-        pooled = locus.counts[:, samples].sum(axis=1, dtype=np.float64)
-        share = (pooled.sum() + 1) / (locus.pooled.sum() + 1)
-        intronic = share * self.intronic
-        weight, base = self._columns(pooled, share * self.depth, intronic)
-        steepness = mix.steepness.copy()
-        steepness[PRE_MRNA] = PRE_MRNA_STEEPNESS + intronic
-        return mix._replace(weight=weight, base=base, steepness=steepness)
-
-    def _columns(
-        self, pooled: Float64s, depth: Float64s, intronic: float
-    ) -> tuple[Float64s, Float64s]:
-        library = self.locus.library
-        noise = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * depth
-        weight, base = weigh_columns(
-            self.locus.topology, pooled, noise, library.dispersion, library.peak
-        )
-        weight[-1] -= intronic
-        return weight, base
-
-    def depth_under(self, mix: Mixture, candidates: Int64s) -> Float64s:
-        return mix.floor[candidates] / ABUNDANCE_FLOOR
+    depth: Float64s  # [segments]
+    ending: Float64s  # [segments, 2]: the share of the coverage that stops there
+    ends: Int64s  # [segments, 2]: NO_END, BARE_END or SEEN_END
+    end_costs: Float64s  # [segments, 2]
+    edge_costs: Float64s  # [edges, 3]
+    weight: Float64s  # [columns]
+    base: Float64s  # [columns]
+    contrasts: Contrasts
+    fragments: Float64s  # [columns]
+    fixed_members: int  # every set begins with the pre-mRNA, if the locus has one
+    usual_pre_mrna: float  # its abundance
 
 
 @jit(internal=True)
@@ -223,24 +152,48 @@ def _price_edges(graph: Topology, edge_flow: Float64s) -> Float64s:
     return prices
 
 
-@jit
-def _survey(
-    graph: Topology,
-    edge_flow: Float64s,
-    density: Float64s,
-    steps: Float32s,
-    degrees: Int64s,
-    guided: bool,
-    dispersion: float,
-) -> tuple[Float64s, Float64s, Int64s, Float64s, Float64s]:
-    """The local depth, the ending shares, the kinds of ends, their costs, and the edges' prices."""
-    ending = _ending_shares(graph, edge_flow, density, degrees)
-    ends, end_costs = _price_ends(graph, steps, degrees, ending, guided, dispersion)
-    depth = local_depth(graph, edge_flow, density)
-    return depth, ending, ends, end_costs, _price_edges(graph, edge_flow)
+@jit(internal=True, apart=True)
+def weigh_share(
+    locus: Locus, pooled: Float64s, depth: Float64s, share: float
+) -> tuple[Float64s, Float64s]:
+    """The columns' `weight` and `base` for the fragments `pooled`, this share of the locus's."""
+    library = locus.library
+    noise = np.empty(len(depth))
+    for segment in range(len(depth)):
+        noise[segment] = (NOISE + NOISE_PER_PRE_MRNA * library.noise) * (share * depth[segment])
+    weight, base = weigh_columns(locus.topology, pooled, noise, library.dispersion, library.peak)
+    weight[-1] -= share * locus.intronic
+    return weight, base
 
 
-@jit
+@jit(internal=True, apart=True)
+def model_of(locus: Locus) -> LocusModel:
+    graph, library = locus.topology, locus.library
+    ending = _ending_shares(graph, locus.edge_flow, locus.segment_density, locus.degrees)
+    ends, end_costs = _price_ends(
+        graph, locus.steps, locus.degrees, ending, locus.guided, library.dispersion
+    )
+    depth = local_depth(graph, locus.edge_flow, locus.segment_density)
+    weight, base = weigh_share(locus, locus.pooled, depth, 1.0)
+    fragments = np.zeros(len(weight))
+    for row, column in enumerate(locus.class_columns):
+        fragments[column] = locus.pooled[row]
+    return LocusModel(
+        depth,
+        ending,
+        ends,
+        end_costs,
+        _price_edges(graph, locus.edge_flow),
+        weight,
+        base,
+        find_contrasts(locus.counts, locus.pooled, locus.class_columns, len(base), len(depth)),
+        fragments,
+        int(locus.has_pre_mrna),
+        library.noise * total_of(depth) / len(depth),
+    )
+
+
+@jit(internal=True)
 def _price_paths(
     graph: Topology, paths: Paths, depth: Float64s, edge_costs: Float64s, end_costs: Float64s
 ) -> tuple[Float64s, Float64s, Float64s]:
@@ -277,3 +230,41 @@ def _price_paths(
         if at_ends > 0 and length < SHORTEST_INNER_PATH * graph.mean_length:
             cost[path] = FORBIDDEN
     return floor, steepness, cost
+
+
+@jit(internal=True)
+def _favour_known(locus: Locus, paths: Paths, keys: Int64s, cost: Float64s) -> None:
+    """Only the guide's own ends earn the low cost, or each variant of a chain would."""
+    exact = find_keys(keys, path_keys(locus.known))
+    known = match_known(locus.topology, locus.known, paths)
+    for path in range(len(cost)):
+        if exact[path] >= 0:
+            cost[path] = KNOWN_COST
+        elif known[path] >= 0:
+            cost[path] = min(cost[path] - TRANSCRIPT_COST / 2, KNOWN_CHAIN_COST)
+
+
+@jit(internal=True, apart=True)
+def mixture_of(locus: Locus, model: LocusModel, paths: Paths, rows: Rows) -> Mixture:
+    """`rows` are those of the paths."""
+    floor, steepness, cost = _price_paths(
+        locus.topology, paths, model.depth, model.edge_costs, model.end_costs
+    )
+    if len(locus.known.segments):
+        _favour_known(locus, paths, rows.keys, cost)
+    steepness[PRE_MRNA] += locus.intronic
+    return Mixture(
+        rows.evidence,
+        rows.ranges,
+        model.weight,
+        model.base,
+        floor,
+        steepness,
+        cost,
+        model.contrasts,
+    )
+
+
+@jit(inline=True, internal=True, allocates=False)
+def depth_under(mix: Mixture, candidate: int) -> float:
+    return mix.floor[candidate] / ABUNDANCE_FLOOR

@@ -4,6 +4,8 @@ A read is one end of a longer fragment, and that must fit on the transcript too.
 whole fragment, it would make the slow rise of coverage there look like a later start.
 """
 
+import numpy as np
+
 from bayestx.assembly.model.topology import (
     SHORT,
     Topology,
@@ -39,11 +41,12 @@ def _share_left(graph: Topology, length: int, sign: int, first: float, past: flo
     return 1 - left - right
 
 
-@jit(internal=True, allocates=False)
+@jit(internal=True)
 def thin_near_ends(
     graph: Topology, position: Int64s, length: int, sign: int, evidence: Float32s
 ) -> None:
     """Scale a transcript's `evidence` [columns]. A segment that it lacks has no `position` >= 0."""
+    shares = np.empty(len(graph.cell_tails))
     for head in range(len(graph.lengths)):
         if position[head] < 0:
             continue
@@ -52,12 +55,11 @@ def thin_near_ends(
         evidence[empty_cells_column(graph, head)] *= _share_left(graph, length, sign, start, end)
         for cell in range(graph.first_cell[head], graph.first_cell[head + 1]):
             tail = graph.cell_tails[cell]
-            if graph.cell_kinds[cell] != SHORT or position[tail] < 0:
-                continue
-            first = position[tail] - graph.mean_length
-            past = min(first + graph.lengths[tail], end)
-            share = _share_left(graph, length, sign, max(first, start), past)
-            evidence[cell_column(graph, head, cell)] *= share
-            for row in range(graph.first_class[head], graph.first_class[head + 1]):
-                if graph.cell_of[row] == cell:
-                    evidence[class_column(graph, head, row)] *= share
+            shares[cell] = 1.0
+            if graph.cell_kinds[cell] == SHORT and position[tail] >= 0:
+                first = position[tail] - graph.mean_length
+                past = min(first + graph.lengths[tail], end)
+                shares[cell] = _share_left(graph, length, sign, max(first, start), past)
+                evidence[cell_column(graph, head, cell)] *= shares[cell]
+        for row in range(graph.first_class[head], graph.first_class[head + 1]):
+            evidence[class_column(graph, head, row)] *= shares[graph.cell_of[row]]

@@ -13,7 +13,7 @@ import numpy as np
 from bayestx.core.arrays import Bools, Float32s, Float64s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
 from bayestx.core.ragged import Paths
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
 from bayestx.graph.edges import find_edge
 
 LEFT_READ, RIGHT_READ, SPAN = range(3)  # the columns of `classes`
@@ -45,8 +45,8 @@ class Topology(NamedTuple):
     slope: float  # log of the coverage at the 3' end over that at the 5' end
     bias: Float64s  # [segments]: how readily fragments that start there are sequenced
     unseen: tuple[float, float]  # shares of reads whose fragments go on to the 5', the 3' side
+    breaks: tuple[float, float]  # a long read's chance at each base to stop short of those ends
     short_share: float  # of an abundance; the rest is long reads, `mean_length` for each unit
-    breaks: Float64s  # [2]: a long read's chance, at each base, to stop short of the 5', the 3' end
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -99,35 +99,33 @@ def first_column(graph: Topology, head: int) -> int:
     return class_column(graph, head, graph.first_class[head])
 
 
-@jit
+@jit(internal=True)
 def sort_classes(
     reads: Paths, classes: Int32s, counts: Float32s, segments: int
-) -> tuple[Int32s, Float32s, Float64s, Int64s, Int64s]:
-    """By head: the classes, their counts, those summed over the samples, their heads, and where
-    each segment's classes begin."""
+) -> tuple[Int32s, Float32s, Float64s, Int64s]:
+    """By head: the classes, their counts, those summed over the samples, and where each
+    segment's classes begin."""
     first_class = np.zeros(segments + 2, np.int64)
     for row in range(len(classes)):
         first_class[reads.segments[reads.offsets[classes[row, LEFT_READ]]] + 2] += 1
     for segment in range(segments):
         first_class[segment + 2] += first_class[segment + 1]
-    sorted_classes = np.empty_like(classes)
-    sorted_counts = np.empty_like(counts)
+    sorted_classes = np.empty(classes.shape, np.int32)
+    sorted_counts = np.empty(counts.shape, np.float32)
     pooled = np.zeros(len(classes))
-    heads = np.zeros(len(classes), np.int64)
     for row in range(len(classes)):
         head = reads.segments[reads.offsets[classes[row, LEFT_READ]]]
         to = first_class[head + 1]
         first_class[head + 1] += 1
-        heads[to] = head
         for column in range(3):
             sorted_classes[to, column] = classes[row, column]
         for sample in range(counts.shape[1]):
             sorted_counts[to, sample] = counts[row, sample]
             pooled[to] += counts[row, sample]
-    return sorted_classes, sorted_counts, pooled, heads, first_class[:-1]
+    return sorted_classes, sorted_counts, pooled, first_class[:-1]
 
 
-@jit
+@jit(internal=True)
 def find_cells(
     reads: Paths, classes: Int32s, first_class: Int64s
 ) -> tuple[Int64s, Int64s, Int64s, Int64s, Int64s]:

@@ -24,11 +24,13 @@ def recurrent(problem: Problem, samples: Int64s) -> Bools:
     paths = problem.paths
     flows = (tally_flow(locus.topology, locus.counts[:, s].astype(float))[0] for s in samples)
     support = np.sum([flow > 0 for flow in flows], axis=0)
-    rare = locus.is_junction & (support < min(SUPPORTING_SAMPLES, math.ceil(len(samples) / 2)))
-    as_key = np.array([len(locus.graph.lengths), 1])
+    rare = locus.topology.is_junction & (
+        support < min(SUPPORTING_SAMPLES, math.ceil(len(samples) / 2))
+    )
+    as_key = np.array([len(problem.graph.lengths), 1])
     steps = np.column_stack((paths.segments[:-1], paths.segments[1:])) @ as_key  # integers
     owner = np.repeat(np.arange(paths.size), np.diff(paths.offsets))
-    rare_steps = locus.graph.edges[rare] @ as_key  # integers
+    rare_steps = problem.graph.edges[rare] @ as_key  # integers
     failing = np.isin(steps, rare_steps) & (owner[1:] == owner[:-1])
     return np.bincount(owner[1:][failing], minlength=paths.size) == 0
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.assembly.model.chains import group_by_chain
+from bayestx.assembly.model.locus import evidence_of
 from bayestx.assembly.model.posterior import Posterior, Problem
 from bayestx.assembly.published.convergence import Draws, central_interval
 from bayestx.core.arrays import Bools, Float64s, Int64s
@@ -21,7 +22,7 @@ class FragmentTable(NamedTuple):
 
     likelihood: Float64s  # [candidates, classes]
     counts: Float64s  # [classes, samples]
-    classes: Int64s  # their rows in `Locus.classes`
+    classes: Int64s  # their rows in `Topology.classes`
     effective_lengths: Float64s  # [candidates]
     eligible: Bools  # [candidates]
     groups: Float64s  # [candidates, groups]: ones for those that differ only in their outer ends
@@ -33,7 +34,7 @@ def _runs_end_to_end(problem: Problem) -> Bools:
     Their priors charge nothing for a path that stops elsewhere, so such pieces, which `enumerate`
     also offers, would be believed too readily. They stand in only where nothing else does.
     """
-    graph = problem.locus.graph
+    graph = problem.graph
     paths = problem.paths
     is_site = graph.steps > 0
     for side in (0, 1):
@@ -47,15 +48,15 @@ def _runs_end_to_end(problem: Problem) -> Bools:
 
 def fragment_table(problem: Problem) -> FragmentTable:
     locus = problem.locus
-    evidence = locus.evidence(problem.paths)
+    evidence = evidence_of(locus, problem.paths)
     lengths = evidence.effective_lengths
     intronic = np.zeros(problem.paths.size)
     intronic[PRE_MRNA] = locus.has_pre_mrna
     likelihood: Float64s = np.column_stack((intronic, evidence.likelihood))
     likelihood /= np.maximum(lengths, 1)[:, None]
-    counts = np.vstack((locus.graph.intronic, locus.counts), dtype=float)
+    counts = np.vstack((problem.graph.intronic, locus.counts), dtype=float)
     kept = np.flatnonzero(likelihood.any(axis=0) & counts.any(axis=1))
-    chain = group_by_chain(locus, problem.paths)
+    chain = group_by_chain(locus.topology, problem.paths)
     groups = (chain[:, None] == np.unique(chain)).astype(float)
     eligible = (lengths > 0) & _runs_end_to_end(problem)
     return FragmentTable(likelihood[:, kept], counts[kept], kept - 1, lengths, eligible, groups)

@@ -12,7 +12,7 @@ import numpy as np
 from bayestx.assembly.model.posterior import Problem
 from bayestx.assembly.published.mixture import FragmentTable
 from bayestx.core.arrays import Float64s, Int64s, Ints, UInt64s, offsets_of
-from bayestx.formats.stored.graphs import NO_PATH
+from bayestx.formats.stored.graph_arrays import NO_PATH
 
 LONGEST_QUANTILE = 0.9999  # of fragment lengths; longer routes would hold next to nothing
 
@@ -33,9 +33,9 @@ def _keys(count: int, salt: int) -> UInt64s:
 
 def _list_routes(problem: Problem, owner: Int64s) -> Routes:
     """`owner` is the candidate of each entry of `problem.paths.segments`."""
-    library = problem.locus.library
+    library = problem.library
     paths = problem.paths
-    place = offsets_of(problem.locus.graph.lengths[paths.segments])
+    place = offsets_of(problem.graph.lengths[paths.segments])
     longest = library.fragment_lengths.cumsum().searchsorted(LONGEST_QUANTILE)
     past = np.minimum(place.searchsorted(place[1:] + longest + 1), paths.offsets[owner + 1])
     reach = past - np.arange(len(owner))
@@ -62,7 +62,7 @@ class Modules:
 
     def __init__(self, problem: Problem, table: FragmentTable) -> None:
         paths = problem.paths
-        segments = len(problem.locus.graph.lengths)
+        segments = len(problem.graph.lengths)
         owner = np.repeat(np.arange(paths.size), np.diff(paths.offsets))
         # The sum of a candidate's keys before each segment: a difference of two names a route.
         self._prefix = np.zeros((paths.size, segments + 1), np.uint64)
@@ -80,8 +80,8 @@ class Modules:
         lengths = np.bincount(cells, routes.effective_lengths, paths.size * len(distinct))
         self.lengths = lengths.reshape(paths.size, -1).clip(0)
 
-        classes = problem.locus.classes[table.classes]
-        reads = problem.locus.graph.reads
+        classes = problem.locus.topology.classes[table.classes]
+        reads = problem.graph.reads
         ending = np.where(classes[:, 1] == NO_PATH, classes[:, 0], classes[:, 1])
         self._first = reads.segments[reads.offsets[classes[:, 0]]]
         self._last = reads.segments[reads.offsets[ending + 1] - 1]

@@ -45,7 +45,7 @@ class Regression:
         fit = fit_amounts(likelihood, counts.mean(axis=1))
         unit = SLAB_SCALE * fit.sum() / np.average(effective, weights=fit)
         expected = product(fit / effective, lengths)
-        variance = VARIANCE_FLOOR + expected + self._problem.locus.library.dispersion * expected**2
+        variance = VARIANCE_FLOOR + expected + self._problem.library.dispersion * expected**2
         model = LinearModel(
             design=lengths * unit / np.sqrt(variance),
             expression=observed / np.sqrt(variance),

@@ -5,24 +5,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from bayestx.assembly.model.chains import match_known
-from bayestx.assembly.model.likelihood import ABSENT
 from bayestx.assembly.model.posterior import Posterior, Problem
-from bayestx.assembly.model.topology import Topology, edge_between
+from bayestx.assembly.sampling.relations import relate
 from bayestx.assembly.sampling.selection import CONFIDENT, REASONS
-from bayestx.core.arrays import Bytes, Float64s, Int8s, Int64s
-from bayestx.core.jit import jit
-from bayestx.core.linear import product
-from bayestx.core.ragged import Paths
+from bayestx.core.arrays import Bytes, Float64s, Int8s
 from bayestx.core.sequence import reverse_complement
 from bayestx.formats.stored.candidates import PRE_MRNA
 from bayestx.formats.stored.graphs import Graph
-from bayestx.graph.edges import components
 
 STRANDS = {1: "+", -1: "-", 0: "."}
-# Transcripts are of one gene if they share a junction or this much of the shorter one; less, and
-# they are neighbours whose ends overlap.
-SAME_GENE_OVERLAP = 0.5
 MORE_LIKELY_THAN_NOT = 0.5  # the papers' rule, for the models that choose no set of their own
 
 
@@ -57,63 +48,6 @@ def _exons(starts: list[int], lengths: list[int], path: list[int]) -> list[list[
     return exons
 
 
-def _segments_held(paths: Paths, segments: int) -> Float64s:
-    """[paths, segments]"""
-    held = np.zeros((paths.size, segments))
-    held[np.arange(paths.size).repeat(np.diff(paths.offsets)), paths.segments] = 1
-    return held
-
-
-@jit
-def _related_pairs(graph: Topology, paths: Paths, signs: Int8s) -> Int64s:
-    """[2, paths * paths]: the pairs of paths that are of one gene, among pairs of zeros."""
-    offsets, segments = paths
-    pairs = np.zeros((2, len(signs) * len(signs)), np.int64)
-    lengths = np.zeros(len(signs), np.int64)
-    successor = np.empty(len(graph.lengths), np.int64)
-    for one in range(len(signs)):
-        for segment in range(len(successor)):
-            successor[segment] = ABSENT
-        for step in range(offsets[one], offsets[one + 1]):
-            lengths[one] += graph.lengths[segments[step]]
-            successor[segments[step]] = segments[min(step + 1, offsets[one + 1] - 1)]
-        for other in range(one):
-            shared = 0
-            bridged = False
-            for step in range(offsets[other], offsets[other + 1]):
-                here = segments[step]
-                shared += graph.lengths[here] * (successor[here] != ABSENT)
-                if step + 1 < offsets[other + 1] and successor[here] == segments[step + 1]:
-                    edge = edge_between(graph, here, segments[step + 1])
-                    bridged |= edge >= 0 and graph.is_junction[edge]
-            overlaps = shared >= SAME_GENE_OVERLAP * min(lengths[one], lengths[other])
-            if (bridged or overlaps) and signs[one] * signs[other] >= 0:
-                pairs[0, one * len(signs) + other] = one
-                pairs[1, one * len(signs) + other] = other
-    return pairs
-
-
-def _genes(problem: Problem, paths: Paths, signs: Int8s) -> list[int]:
-    """Each path's gene, numbered in the order of their first paths."""
-    if paths.size == 1:
-        return [0]
-    lowest = components(paths.size, *_related_pairs(problem.locus.topology, paths, signs)).tolist()
-    firsts = sorted(set(lowest))
-    return [firsts.index(first) for first in lowest]
-
-
-def _gene_names(problem: Problem, paths: Paths, signs: Int8s) -> list[str]:
-    """For each path, that of the guide's transcript which is most like it, if any overlaps it."""
-    graph = problem.locus.graph
-    if not graph.known_genes:
-        return [""] * paths.size
-    held, known = (_segments_held(each, len(graph.lengths)) for each in (paths, graph.known))
-    shared = product(held * graph.lengths, known.T)
-    shared *= np.outer(signs, problem.locus.signs(graph.known)) >= 0
-    likeness = shared / np.add.outer(product(held, graph.lengths), product(known, graph.lengths))
-    return [graph.known_genes[row.argmax()] if row.any() else "" for row in likeness]
-
-
 def reasons_for(posterior: Posterior, min_confidence: float | None, min_count: float) -> Int8s:
     """[candidates]: each one's place in REASONS."""
     if min_confidence is None and posterior.reasons is not None:
@@ -132,40 +66,40 @@ def _sequence(graph: Graph, borders: list[int], path: list[int], sign: int) -> B
     return reverse_complement(bases) if sign < 0 else bases
 
 
-def make_calls(problem: Problem, posterior: Posterior, reasons: Int8s) -> list[Call]:
-    """The candidates that have a reason, by gene and then by falling confidence and count."""
-    graph = problem.locus.graph
+def make_calls(problem: Problem, posterior: Posterior, reasons: Int8s) -> tuple[list[Call], float]:
+    """The candidates that have a reason, by gene and then by falling confidence and count; and the
+    fragments that some of them could have given."""
+    graph = problem.graph
     chosen = reasons.nonzero()[0].tolist()
     if not chosen:
-        return []
-    confidence, totals = posterior.confidence.tolist(), posterior.counts.sum(axis=1).tolist()
-    chosen.sort(key=lambda candidate: (-round(confidence[candidate], 2), -totals[candidate]))
-    paths = problem.paths.take(np.array(chosen))
-    signs = problem.locus.signs(paths)
-    known = match_known(problem.locus, problem.paths)
+        return [], 0.0
+    confidence = posterior.confidence.tolist()
+    if len(chosen) > 1:
+        totals = posterior.counts.sum(axis=1).tolist()
+        chosen.sort(key=lambda candidate: (-round(confidence[candidate], 2), -totals[candidate]))
+    rows = np.array(chosen)
+    relations, explained = relate(graph.arrays(), problem.library.arrays, problem.paths, rows)
     starts, lengths = graph.starts.tolist(), graph.lengths.tolist()
     borders = list(accumulate(lengths, initial=0))
-    genes = _genes(problem, paths, signs)
-    gene_names = _gene_names(problem, paths, signs)
     calls = []
-    for row, (candidate, sign) in enumerate(zip(chosen, signs.tolist(), strict=True)):
-        path = paths.row(row).tolist()
+    for candidate, (gene, sign, known, likest) in zip(chosen, relations.tolist(), strict=True):
+        path = problem.paths.row(candidate).tolist()
         call = Call(
-            gene=genes[row],
+            gene=gene,
             chrom=graph.chrom,
             strand=STRANDS[sign],
             exons=_exons(starts, lengths, path) if graph.guided else [],
             length=sum(map(lengths.__getitem__, path)),
             sequence=_sequence(graph, borders, path, sign),
-            known_as=graph.known_names[known[candidate]] if known[candidate] >= 0 else "",
+            known_as=graph.known_names[known] if known >= 0 else "",
             confidence=confidence[candidate],
             effective_length=max(float(posterior.effective_lengths[candidate]), 1.0),
             counts=posterior.counts[candidate].copy(),
             interval=posterior.interval[candidate].copy(),
             reason=REASONS[reasons[candidate]],
-            gene_name=gene_names[row],
+            gene_name=graph.known_genes[likest] if graph.known_genes and likest >= 0 else "",
         )
         if posterior.by_phenotype is not None:
             call.by_phenotype = posterior.by_phenotype[candidate].copy()
         calls.append(call)
-    return sorted(calls, key=lambda call: call.gene)
+    return sorted(calls, key=lambda call: call.gene), explained

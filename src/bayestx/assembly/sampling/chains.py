@@ -7,13 +7,18 @@ import numpy as np
 
 from bayestx.assembly.model.chains import group_by_chain
 from bayestx.assembly.model.fit import Mixture, Workspace, fit_set, new_workspace
-from bayestx.assembly.model.moves import list_moves
-from bayestx.assembly.model.posterior import Chains, Moments, Problem
-from bayestx.assembly.model.prior import LocusModel
+from bayestx.assembly.model.likelihood import fill_evidence, no_rows, segment_exposures
+from bayestx.assembly.model.locus import Locus
+from bayestx.assembly.model.moves import list_moves, start_from
+from bayestx.assembly.model.posterior import Chains, Moments
+from bayestx.assembly.model.prior import LocusModel, depth_under, mixture_of, model_of
 from bayestx.assembly.sampling.set_walk import ScoredSets, walk_sets
-from bayestx.core.arrays import Float64s, Int64s
+from bayestx.core.arrays import Float64s, Int64s, UInt64s
 from bayestx.core.jit import jit
-from bayestx.core.linear import solve_lower
+from bayestx.core.linear import solve_lower, total_of
+from bayestx.core.ragged import Paths
+from bayestx.core.sorting import indices_above
+from bayestx.formats.stored.candidates import PRE_MRNA
 
 RIVALS = 2
 MAX_GROWTH = 8  # members beyond those of the best set
@@ -135,7 +140,7 @@ def _leaders(chain_of: Int64s, abundance: Float64s, lengths: Float64s) -> Int64s
     return best
 
 
-@jit
+@jit(internal=True)
 def _summarise(
     mix: Mixture,
     work: Workspace,
@@ -150,9 +155,12 @@ def _summarise(
     weights, log_odds = _weigh_sets(sets, chain_of)
     _average_sets(mix, work, sets, weights, chain_of, in_column, means)
     leaders = _leaders(chain_of, means.own_abundance, effective_lengths)
-    rows = 1 + np.flatnonzero(means.is_expressed[1:])
+    rows = indices_above(means.is_expressed, 0.0)
+    rows = rows[1:] if means.is_expressed[PRE_MRNA] > 0 else rows
     table = np.empty((5, len(rows)))
-    moments = Moments(np.empty_like(rows), table[0], table[1], table[2], table[3], table[4])
+    moments = Moments(
+        np.empty(len(rows), np.int64), table[0], table[1], table[2], table[3], table[4]
+    )
     for chain, row in enumerate(rows):
         chance = means.is_expressed[row]
         fragments = means.fragments[row] / chance
@@ -165,34 +173,49 @@ def _summarise(
     return moments, means.own_abundance
 
 
-def _walk(problem: Problem, model: LocusModel, mix: Mixture) -> tuple[ScoredSets, bool, Workspace]:
-    paths = problem.paths
-    best = problem.best
-    abundance = np.concatenate(
-        (
-            np.full(model.fixed_members, model.usual_pre_mrna()),
-            model.depth_under(mix, best) / max(len(best), 1),
-        )
-    )
-    lengths = problem.locus.graph.lengths
-    limit = MOVES_PER_CANDIDATE * paths.size
+@jit(internal=True)
+def _moves_about(locus: Locus, mix: Mixture, paths: Paths, best: Int64s) -> Int64s:
+    lengths = locus.topology.lengths
+    candidates = len(mix.cost)
+    limit = MOVES_PER_CANDIDATE * candidates
     # The search forecasts no gain from contrasts, so with them its order says less.
     breadth = 2 if len(mix.contrasts.deviations) else 1
-    moves = list_moves(paths, lengths, best, breadth * RIVALS, limit)
-    if problem.locus.topology.short_share:  # long reads alone leave no distant sets in doubt
-        likely = np.arange(1, min(paths.size, len(best) + breadth * LIKELY_RIVALS))
-        elsewhere = list_moves(paths, lengths, likely, breadth * RIVALS, limit)
-        moves = np.concatenate((moves, elsewhere[paths.size - 1 :]))
-    state = model.start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
+    near = list_moves(paths, lengths, best, breadth * RIVALS, limit)
+    if not locus.topology.short_share:  # long reads alone leave no distant sets in doubt
+        return near
+    likely = np.arange(min(candidates, len(best) + breadth * LIKELY_RIVALS))[1:]
+    # Both lists begin with every addition.
+    far = list_moves(paths, lengths, likely, breadth * RIVALS, limit)[candidates - 1 :]
+    moves = np.empty((len(near) + len(far), 4), np.int64)
+    for at in range(len(moves)):
+        for place in range(4):
+            moves[at, place] = near[at, place] if at < len(near) else far[at - len(near), place]
+    return moves
+
+
+@jit(internal=True)
+def _posterior_of(
+    locus: Locus, model: LocusModel, mix: Mixture, paths: Paths, best: Int64s, random: UInt64s
+) -> Chains:
+    abundance = np.full(model.fixed_members + len(best), model.usual_pre_mrna)
+    for at in range(len(best)):
+        abundance[model.fixed_members + at] = depth_under(mix, best[at]) / len(best)
+    state = start_from(mix, best, abundance, len(abundance) + MAX_GROWTH)
     work = new_workspace(len(mix.base), len(state.members))
-    return *walk_sets(mix, work, moves, state, len(abundance), problem.random), work
+    moves = _moves_about(locus, mix, paths, best)
+    sets, converged = walk_sets(mix, work, moves, state, len(abundance), random)
+    chain_of = group_by_chain(locus.topology, paths)
+    exposures = segment_exposures(locus.topology, mix.evidence)
+    effective_lengths = np.empty(len(exposures))
+    for path in range(len(exposures)):
+        effective_lengths[path] = total_of(exposures[path])
+    moments, means = _summarise(mix, work, sets, chain_of, model.fragments, effective_lengths)
+    return Chains(model, mix, moments, chain_of, means, effective_lengths, converged)
 
 
-def infer_chains(problem: Problem) -> Chains:
-    model = LocusModel(problem.locus)
-    mix = model.mixture(problem.paths)
-    sets, converged, work = _walk(problem, model, mix)
-    chain_of = group_by_chain(problem.locus, problem.paths)
-    effective_lengths = problem.locus.exposure(mix.evidence).sum(axis=1)
-    moments, abundance = _summarise(mix, work, sets, chain_of, model.fragments, effective_lengths)
-    return Chains(model, mix, moments, chain_of, abundance, effective_lengths, converged)
+@jit(internal=True, apart=True)
+def infer_chains(locus: Locus, paths: Paths, best: Int64s, random: UInt64s) -> Chains:
+    """`paths` are the candidates, and the walk starts from the set `best`."""
+    model = model_of(locus)
+    rows = fill_evidence(locus.topology, paths, locus.has_pre_mrna, no_rows())
+    return _posterior_of(locus, model, mixture_of(locus, model, paths, rows), paths, best, random)

@@ -10,12 +10,15 @@ import numpy as np
 
 from bayestx.assembly.model.chains import match_known
 from bayestx.assembly.model.fit import Mixture
+from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.posterior import Chains
 from bayestx.assembly.model.prior import LocusModel
 from bayestx.assembly.model.topology import Topology, edge_between
-from bayestx.core.arrays import Bools, Float64s, Int8s, Int32s, Int64s
+from bayestx.core.arrays import Bools, Float64s, Int8s, Int32s
 from bayestx.core.jit import jit
+from bayestx.core.linear import total_of
 from bayestx.core.ragged import Paths
+from bayestx.core.sorting import largest_first
 from bayestx.formats.stored.candidates import PRE_MRNA
 
 REASONS = ("", "confidence", "best_of_locus", "covers_intron")
@@ -23,7 +26,7 @@ UNREPORTED, CONFIDENT, BEST_OF_LOCUS, COVERS_INTRON = range(4)
 
 # A chain raises the expected F1 if its confidence is over half of that, which is about 0.5 from
 # single reads, 0.6 from pairs and 0.7 with long reads.
-WORTH_REPORTING = {"single": 0.25, "paired": 0.3, "long": 0.35}
+WORTH_FROM_SINGLE, WORTH_FROM_PAIRS, WORTH_FROM_LONG = 0.25, 0.3, 0.35
 # A locus is expressed with this many fragments of mRNA. Unspliced ones need more, as pre-mRNA and
 # stray DNA give many such. Without a genome, a path with no fork counts as unspliced.
 SPLICED_FRAGMENTS, UNSPLICED_FRAGMENTS = 20.0, 40.0
@@ -80,36 +83,35 @@ def _junctions_among(graph: Topology, path: Int32s, edges: Bools, clear: bool) -
     return count
 
 
-@jit
+@jit(internal=True)
 def _choose(
-    graph: Topology,
-    mix: Mixture,
-    paths: Paths,
-    ranked: Int64s,
-    confidence: Float64s,
-    mrna: tuple[Float64s, Float64s],
-    needs: Needs,
+    graph: Topology, chains: Chains, paths: Paths, confidence: Float64s, needs: Needs
 ) -> Int8s:
-    """`ranked` are candidates by falling confidence."""
-    fragments = _mrna_fragments(mix, *mrna)
+    mix = chains.mix
+    in_column = chains.model.fragments
+    fragments = _mrna_fragments(mix, chains.mean_abundance, in_column)
     unexplained = fragments.copy()
-    unclaimed = mrna[1].copy()  # with those that the posterior leaves to noise
+    unclaimed = in_column.copy()  # with those that the posterior leaves to noise
     unreported = graph.is_junction.copy()
-    reasons = np.zeros(len(confidence), np.int8)
-    for candidate in ranked:
+    reasons = np.zeros(len(mix.cost), np.int8)
+    for chain in largest_first(confidence, -np.inf):
+        candidate = chains.moments.leaders[chain]
         path = paths.segments[paths.offsets[candidate] : paths.offsets[candidate + 1]]
         is_spliced = _junctions_among(graph, path, graph.is_junction, False) > 0
         enough = needs.spliced_fragments if is_spliced else needs.unspliced_fragments
         new = _fragments_on(mix, candidate, unexplained)
         if needs.second_read[candidate]:
             is_novel = _junctions_among(graph, path, unreported, False) > 0
-            if _fragments_on(mix, candidate, unclaimed if is_novel else mrna[1]) < FEWEST_NEW_READS:
+            if (
+                _fragments_on(mix, candidate, unclaimed if is_novel else in_column)
+                < FEWEST_NEW_READS
+            ):
                 continue
-        if confidence[candidate] >= needs.worth_reporting:
+        if confidence[chain] >= needs.worth_reporting:
             reasons[candidate] = CONFIDENT
         elif new >= max(enough, NEW_SHARE * _fragments_on(mix, candidate, fragments)):
             reasons[candidate] = BEST_OF_LOCUS
-        elif confidence[candidate] >= needs.confidence:
+        elif confidence[chain] >= needs.confidence:
             lacking = _junctions_among(graph, path, needs.introns, False)
             reasons[candidate] = COVERS_INTRON * (lacking > 0)
         if reasons[candidate]:
@@ -121,32 +123,48 @@ def _choose(
     return reasons
 
 
-def _needs(model: LocusModel, paths: Paths) -> Needs:
-    locus = model.locus
-    graph = locus.graph
-    # Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
-    pooling = 1.0
-    if graph.counts.shape[1] > 1:
-        in_samples = locus.counts.sum(axis=0, dtype=float)
-        pooling = in_samples.sum() / in_samples.max()
-    around = model.depth[graph.edges].max(axis=1) * locus.library.mean_length
-    covered = locus.edge_flow >= np.maximum(pooling * INTRON_FRAGMENTS, INTRON_SHARE * around)
-    is_single = sum(locus.topology.unseen) > 0.5
+@jit(internal=True)
+def _pooling(locus: Locus) -> float:
+    """Stray fragments add up over samples, so the locus's deepest sample must have enough alone.
+
+    This is the fragments of all over those of the deepest.
+    """
+    in_samples = np.zeros(locus.counts.shape[1])
+    deepest = 0.0
+    for row in range(len(locus.counts)):
+        for sample in range(len(in_samples)):
+            in_samples[sample] += locus.counts[row, sample]
+            deepest = max(deepest, in_samples[sample])
+    return total_of(in_samples) / deepest if deepest else 1.0
+
+
+@jit(internal=True)
+def _needs(locus: Locus, model: LocusModel, paths: Paths) -> Needs:
+    graph = locus.topology
+    pooling = _pooling(locus)
+    covered = np.zeros(len(graph.edges), np.bool_)
+    for edge in range(len(covered)):
+        depth = max(model.depth[graph.edges[edge, 0]], model.depth[graph.edges[edge, 1]])
+        enough = max(pooling * INTRON_FRAGMENTS, INTRON_SHARE * (depth * graph.mean_length))
+        covered[edge] = graph.is_junction[edge] and locus.edge_flow[edge] >= enough
+    second_read = np.zeros(len(paths.offsets) - 1, np.bool_)
+    worth = WORTH_FROM_SINGLE if graph.unseen[0] + graph.unseen[1] > 0.5 else WORTH_FROM_PAIRS
+    if locus.has_long_reads:
+        worth = WORTH_FROM_LONG
+        for path, known in enumerate(match_known(graph, locus.known, paths)):
+            second_read[path] = known < 0
     return Needs(
-        covered & locus.is_junction,
-        match_known(locus, paths) < 0 if graph.long_reads else np.zeros(paths.size, bool),
+        covered,
+        second_read,
         pooling * SPLICED_FRAGMENTS,
         pooling * UNSPLICED_FRAGMENTS,
-        LEAST_CONFIDENCE if graph.guided else DE_NOVO_CONFIDENCE,
-        WORTH_REPORTING["long" if graph.long_reads else "single" if is_single else "paired"],
+        LEAST_CONFIDENCE if locus.guided else DE_NOVO_CONFIDENCE,
+        worth,
     )
 
 
-def choose_chains(chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
-    """[candidates]: each one's place in REASONS."""
-    model = chains.model
-    leaders = chains.moments.leaders
-    ranked = leaders[np.argsort(-confidence[leaders], kind="stable")]
-    mrna = chains.mean_abundance, model.fragments
-    needs = _needs(model, paths)
-    return _choose(model.locus.topology, chains.mix, paths, ranked, confidence, mrna, needs)
+@jit(internal=True)
+def choose_chains(locus: Locus, chains: Chains, paths: Paths, confidence: Float64s) -> Int8s:
+    """[candidates]: each one's place in REASONS, given the `confidence` of each chain."""
+    needs = _needs(locus, chains.model, paths)
+    return _choose(locus.topology, chains, paths, confidence, needs)

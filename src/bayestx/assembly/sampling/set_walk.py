@@ -74,7 +74,7 @@ def _change(move: Int64s, leaving: int) -> tuple[int, int]:
     return key, size
 
 
-@jit
+@jit(internal=True)
 def walk_sets(
     mix: Mixture, work: Workspace, moves: Int64s, state: SetState, size: int, random: UInt64s
 ) -> tuple[ScoredSets, bool]:

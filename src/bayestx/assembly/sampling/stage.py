@@ -14,7 +14,6 @@ import numpy as np
 
 from bayestx.assembly import MODELS
 from bayestx.assembly.model.library import LibraryModel
-from bayestx.assembly.model.locus import Locus
 from bayestx.assembly.model.posterior import Model, Problem
 from bayestx.assembly.sampling.calls import Call, make_calls, reasons_for
 from bayestx.assembly.sampling.results import DEFAULT_PREFIX, OutputLayout, write_results
@@ -46,7 +45,8 @@ def _library_of(reader: CandidateReader) -> LibraryModel:
 def problem_of(reader: CandidateReader, record: Record, seed: int) -> Problem:
     candidates = reader.candidates(record)
     return Problem(
-        Locus(candidates.graph, _library_of(reader)),
+        candidates.graph,
+        _library_of(reader),
         candidates.paths,
         candidates.best,
         reader.phenotype_of,
@@ -88,13 +88,12 @@ def sample_transcripts(
 
         def solve(offset: int) -> Outcome:
             problem = problem_of(reader, reader.record_at(offset), seed)
-            fragments = float(problem.locus.pooled.sum())
+            fragments = float(problem.graph.fragments().sum())
             if problem.paths.size == 1:
                 return Outcome([], fragments, True, 0.0)
             posterior = chosen.infer(problem)
             reasons = reasons_for(posterior, min_confidence, chosen.min_count)
-            explained = problem.locus.fragments_on(problem.paths, reasons.nonzero()[0])
-            calls = make_calls(problem, posterior, reasons)
+            calls, explained = make_calls(problem, posterior, reasons)
             return Outcome(calls, fragments, posterior.converged, explained)
 
         solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))

@@ -11,7 +11,7 @@ from isal import ISAL_MAJOR_VERSION, isal_zlib
 from numpy.typing import NDArray
 
 from bayestx.core.arrays import Bytes
-from bayestx.core.intrinsics import load_word
+from bayestx.core.intrinsics import call_c, load_word
 from bayestx.core.jit import jit
 from bayestx.formats.streams import ISAL_ERROR
 
@@ -32,6 +32,7 @@ INFLATE_STATE = np.dtype(
     },
     align=True,
 )
+C_INT = 2**32 - 1
 READ_BYTES = 1 << 18
 BAD_HEADER, BAD_SIZE = -1, -2
 FAULTS = {BAD_HEADER: "has no valid header", BAD_SIZE: "claims an impossible size"}
@@ -82,30 +83,23 @@ def _pass_blocks(data: Bytes, at: int, plain: int, wanted: int) -> tuple[int, in
 
 @cache
 def _isal_functions() -> tuple[Any, ...] | None:
-    """ISA-L's C functions inside the isal package, unless its build hides them.
+    """The addresses of ISA-L's C functions in the isal package, unless its build hides them.
 
     Its own interface takes the GIL back after every block, which stalls the other threads.
     """
     if ISAL_MAJOR_VERSION != 2:  # another may lay out INFLATE_STATE differently
         return None
-    address = ctypes.c_size_t
-    prototypes = {
-        "isal_inflate_init": ctypes.CFUNCTYPE(None, address),
-        "isal_inflate_stateless": ctypes.CFUNCTYPE(ctypes.c_int, address),
-        "crc32_gzip_refl": ctypes.CFUNCTYPE(
-            ctypes.c_uint32, ctypes.c_uint32, address, ctypes.c_uint64
-        ),
-    }
     try:
         library = ctypes.CDLL(isal_zlib.__file__)
-        return tuple(kind((name, library)) for name, kind in prototypes.items())
+        names = "isal_inflate_init", "isal_inflate_stateless", "crc32_gzip_refl"
+        return tuple(ctypes.cast(library[name], ctypes.c_void_p).value for name in names)
     except (AttributeError, OSError):
         return None
 
 
 @jit(allocates=False)
 def _inflate_in_c(
-    group: Bytes, plain: Bytes, states: NDArray[np.void], reset: Any, inflate: Any, crc32: Any
+    group: Bytes, plain: Bytes, states: NDArray[np.void], reset: int, inflate: int, crc32: int
 ) -> bool:
     """False at the first block that is not sound. `states` is INFLATE_STATE[1]."""
     state = states[0]
@@ -113,15 +107,15 @@ def _inflate_in_c(
     while at < len(group):
         end = _block_end(group, at)
         size = _plain_size(group, end)
-        checksum = load_word(group, end - TRAILER_BYTES) & np.uint64(2**32 - 1)
-        reset(states.ctypes.data)
+        checksum = np.int64(load_word(group, end - TRAILER_BYTES)) & C_INT
+        call_c(reset, states.ctypes.data, 0, 0)
         state.next_in = group[at + HEADER_BYTES :].ctypes.data
         state.avail_in = end - TRAILER_BYTES - at - HEADER_BYTES
         state.next_out = plain[used:].ctypes.data
         state.avail_out = size
-        if inflate(states.ctypes.data) or state.avail_out:
+        if call_c(inflate, states.ctypes.data, 0, 0) & C_INT or state.avail_out:
             return False
-        if crc32(0, plain[used:].ctypes.data, size) != checksum:
+        if call_c(crc32, 0, plain[used:].ctypes.data, size) & C_INT != checksum:
             return False
         at = end
         used += size

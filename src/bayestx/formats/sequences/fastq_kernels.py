@@ -7,9 +7,9 @@ loop, because a read is too short for a vectorised loop to pay.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from bayestx.core.arrays import Bytes, Int64s
+from bayestx.core.arrays import Bytes, Int64s, as_int
+from bayestx.core.intrinsics import memchr, memcpy
 from bayestx.core.jit import jit
 
 MAX_READ_LENGTH = 1000  # above any short-read instrument's merged pairs
@@ -17,9 +17,6 @@ MAX_READ_LENGTH = 1000  # above any short-read instrument's merged pairs
 FULL, NEEDS_TEXT, BAD_HEADER, TOO_LONG, BAD_QUALITY_LENGTH = range(5)
 NEWLINE, SPACE, PLUS, AT, GREATER = b"\n +@>"
 INVALID_BASE = 8
-
-_memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
-_memcpy: Any = types.ExternalFunction("memcpy", types.intp(types.intp, types.intp, types.intp))
 
 
 class RawBatch(NamedTuple):
@@ -34,8 +31,8 @@ class RawBatch(NamedTuple):
 @jit(internal=True, inline=True)
 def _line(text: Bytes, start: int) -> tuple[int, int]:
     """The line's length without trailing white space, and the start of the next line."""
-    address = np.intp(text.ctypes.data)
-    newline = _memchr(address + start, NEWLINE, text.size - start) - address
+    address = as_int(text.ctypes.data)
+    newline = memchr(address + start, NEWLINE, text.size - start) - address
     end = newline
     while end > start and text[end - 1] <= SPACE:
         end -= 1
@@ -46,7 +43,7 @@ def _line(text: Bytes, start: int) -> tuple[int, int]:
 def _copy(source: Bytes, start: int, target: Bytes, at: int, count: int) -> None:
     if count > 0:
         target[at + count - 1] = source[start + count - 1]  # lets bounds checks see the copy
-        _memcpy(np.intp(target.ctypes.data) + at, np.intp(source.ctypes.data) + start, count)
+        memcpy(np.intp(target.ctypes.data) + at, np.intp(source.ctypes.data) + start, count)
 
 
 @jit(internal=True, inline=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayestx.core.arrays import Float64s, Int64s, Ints
 from bayestx.core.ragged import Paths
+from bayestx.formats.stored.graph_arrays import are_paths
 from bayestx.formats.stored.graphs import (
     MAX_FRAGMENT_LENGTH,
     Graph,
@@ -88,7 +89,8 @@ class CandidateReader(GraphReader):
     def candidates(self, record: Record) -> Candidates:
         graph = self.graph(record)
         try:
-            paths = paths_from_record(record, "paths", len(graph.lengths), empty=1)
+            paths = paths_from_record(record, "paths")
+            require(are_paths(*paths, len(graph.lengths), 1), "paths")
             best = record.arrays["best"]
             require(best.dtype == np.int64 and best.ndim == 1, "best set")
             require(all(a < b for a, b in pairwise([0, *best.tolist(), paths.size])), "best set")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Float32s
+from bayestx.core.jit import jit
 
 UNKNOWN_MOTIF, GT_AG, GC_AG, AT_AC, OTHER_MOTIF = range(5)
 FULL_CLEARANCE = 1000  # bases; no further is looked
@@ -34,6 +35,18 @@ class EndEvidence(NamedTuple):
     tails: Float32s  # fragments that end there in a poly(A) tail which the genome lacks
     clearance: Float32s  # at a dead end, the bases to the next read; else FULL_CLEARANCE
     uncovered: Float32s  # the segment's bases that no read covers, the same on both sides
+
+
+@jit(inline=True, internal=True)
+def junction_fields(table: Float32s) -> JunctionEvidence:
+    return JunctionEvidence(
+        table[0], table[1], table[2], table[3], table[4], table[5], table[6], table[7], table[8]
+    )
+
+
+@jit(inline=True, internal=True)
+def end_fields(table: Float32s) -> EndEvidence:
+    return EndEvidence(table[0], table[1], table[2])
 
 
 NEUTRAL_JUNCTION = {

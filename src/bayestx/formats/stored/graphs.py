@@ -3,13 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bayestx.core.arrays import Bytes, Float32s, Floats, Int8s, Int32s, Int64s, Ints
-from bayestx.core.jit import jit
+from bayestx.core.arrays import Bytes, Float32s, Float64s, Floats, Int8s, Int32s, Int64s, Ints
 from bayestx.core.ragged import Paths
+from bayestx.formats.stored.graph_arrays import (
+    NO_LONG_CLASSES,
+    PARTS,
+    GraphArrays,
+    LongClasses,
+    unsound_part,
+)
 from bayestx.formats.stored.graph_evidence import (
     EndEvidence,
     JunctionEvidence,
@@ -20,36 +26,25 @@ from bayestx.formats.stored.records import Record, RecordReader
 
 KIND = "graphs"
 VERSION = 2
-NO_PATH = -1
 STRAND_SIGNS = {"+": 1, "-": -1, ".": 0}
 MAX_FRAGMENT_LENGTH = 1000  # above any short-read library's; longer pairs count as noise
-LARGEST = 1e39  # beyond any finite float32
 
 ARRAY_TYPES = {
-    "starts": (np.int64, 1),
-    "lengths": (np.int64, 1),
-    "sequence": (np.uint8, 1),
-    "edges": (np.int32, 2),
-    "edge_strands": (np.int8, 1),
-    "steps": (np.float32, 2),
-    "gc": (np.float32, 1),
-    "classes": (np.int32, 2),
-    "counts": (np.float32, 2),
-    "intronic": (np.float32, 1),
+    "starts": (np.dtype(np.int64), 1),
+    "lengths": (np.dtype(np.int64), 1),
+    "sequence": (np.dtype(np.uint8), 1),
+    "edges": (np.dtype(np.int32), 2),
+    "edge_strands": (np.dtype(np.int8), 1),
+    "steps": (np.dtype(np.float32), 2),
+    "gc": (np.dtype(np.float32), 1),
+    "classes": (np.dtype(np.int32), 2),
+    "counts": (np.dtype(np.float32), 2),
+    "intronic": (np.dtype(np.float32), 1),
 }
+PATH_TYPES = (np.dtype(np.int64), np.dtype(np.int32), 1, 1)
+JUNCTION_FIELDS, END_FIELDS = len(JunctionEvidence._fields), len(EndEvidence._fields)
 STORED_NAMES = {"intronic": "strays"}  # as version 1 wrote it
 OPTIONAL_ARRAYS = ("junction_evidence", "end_evidence")  # new in version 2
-
-
-class LongClasses(NamedTuple):
-    """A graph's long reads. A class is those with one path, strand and kind of ends."""
-
-    paths: Paths  # [classes]
-    censored: Int8s  # [classes, 2]: 1 if an artefact may have made the left, the right end
-    strands: Int8s  # [classes]: +1, -1, or 0 if unknown
-    counts: Float32s  # [classes, samples]
-    sites: Float32s  # [segments, 2]: evidence (nats) of a pile of ends at the left, the right edge
-    breaks: Float32s  # [2]: 5' and 3' truncations a base, which `enumerate` learns; zero before
 
 
 @dataclass
@@ -82,22 +77,39 @@ class Graph:
     long_reads: LongClasses | None = None  # if any lie on it; the classes above may then be none
     # [samples, 2, MAX_FRAGMENT_LENGTH + 1]; summed into the file's trailer, not stored by graph
     length_counts: Int32s | None = None
-    junction_evidence: Float32s | None = None  # [fields, edges]; read it through `junctions`
-    end_evidence: Float32s | None = None  # [fields, segments, 2]; read it through `ends`
-
-    @property
-    def junctions(self) -> JunctionEvidence:
-        table = self.junction_evidence
-        return JunctionEvidence(*(neutral_junctions(len(self.edges)) if table is None else table))
-
-    @property
-    def ends(self) -> EndEvidence:
-        table = self.end_evidence
-        return EndEvidence(*(neutral_ends(len(self.lengths)) if table is None else table))
+    junction_evidence: Float32s | None = None  # [fields of JunctionEvidence, edges]
+    end_evidence: Float32s | None = None  # [fields of EndEvidence, segments, 2]
 
     @property
     def guided(self) -> bool:
         return bool(self.chrom)
+
+    def fragments(self) -> Float64s:
+        """[samples], long reads included."""
+        short = self.counts.sum(axis=0, dtype=float)
+        return short + self.long_reads.counts.sum(axis=0, dtype=float) if self.long_reads else short
+
+    def arrays(self) -> GraphArrays:
+        junctions, ends = self.junction_evidence, self.end_evidence
+        return GraphArrays(
+            self.starts,
+            self.lengths,
+            self.sequence,
+            self.edges,
+            self.edge_strands,
+            self.steps,
+            self.gc,
+            self.reads,
+            self.classes,
+            self.counts,
+            self.intronic,
+            self.known,
+            self.long_reads or NO_LONG_CLASSES,
+            neutral_junctions(len(self.edges)) if junctions is None else junctions,
+            neutral_ends(len(self.lengths)) if ends is None else ends,
+            STRAND_SIGNS[self.strand],
+            self.guided,
+        )
 
 
 def paths_to_arrays(name: str, paths: Paths) -> dict[str, Ints]:
@@ -126,132 +138,50 @@ def within(values: Ints | Floats, low: float, high: float) -> bool:
     return values.size == 0 or bool(values.min() >= low and values.max() < high)
 
 
-@jit(allocates=False)
-def _are_paths(offsets: Int64s, steps: Int32s, segments: int, empty: int) -> bool:
-    """Whether all the steps are in paths that ascend, of which just the first `empty` have none."""
-    if len(offsets) <= empty or offsets[0] != 0 or offsets[-1] != len(steps):
-        return False
-    for path in range(len(offsets) - 1):
-        first, past = offsets[path], offsets[path + 1]
-        before = -1
-        if not first <= past <= len(steps) or (first == past) != (path < empty):
-            return False
-        for at in range(first, past):
-            if not before < steps[at] < segments:
-                return False
-            before = steps[at]
-    return True
-
-
-@jit(allocates=False)
-def _are_segments(starts: Int64s, lengths: Int64s, steps: Float32s, gc: Float32s) -> bool:
-    end = 0
-    for at in range(len(starts)):
-        if not (end <= starts[at] < 2**40 and 0 < lengths[at] < 2**31 and -1 <= gc[at] < 1.01):
-            return False
-        if not (0 <= steps[at, 0] < np.inf and 0 <= steps[at, 1] < np.inf):
-            return False
-        end = starts[at] + lengths[at]
-    return True
-
-
-@jit(allocates=False)
-def _are_edges(edges: Int32s, strands: Int8s, segments: int) -> bool:
-    before = -1
-    for at in range(len(edges)):
-        source, target = edges[at, 0], edges[at, 1]
-        key = source * segments + target
-        if not (0 <= source < target < segments and key > before and -1 <= strands[at] <= 1):
-            return False
-        before = key
-    return True
-
-
-@jit(allocates=False)
-def _are_classes(classes: Int32s, reads: int) -> bool:
-    for at in range(len(classes)):
-        if not (0 <= classes[at, 0] < reads and NO_PATH <= classes[at, 1] < reads):
-            return False
-    return True
-
-
-@jit(allocates=False)
-def _are_within(values: Float32s | Int8s, low: float, high: float) -> bool:
-    """`within`, for the many small arrays of a graph. They must be flat."""
-    sound = True
-    for value in values:
-        sound &= low <= value < high
-    return sound
-
-
-def _are_counts(values: Float32s) -> bool:
-    return _are_within(values.ravel(), 0.0, np.inf)
-
-
-def paths_from_record(record: Record, name: str, segments: int, empty: int = 0) -> Paths:
-    """The first `empty` paths must have no segments, and all others some."""
+def paths_from_record(record: Record, name: str) -> Paths:
+    """Only their types are checked."""
     offsets, steps = record.arrays[f"{name}_offsets"], record.arrays[f"{name}_segments"]
-    require(offsets.dtype == np.int64 and steps.dtype == np.int32, name)
-    require(offsets.ndim == steps.ndim == 1 and _are_paths(offsets, steps, segments, empty), name)
+    require((offsets.dtype, steps.dtype, offsets.ndim, steps.ndim) == PATH_TYPES, name)
     return Paths(offsets, steps)
 
 
-def _long_classes_from_record(record: Record, segments: int, samples: int) -> LongClasses:
-    paths = paths_from_record(record, "long", segments)
-    long = LongClasses(paths, *(record.arrays[f"long_{key}"] for key in LongClasses._fields[1:]))
-    for values, kind, shape, low, high in (
-        (long.censored, np.int8, (paths.size, 2), 0.0, 2.0),
-        (long.strands, np.int8, (paths.size,), -1.0, 2.0),
-        (long.counts, np.float32, (paths.size, samples), 0.0, np.inf),
-        (long.sites, np.float32, (segments, 2), 0.0, np.inf),
-        (long.breaks, np.float32, (2,), 0.0, 1.0),
-    ):
-        require(values.dtype == kind and values.shape == shape, "long reads")
-        require(paths.size and _are_within(values.ravel(), low, high), "long reads")
-    return long
-
-
-def _check_evidence(table: Float32s | None, shape: tuple[int, ...]) -> None:
-    if table is not None:
-        require(table.dtype == np.float32 and table.shape == shape, "evidence")
-        require(_are_within(table.ravel(), -LARGEST, LARGEST), "evidence")
+def _long_classes_from_record(record: Record) -> LongClasses:
+    arrays = [record.arrays[f"long_{key}"] for key in LongClasses._fields[1:]]
+    models: Any = NO_LONG_CLASSES[1:]
+    for found, model in zip(arrays, models, strict=True):
+        require(found.dtype == model.dtype and found.ndim == model.ndim, "long reads")
+    return LongClasses(paths_from_record(record, "long"), *arrays)
 
 
 def graph_from_record(record: Record, samples: int) -> Graph:
     """Raises ValueError, KeyError or TypeError unless kernels can safely index with the result."""
-    arrays: dict[str, Any] = {k: record.arrays[STORED_NAMES.get(k, k)] for k in ARRAY_TYPES}
+    facts, stored = record.facts, record.arrays
+    arrays: dict[str, Any] = {}
     for key, (kind, dimensions) in ARRAY_TYPES.items():
-        require(arrays[key].dtype == kind and arrays[key].ndim == dimensions, key)
-    arrays |= {key: record.arrays.get(key) for key in OPTIONAL_ARRAYS}
-    n = len(arrays["lengths"])
-    facts = record.facts
+        array = arrays[key] = stored[STORED_NAMES.get(key, key)]
+        if array.dtype != kind or array.ndim != dimensions:
+            raise ValueError(key)
+    shapes = (JUNCTION_FIELDS, len(arrays["edges"])), (END_FIELDS, len(arrays["lengths"]), 2)
+    for key, shape in zip(OPTIONAL_ARRAYS, shapes, strict=True):
+        if (table := stored.get(key)) is not None:
+            require(table.dtype == np.float32 and table.shape == shape, "evidence")
+            arrays[key] = table
     graph = Graph(
         str(facts["name"]),
         str(facts["chrom"]),
         str(facts["strand"]),
-        reads=paths_from_record(record, "reads", n),
-        known=paths_from_record(record, "known", n),
-        known_names=[str(name) for name in facts["known_names"]],
-        known_genes=[str(name) for name in facts.get("known_genes", ())],
+        reads=paths_from_record(record, "reads"),
+        known=paths_from_record(record, "known"),
+        known_names=list(map(str, facts["known_names"])),
+        known_genes=list(map(str, facts.get("known_genes", ()))),
+        long_reads=_long_classes_from_record(record) if "long_counts" in stored else None,
         **arrays,
     )
-    require(len(graph.starts) == len(graph.gc) == n > 0 and graph.steps.shape == (n, 2), "segments")
-    require(_are_segments(graph.starts, graph.lengths, graph.steps, graph.gc), "segments")
     require(graph.strand in STRAND_SIGNS, "segments")
-    if len(graph.sequence) or not graph.guided:
-        require(len(graph.sequence) == graph.lengths.sum() and graph.sequence.max() < 5, "sequence")
-    require(graph.edges.shape == (len(graph.edge_strands), 2), "edges")
-    require(_are_edges(graph.edges, graph.edge_strands, n), "edges")
-    require(graph.classes.shape[1] == 3, "classes")
-    require(_are_classes(graph.classes, graph.reads.size), "classes")
-    require(graph.counts.shape == (len(graph.classes), samples), "counts")
-    require(_are_counts(graph.counts) and _are_counts(graph.intronic), "counts")
-    require(len(graph.intronic) == samples and len(graph.known_names) == graph.known.size, "sizes")
-    require(len(graph.known_genes) in (0, graph.known.size), "sizes")
-    if "long_counts" in record.arrays:
-        graph.long_reads = _long_classes_from_record(record, n, samples)
-    _check_evidence(graph.junction_evidence, (len(JunctionEvidence._fields), len(graph.edges)))
-    _check_evidence(graph.end_evidence, (len(EndEvidence._fields), n, 2))
+    if fault := unsound_part(graph.arrays(), samples, graph.long_reads is not None):
+        raise ValueError(PARTS[fault])
+    known = len(graph.known_names)
+    require(known == graph.known.size and len(graph.known_genes) in (0, known), "sizes")
     return graph
 
 

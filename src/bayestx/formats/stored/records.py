@@ -32,6 +32,7 @@ NUMBER_TYPES = {
 }
 TYPE_NAMES = {kind: name for name, kind in NUMBER_TYPES.items()}
 COMPACT_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
+SMALL_BYTES = 4096  # deflating a record this small takes as long as the search of its graph
 MAX_DEFLATE_RATIO = 1032  # the format's own limit; a frame that claims more is damaged
 
 
@@ -56,7 +57,7 @@ def pack_record(record: Record, compress: bool = True) -> bytes:
         parts += [part, bytes(-len(part) % ALIGNMENT)]
     plain = b"".join(parts)
     # ISA-L is faster, but its bytes vary with the CPU and even with memory addresses.
-    stored = zlib.compress(plain, 1, wbits=-15) if compress else plain
+    stored = zlib.compress(plain, 1, wbits=-15) if compress and len(plain) > SMALL_BYTES else plain
     stored = stored if len(stored) < len(plain) else plain
     return FRAME.pack(len(stored), len(plain), isal_zlib.crc32(stored)) + stored
 

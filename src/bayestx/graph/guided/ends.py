@@ -2,7 +2,7 @@
 
 from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
-from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE, EndEvidence, neutral_ends
+from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE, EndEvidence, end_fields
 from bayestx.graph.edges import LEFT, RIGHT
 from bayestx.graph.guided.pairing import TAIL
 from bayestx.graph.placements import Placements
@@ -54,29 +54,21 @@ def _measure_gaps(starts: Int64s, lengths: Int64s, covered: Int64s, out: EndEvid
         out.uncovered[segment, LEFT] = out.uncovered[segment, RIGHT] = uncovered
 
 
-@jit(allocates=False)
-def _fill(
+@jit
+def measure_ends(
     starts: Int64s,
     lengths: Int64s,
-    placed: Placements,
-    evidence: Int8s,
-    covered: Int64s,
-    out: EndEvidence,
-) -> None:
-    _count_tails(starts, lengths, placed, evidence, out)
-    _measure_gaps(starts, lengths, covered, out)
-
-
-def end_evidence(
-    segments: tuple[Int64s, Int64s],
     edges: Int32s,
     placed: Placements,
     evidence: Int8s,
     covered: Int64s,
-) -> Float32s:
-    """float32[fields of EndEvidence, segments, 2], for segments given as starts and lengths."""
-    table = neutral_ends(len(segments[0]))
-    ends = EndEvidence(*table)
-    _fill(*segments, placed, evidence, covered, ends)
-    ends.clearance[edges[:, 1], LEFT] = ends.clearance[edges[:, 0], RIGHT] = FULL_CLEARANCE
-    return table
+    table: Float32s,
+) -> None:
+    """Fill a `table` of `neutral_ends`, given the `evidence` of each placed fragment."""
+    ends = end_fields(table)
+    _count_tails(starts, lengths, placed, evidence, ends)
+    _measure_gaps(starts, lengths, covered, ends)
+    for edge in range(len(edges)):
+        ends.clearance[edges[edge, 1], LEFT] = ends.clearance[edges[edge, 0], RIGHT] = (
+            FULL_CLEARANCE
+        )

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayestx.core.arrays import Bools, Float32s, Floats, Int8s, Int64s, sum_by
 from bayestx.core.sorting import stable_order
-from bayestx.formats.stored.graph_evidence import neutral_junctions
+from bayestx.formats.stored.graph_evidence import neutral_ends, neutral_junctions
 from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
-from bayestx.graph.guided.ends import end_evidence
+from bayestx.graph.guided.ends import measure_ends
 from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.guided.guide import Known, gene_names_of, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
@@ -74,7 +74,7 @@ class Component(NamedTuple):
     segments: Int64s  # [segments, 2]
     edges: Int64s  # [edges, 2]
     edge_strands: Int8s
-    junction_evidence: Float32s  # [fields, junctions], in order of position
+    junction_evidence: Float32s  # [junctions, fields], in order of position
     placements: Placements
     fragment_evidence: Int8s  # [fragments, EVIDENCE_COLUMNS]
     known: list[Known]
@@ -240,16 +240,12 @@ def _finish(component: Component, covered: Int64s, setting: Setting) -> Graph:
         known=[(k.name, k.exons) for k in component.known],
     )
     graph.known_genes = gene_names_of(component.known)
-    sources, targets = graph.edges.T
-    is_junction = graph.starts[sources] + graph.lengths[sources] != graph.starts[targets]
     graph.junction_evidence = neutral_junctions(len(graph.edges))
-    graph.junction_evidence[:, is_junction] = component.junction_evidence
-    graph.end_evidence = end_evidence(
-        (graph.starts, graph.lengths),
-        graph.edges,
-        component.placements,
-        component.fragment_evidence,
-        covered,
+    graph.end_evidence = neutral_ends(len(graph.starts))
+    skeleton = graph.starts, graph.lengths, graph.edges
+    judge.put_on_edges(*skeleton, component.junction_evidence, graph.junction_evidence)
+    measure_ends(
+        *skeleton, component.placements, component.fragment_evidence, covered, graph.end_evidence
     )
     graph.starts &= POSITION_MASK
     return graph
@@ -273,7 +269,7 @@ def _components_of(
     segments = segments[segment_order]
     edges = np.argsort(segment_order)[edges[edge_order]]
     strands = strands[edge_order]
-    evidence = evidence[:, junction_order]
+    evidence = np.ascontiguousarray(evidence.T[junction_order])
     fragments = fragments.take(order)
     gc = fragments.evidence[:, GC_SHARE].copy()
     # A lone mate has only a read's length, and repeats pair their reads by chance.
@@ -300,7 +296,7 @@ def _components_of(
             segments[segment_groups[index]],
             edges[edge_groups[index]] - segment_groups[index].start,
             strands[edge_groups[index]],
-            evidence[:, junction_groups[index]],
+            evidence[junction_groups[index]],
             placements,
             fragments.evidence[own],
             known_in.get(label, []),

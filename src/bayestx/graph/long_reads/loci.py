@@ -7,8 +7,9 @@ import numpy as np
 
 from bayestx.core.arrays import Float32s, Int8s, Int64s, offsets_of
 from bayestx.core.ragged import gather_rows
+from bayestx.formats.stored.graph_arrays import LongClasses
 from bayestx.formats.stored.graph_evidence import neutral_junctions
-from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph, LongClasses
+from bayestx.formats.stored.graphs import STRAND_SIGNS, Graph
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided.guide import Known, gene_names_of
@@ -60,7 +61,9 @@ def short_locus(graph: Graph, placements: Placements, origin: int) -> ShortLocus
     introns = np.column_stack((ends[graph.edges[:, 0]], starts[graph.edges[:, 1]]))
     spliced = introns[:, 0] < introns[:, 1]
     exons = Coverage(np.column_stack((starts, ends))).islands()
-    junctions = Junctions(introns, graph.edge_strands, np.array(graph.junctions)).take(spliced)
+    junctions = Junctions(introns, graph.edge_strands, graph.arrays().junction_evidence).take(
+        spliced
+    )
     return ShortLocus(graph, placements, exons, junctions)
 
 

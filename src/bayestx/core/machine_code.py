@@ -1,0 +1,176 @@
+"""Running a compiled kernel without importing numba, which is most of a command's start.
+
+Such a kernel needs only LLVM's linker and three of numba's C extensions. Entries are written only
+by the tested release of numba, and are named by it, so any other takes numba's usual way.
+"""
+
+import builtins
+import ctypes
+import importlib.machinery
+import importlib.util
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from bayestx.core import kernel_cache
+
+C_ORDER, FORTRAN_ORDER, WRITEABLE = 0x1, 0x2, 0x400  # numpy's flags
+SIGNED = range(-(2**63), 2**63)  # numba takes a larger int as unsigned
+TARGET = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")  # the settings by which kernels are baked
+UNPICKLER = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
+
+_LINKING = threading.Lock()
+_constants: dict[int, Any] = {}  # by the address of their pickles in the machine code
+_engines: list[Any] = []  # never closed, so that those addresses are never used again
+
+
+class MachineCode(NamedTuple):
+    objects: list[bytes]  # the kernel's, and those of the kernels apart that it calls
+    wrapper: str  # the symbol that Python calls
+    environment: str  # the symbol at which that finds the `constants`
+    constants: list[Any]
+
+
+def kinds_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """All that numba's types of these values depend on."""
+    kinds: list[Any] = []
+    for value in values:
+        kind = type(value)
+        if kind is np.ndarray:
+            flags = value.flags.num
+            order = flags & C_ORDER or flags & FORTRAN_ORDER
+            kinds.append((value.dtype, value.ndim, order | flags & WRITEABLE))
+        elif isinstance(value, tuple):
+            kinds.append((kind, kinds_of(value)))
+        else:
+            kinds.append(np.uint64 if kind is int and value not in SIGNED else kind)
+    return tuple(kinds)
+
+
+def _is_plain(kind: Any) -> bool:
+    """Whether a kind settles numba's type. That of a list or a function does not."""
+    if isinstance(kind, type):
+        return kind in (bool, int, float) or issubclass(kind, np.number | np.bool_)
+    return isinstance(kind[0], np.dtype) or all(map(_is_plain, kind[1]))
+
+
+def _spelled(kind: Any) -> Any:
+    """With the fields of each named tuple, whose class a kernel's file need not import."""
+    if isinstance(kind, tuple):
+        return list(map(_spelled, kind))
+    return kind, getattr(kind, "_fields", ())
+
+
+@cache
+def _numba_folder() -> Path:
+    spec = importlib.util.find_spec("numba")
+    assert spec and spec.origin
+    return Path(spec.origin).parent
+
+
+@cache
+def _numba_release() -> bytes | None:
+    """None if numba has settings, which only it can read, or the system is untested."""
+    is_set = any(name.startswith("NUMBA_") and name not in TARGET for name in os.environ)
+    if is_set or sys.platform != "linux" or os.path.exists(".numba_config.yaml"):
+        return None
+    version = _numba_folder() / "_version.py"
+    return version.read_bytes() if version.is_file() else None
+
+
+@cache
+def _cpu_tag() -> str:
+    name, features = (os.environ.get(variable) for variable in TARGET)
+    if features is None:
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return kernel_cache.cpu_tag(name or llvm.get_host_cpu_name(), features)
+
+
+def entry_name(function: Callable[..., Any], kinds: tuple[Any, ...]) -> str | None:
+    """None for a call that only numba can make."""
+    release = _numba_release()
+    if not release or getattr(function, "__closure__", None) or not all(map(_is_plain, kinds)):
+        return None
+    return kernel_cache.entry_name(function, (release, _spelled(kinds))) + ".bare"
+
+
+def _extension(name: str) -> Any:
+    """One of numba's, without the package around it. A later import of numba shares its state."""
+    if name in sys.modules:
+        return sys.modules[name]
+    folder = _numba_folder().joinpath(*name.split(".")[1:-1])
+    spec = importlib.machinery.PathFinder.find_spec(name, [str(folder)])
+    assert spec
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.pop(name, None)
+    return module
+
+
+@UNPICKLER
+def _unpickle(address: int, size: int, _digest: int) -> Any:
+    """In place of numba's own, which would import it. Each result's class comes this way."""
+    if address not in _constants:
+        _constants[address] = pickle.loads(ctypes.string_at(address, size))
+    return _constants[address]
+
+
+@cache
+def _runtime() -> Any:
+    """Tell LLVM of the symbols that numba would. Returns the module that makes functions."""
+    functions = _extension("numba._dynfunc")
+    memory = _extension("numba.core.runtime._nrt_python")
+    memory.memsys_use_cpython_allocator()
+    symbols = {"_Py_NoneStruct": id(None)}
+    for name, address in (_extension("numba._helperlib").c_helpers | functions.c_helpers).items():
+        symbols[f"numba_{name}"] = address
+    for name, address in memory.c_helpers.items():
+        symbols[name if name.startswith("_") else f"NRT_{name}"] = address
+    for name, value in vars(builtins).items():
+        if isinstance(value, type) and issubclass(value, BaseException):
+            symbols[f"PyExc_{name}"] = id(value)
+    for name, address in symbols.items():
+        llvm.add_symbol(name, address)
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return functions
+
+
+def _link(code: MachineCode) -> Callable[..., Any]:
+    functions = _runtime()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    ours = llvm.parse_assembly("declare ptr @numba_unpickle(ptr, i32, ptr)")
+    engine = llvm.create_mcjit_compiler(ours, machine)
+    address = ctypes.cast(_unpickle, ctypes.c_void_p).value
+    engine.add_global_mapping(ours.get_function("numba_unpickle"), address)
+    for content in code.objects:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    _engines.append(engine)
+    environment = functions.Environment({})
+    environment.consts[:] = code.constants
+    place = engine.get_global_value_address(code.environment)
+    ctypes.c_void_p.from_address(place).value = id(environment)
+    wrapper = engine.get_function_address(code.wrapper)
+    module = sys.modules[__name__]
+    return functions.make_function(module, "kernel", "", wrapper, environment, ())
+
+
+def load(name: str) -> Callable[..., Any] | None:
+    for folder in kernel_cache.folders_to_read(_cpu_tag()):
+        if entry := kernel_cache.read_entry(folder / name):
+            with _LINKING:
+                return _link(pickle.loads(entry))
+    return None
+
+
+def save(name: str, code: MachineCode | None) -> None:
+    if code and (folder := kernel_cache.cache_folder()):
+        kernel_cache.write_entry(folder / _cpu_tag() / name, pickle.dumps(code))
