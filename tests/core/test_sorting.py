@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 
-from bayestx.core.sorting import ascending, largest_first, radix_sort, stable_order
+from bayestx.core.sorting import largest_first, radix_sort, stable_order
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 5000])
 @pytest.mark.parametrize("bits", [0x1, 0x7FF, 0xFFF, 0x4000_0100_00FF_FFFF, 2**63 - 1])
 def test_radix_sort_matches_numpy(size, bits):
     values = np.random.default_rng(size).integers(2**63, size=size) & bits | 1 << 40
-    assert np.array_equal(ascending(values), np.sort(values))
+    expected = np.sort(values)
+    radix_sort(values, 0)
+    assert np.array_equal(values, expected)
 
 
 def test_the_sign_bit_sorts_last_and_ignored_bits_keep_their_order():

@@ -76,10 +76,9 @@ def solve_lower(factor: Float64s, vector: Float64s, size: int) -> float:
 def solve_upper(factor: Float64s, vector: Float64s, size: int) -> None:
     """Replace `vector[:size]` by L'^-1 vector. After `solve_lower`, that solves the system."""
     for row in range(size - 1, -1, -1):
-        rest = vector[row]
-        for k in range(row + 1, size):
-            rest -= factor[k, row] * vector[k]
-        vector[row] = rest / factor[row, row]
+        solved = vector[row] = vector[row] / factor[row, row]
+        for k in range(row):  # along a row, since a column would need slow gathers
+            vector[k] -= factor[row, k] * solved
 
 
 @jit

@@ -1,4 +1,4 @@
-"""Sorts that run faster than numpy's on millions of integers, or compile faster than numba's."""
+"""Stable sorts that run faster than numpy's, or compile faster than numba's."""
 
 import numpy as np
 
@@ -45,13 +45,6 @@ def radix_sort(values: Int64s, ignored_bits: int) -> None:
     if passes & 1:
         for at in range(len(values)):
             values[at] = source[at]
-
-
-def ascending(values: Ints) -> Int64s:
-    """A sorted copy of non-negative integers."""
-    copy = np.array(values, np.int64, order="C")
-    radix_sort(copy, 0)
-    return copy
 
 
 def stable_order(keys: Ints) -> Int64s:

@@ -131,11 +131,22 @@ def batches_on_workers(
             due += 1
 
 
-def map_on_workers(
-    function: Callable[[Item], Result], items: Sequence[Item], sizes: Sequence[int], workers: int
-) -> Iterator[Result]:
-    def task(batch: Sequence[Item]) -> list[Result]:
-        return list(map(function, batch))
+def steps_on_workers(
+    steps: Sequence[Callable[[Any], Any]], items: Sequence[Any], sizes: Sequence[int], workers: int
+) -> Iterator[Any]:
+    """Each item taken through the `steps`. A whole batch takes one before any takes the next,
+    which keeps that step's code in the processor's caches."""
+
+    def task(batch: Sequence[Any]) -> Sequence[Any]:
+        for step in steps:
+            batch = list(map(step, batch))
+        return batch
 
     for results in batches_on_workers(task, items, sizes, workers):
         yield from results
+
+
+def map_on_workers(
+    function: Callable[[Item], Result], items: Sequence[Item], sizes: Sequence[int], workers: int
+) -> Iterator[Result]:
+    return steps_on_workers([function], items, sizes, workers)

@@ -14,15 +14,16 @@ from bayestx.assembly.model.library import LibraryModel
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.threads import thread_count
-from bayestx.core.workers import map_on_workers
+from bayestx.core.workers import steps_on_workers
 from bayestx.formats.outputs import output_file, summary_beside, write_summary
 from bayestx.formats.stored import candidates as candidate_format
 from bayestx.formats.stored.candidates import (
+    Candidates,
     candidates_to_record,
     library_from_record,
     library_to_record,
 )
-from bayestx.formats.stored.graphs import GraphReader
+from bayestx.formats.stored.graphs import Graph, GraphReader
 from bayestx.formats.stored.records import Record, RecordWriter, pack_record
 from bayestx.formats.stored.shards import Shard, Shards, Share, write_shard
 
@@ -66,15 +67,13 @@ def enumerate_candidates(
         library = learn_library(reader.length_counts, reader.graphs(), unseen)
         breaks = learn_breaks(reader.graphs()) if reader.has_long_reads else None
 
-        def enumerate_graph(offset: int) -> Found:
-            graph = reader.graph(reader.record_at(offset))
+        def candidates_in(graph: Graph) -> Candidates:
             if graph.long_reads and breaks is not None:
                 graph.long_reads = graph.long_reads._replace(breaks=breaks)
-            return _packed(candidates_to_record(find(graph, library, max_candidates)))
+            return find(graph, library, max_candidates)
 
-        searched = map_on_workers(
-            enumerate_graph, share.offsets, share.sizes, thread_count(threads)
-        )
+        steps = reader.record_at, reader.graph, candidates_in, candidates_to_record, _packed
+        searched = steps_on_workers(steps, share.offsets, share.sizes, thread_count(threads))
         found = progress(searched, "graphs", len(share))
         header = reader.header | {"max_candidates": max_candidates, "search": search}
         trailer = library_to_record(library, reader.graph_count, reader.length_counts)

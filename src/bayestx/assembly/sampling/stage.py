@@ -14,14 +14,14 @@ import numpy as np
 
 from bayestx.assembly import MODELS
 from bayestx.assembly.model.library import LibraryModel
-from bayestx.assembly.model.posterior import Model, Problem
+from bayestx.assembly.model.posterior import Model, Posterior, Problem
 from bayestx.assembly.sampling.calls import Call, make_calls, reasons_for
 from bayestx.assembly.sampling.results import DEFAULT_PREFIX, OutputLayout, write_results
 from bayestx.core.errors import UsageError
 from bayestx.core.progress import progress
 from bayestx.core.seeds import DEFAULT_SEED, random_stream
 from bayestx.core.threads import thread_count
-from bayestx.core.workers import map_on_workers
+from bayestx.core.workers import steps_on_workers
 from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
 from bayestx.formats.stored.candidates import CandidateReader
 from bayestx.formats.stored.records import Record, pack_record
@@ -86,17 +86,23 @@ def sample_transcripts(
             raise UsageError(f"--model {model} is for short reads alone; use the default model")
         share = Share(reader, shard)
 
-        def solve(offset: int) -> Outcome:
-            problem = problem_of(reader, reader.record_at(offset), seed)
+        def pose(record: Record) -> Problem:
+            return problem_of(reader, record, seed)
+
+        def solve(problem: Problem) -> tuple[Problem, Posterior | None]:
+            return problem, chosen.infer(problem) if problem.paths.size > 1 else None
+
+        def report(solution: tuple[Problem, Posterior | None]) -> Outcome:
+            problem, posterior = solution
             fragments = float(problem.graph.fragments().sum())
-            if problem.paths.size == 1:
+            if posterior is None:
                 return Outcome([], fragments, True, 0.0)
-            posterior = chosen.infer(problem)
             reasons = reasons_for(posterior, min_confidence, chosen.min_count)
             calls, explained = make_calls(problem, posterior, reasons)
             return Outcome(calls, fragments, posterior.converged, explained)
 
-        solved = map_on_workers(solve, share.offsets, share.sizes, thread_count(threads))
+        steps = reader.record_at, pose, solve, report
+        solved = steps_on_workers(steps, share.offsets, share.sizes, thread_count(threads))
         outcomes = progress(solved, "graphs", len(share))
         is_default = model == "default"
         by_phenotype = chosen.per_phenotype and (len(reader.phenotypes) > 1 or not is_default)

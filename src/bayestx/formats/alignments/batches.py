@@ -16,7 +16,7 @@ from bayestx.core.arrays import (
     offsets_of,
 )
 from bayestx.formats.alignments import bam_kernels as bam
-from bayestx.formats.alignments.bgzf import BrokenStream
+from bayestx.formats.alignments.bgzf import BrokenStream, joined
 
 LONGER_THAN_ANY = 1 << 28  # CIGAR operation
 
@@ -78,7 +78,7 @@ class Splitter:
         self._before = 0
 
     def split(self, chunk: Bytes) -> RawRecords:
-        data = np.concatenate((self._rest, chunk)) if len(self._rest) else chunk
+        data = joined(self._rest, chunk) if len(self._rest) else chunk
         before = self._before
         starts = np.empty(len(data) // bam.NAME_AT, np.int64)
         count, end = bam.locate_records(data, starts)

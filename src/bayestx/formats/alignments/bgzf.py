@@ -33,6 +33,7 @@ INFLATE_STATE = np.dtype(
     align=True,
 )
 C_INT = 2**32 - 1
+HEADROOM = 1 << 16  # before a group's plain bytes, for the start of a record that the last one cut
 READ_BYTES = 1 << 18
 BAD_HEADER, BAD_SIZE = -1, -2
 FAULTS = {BAD_HEADER: "has no valid header", BAD_SIZE: "claims an impossible size"}
@@ -123,7 +124,7 @@ def _inflate_in_c(
 
 
 def _inflate(group: Bytes, plain_bytes: int) -> Bytes:
-    plain = np.empty(plain_bytes, np.uint8)
+    plain = np.empty(HEADROOM + plain_bytes, np.uint8)[HEADROOM:]
     functions = _isal_functions()
     if functions and _inflate_in_c(group, plain, np.zeros(1, INFLATE_STATE), *functions):
         return plain
@@ -141,6 +142,16 @@ def _inflate(group: Bytes, plain_bytes: int) -> Bytes:
         at = end
         used += size
     return plain
+
+
+def joined(rest: Bytes, plain: Bytes) -> Bytes:
+    """`rest` and then `plain`, which is not copied if it is a group's and there is room."""
+    whole = plain.base
+    is_group = isinstance(whole, np.ndarray) and len(whole) == HEADROOM + len(plain)
+    if whole is None or not is_group or len(rest) > HEADROOM:
+        return np.concatenate((rest, plain))
+    whole[HEADROOM - len(rest) : HEADROOM] = rest
+    return whole[HEADROOM - len(rest) :]
 
 
 def pending(pieces: Iterable[bytes], group_bytes: int) -> Iterator[Pending]:

@@ -4,8 +4,6 @@ In all eukaryotes about half of the exons end in AG, and few begin with CT. On t
 is the reverse, so some dozens of junctions show the direction of a library, or an aligner's tags.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from bayestx.core.arrays import Int8s, Int64s
@@ -25,38 +23,48 @@ DECISIVE_MARGIN = 0.5  # of the votes; real introns give about 0.85
 def _votes(batch: Alignments) -> Int64s:
     """int64[n, 2]: for each read with bases, its first intron's start on the line, and its vote."""
     votes = np.empty((len(batch.flag), 2), np.int64)
+    data, layout = batch.packed, batch.layout
     size = 0
     for record in range(len(batch.flag)):
         block = batch.block_offsets[record]
         if batch.block_offsets[record + 1] - block < 2:
             continue
-        at = batch.base_offsets[record]
+        at = 0
         position = batch.start[record]
-        for index in range(batch.cigar_offsets[record], batch.cigar_offsets[record + 1]):
+        for index in range(layout[bam.OPERATIONS, record]):
             if position == batch.blocks[block, 1]:
                 break
-            operation, length = batch.cigar[index] & 15, np.int64(batch.cigar[index] >> 4)
-            at += length * (bam.ON_READ >> np.int64(operation) & 1)
-            position += length * (bam.ON_REFERENCE >> np.int64(operation) & 1)
-        if batch.base_offsets[record] + 2 <= at <= batch.base_offsets[record + 1] - 2:
-            plus = batch.bases[at - 2] == A and batch.bases[at - 1] == G
-            minus = batch.bases[at] == C and batch.bases[at + 1] == T
+            entry = bam.cigar_entry(data, layout, record, index)
+            at += (entry >> 4) * (bam.ON_READ >> (entry & 15) & 1)
+            position += (entry >> 4) * (bam.ON_REFERENCE >> (entry & 15) & 1)
+        if 2 <= at <= layout[bam.BASES, record] - 2:
+            plus = bam.base_code(data, layout, record, at - 2) == A
+            plus &= bam.base_code(data, layout, record, at - 1) == G
+            minus = bam.base_code(data, layout, record, at) == C
+            minus &= bam.base_code(data, layout, record, at + 1) == T
             votes[size, 0] = (np.int64(batch.reference[record]) << POSITION_BITS) + position
             votes[size, 1] = int(plus) - int(minus)
             size += 1
     return votes[:size]
 
 
-def consensus_strands(batches: Iterable[Alignments]) -> dict[int, int]:
-    """For the first introns of batches with sequences, by their start: +1, -1, or 0 for no vote."""
-    found: dict[int, int] = {}
-    records = 0
-    for batch in batches:
-        found |= dict(_votes(batch).tolist())
-        records += len(batch.flag)
-        if len(found) >= ENOUGH_JUNCTIONS or records >= MOST_RECORDS:
-            break
-    return found
+class Poll:
+    """The `strands` of the reads' first introns, by their start: +1, -1, or 0 for no vote."""
+
+    def __init__(self) -> None:
+        self.strands: dict[int, int] = {}
+        self._records = 0
+
+    @property
+    def is_open(self) -> bool:
+        return len(self.strands) < ENOUGH_JUNCTIONS and self._records < MOST_RECORDS
+
+    def count(self, batch: Alignments) -> Alignments:
+        """The batch must be packed, and is handed on."""
+        if self.is_open:
+            self.strands |= dict(_votes(batch).tolist())
+            self._records += len(batch.flag)
+        return batch
 
 
 def direction(consensus: dict[int, int], starts: Int64s, strands: Int8s) -> int:

@@ -1,13 +1,14 @@
 """What a sample's first reads show: how introns are written, strandedness, real splice sites."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from bayestx.core.arrays import Bytes, Int8s, Int64s
-from bayestx.formats.alignments.reader import BATCH_BYTES, AlignmentFile
+from bayestx.formats.alignments.reader import BATCH_BYTES, AlignmentFile, Alignments
 from bayestx.formats.alignments.reference_names import check_aligned_to_genome
 from bayestx.graph.guided import consensus, splice_sites
 from bayestx.graph.guided import junctions as judge
@@ -47,7 +48,7 @@ class Protocol(NamedTuple):
 
 class FirstReads(NamedTuple):
     junctions: Int64s  # from `tally_junctions`
-    exonic: dict[int, int]  # from `consensus_strands`; empty with a genome
+    exonic: dict[int, int]  # from `consensus.Poll`; empty with a genome
     paired: bool
 
 
@@ -56,34 +57,40 @@ def _well_supported(table: Int64s) -> Int64s:
     return np.flatnonzero(sure & (table[:, judge.LONGEST_ANCHOR] >= judge.DOUBTFUL_ANCHOR))
 
 
-def _pilot(file: AlignmentFile, reference: Reference, examples: int) -> tuple[Fragments, Int64s]:
-    """The first fragments, with enough spliced reads and `examples`, and their junctions."""
+def _first_fragments(batches: Iterator[Alignments], examples: int) -> tuple[Fragments, Int64s]:
+    """With enough spliced reads and `examples`; and their junctions."""
     parts: list[Fragments] = []
     spliced = 0
     enough = ENOUGH_SPLICED_READS
-    with closing(renumbered_batches(file, reference.names, BATCH_BYTES)) as batches:
-        stream = FragmentStream(batches, 0, PILOT_CAP)
-        while True:
-            parts.append(stream.advance())
-            spliced += int((np.diff(parts[-1].offsets) > 1).sum())
-            last = stream.finished or stream.fates.sum() >= MOST_READS
-            if last or spliced >= enough:
-                fragments = join_fragments(parts)
-                table = judge.tally_junctions(fragments)[0]
-                if last or len(_well_supported(table)) >= examples:
-                    return fragments, table
-                enough = 3 * spliced // 2
+    stream = FragmentStream(batches, 0, PILOT_CAP)
+    while True:
+        parts.append(stream.advance())
+        spliced += int((np.diff(parts[-1].offsets) > 1).sum())
+        last = stream.finished or stream.fates.sum() >= MOST_READS
+        if last or spliced >= enough:
+            fragments = join_fragments(parts)
+            table = judge.tally_junctions(fragments)[0]
+            if last or len(_well_supported(table)) >= examples:
+                return fragments, table
+            enough = 3 * spliced // 2
+
+
+def _pilot(file: AlignmentFile, reference: Reference, examples: int) -> FirstReads:
+    poll = consensus.Poll()
+    polled = not reference.genome
+    with closing(renumbered_batches(file, reference.names, BATCH_BYTES, packed=polled)) as source:
+        batches = map(poll.count, source) if polled else source
+        fragments, table = _first_fragments(batches, 0 if polled else examples)
+        while polled and len(table) and poll.is_open and next(batches, None) is not None:
+            pass
+    paired = bool((fragments.offsets[1::2] < fragments.offsets[2::2]).any())
+    return FirstReads(table, poll.strands, paired)
 
 
 def read_first(file: AlignmentFile, reference: Reference, examples: int) -> FirstReads:
     """With a genome, reading goes on until there are as many `examples` of real introns."""
-    examples = examples if reference.genome else 0
-    fragments, table = _pilot(file, reference, examples)
-    if not len(table):
-        table = _introns_among_deletions(file, reference, examples)
-    exonic = _exonic_consensus(file, reference) if len(table) and not reference.genome else {}
-    paired = bool((fragments.offsets[1::2] < fragments.offsets[2::2]).any())
-    return FirstReads(table, exonic, paired)
+    first = _pilot(file, reference, examples)
+    return first if len(first.junctions) else _introns_among_deletions(file, reference, examples)
 
 
 def learn_protocol(
@@ -120,11 +127,13 @@ def learn_protocol(
     return Protocol(strandedness, tag_sign, motifs_known, introns, sites, paired)
 
 
-def _introns_among_deletions(file: AlignmentFile, reference: Reference, examples: int) -> Int64s:
-    """The junctions of a file with no N in its CIGARs. If there are any, it is set to read them."""
+def _introns_among_deletions(
+    file: AlignmentFile, reference: Reference, examples: int
+) -> FirstReads:
+    """For a file with no N in its CIGARs. If it has introns as D, it is set to read them."""
     file.intron_deletions = SHORTEST_INTRON
-    table = _pilot(file, reference, examples)[1]
-    if len(table):
+    first = _pilot(file, reference, examples)
+    if len(first.junctions):
         log.warning(
             "%s has no spliced alignment, so its deletions of %d bases or more are read as "
             "introns, which is how BBMap writes them",
@@ -132,13 +141,7 @@ def _introns_among_deletions(file: AlignmentFile, reference: Reference, examples
         )
     else:
         file.intron_deletions = None
-    return table
-
-
-def _exonic_consensus(file: AlignmentFile, reference: Reference) -> dict[int, int]:
-    batches = renumbered_batches(file, reference.names, BATCH_BYTES, sequences=True)
-    with closing(batches):
-        return consensus.consensus_strands(batches)
+    return first
 
 
 def _check_tags(file: AlignmentFile, tags: Int8s, motifs: Int8s) -> None:
