@@ -22,7 +22,6 @@ import numpy as np
 
 from bayestx.core import kernel_cache
 
-C_ORDER, FORTRAN_ORDER, WRITEABLE = 0x1, 0x2, 0x400  # numpy's flags
 SIGNED = range(-(2**63), 2**63)  # numba takes a larger int as unsigned
 TARGET = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")  # the settings by which kernels are baked
 UNPICKLER = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
@@ -39,20 +38,29 @@ class MachineCode(NamedTuple):
     constants: list[Any]
 
 
+def _kind_of(value: Any) -> Any:
+    kind = type(value)
+    if isinstance(value, tuple):
+        return kind, kinds_of(value)
+    if kind is np.ndarray:
+        flags = value.flags
+        order = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "any"
+        return value.dtype, value.ndim, order, flags.writeable
+    return np.uint64 if kind is int and value not in SIGNED else kind
+
+
 def kinds_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    """All that numba's types of these values depend on."""
-    kinds: list[Any] = []
-    for value in values:
-        kind = type(value)
-        if kind is np.ndarray:
-            flags = value.flags.num
-            order = flags & C_ORDER or flags & FORTRAN_ORDER
-            kinds.append((value.dtype, value.ndim, order | flags & WRITEABLE))
-        elif isinstance(value, tuple):
-            kinds.append((kind, kinds_of(value)))
-        else:
-            kinds.append(np.uint64 if kind is int and value not in SIGNED else kind)
-    return tuple(kinds)
+    """All that numba's types of these values depend on. Every call pays for this, so the usual
+    array takes a short way."""
+    array = np.ndarray
+    return tuple(
+        [
+            (value.dtype, value.ndim)
+            if type(value) is array and value.flags.carray
+            else _kind_of(value)
+            for value in values
+        ]
+    )
 
 
 def _is_plain(kind: Any) -> bool:

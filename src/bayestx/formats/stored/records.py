@@ -26,6 +26,7 @@ PREAMBLE = struct.Struct("<8s12sI")  # magic, kind, format version
 FRAME = struct.Struct("<QQI")  # stored size, plain size, CRC-32 of the stored bytes
 FOOTER = struct.Struct("<Q8s")  # offset of the trailer, magic
 ALIGNMENT = 8
+PADDING = [bytes(-size % ALIGNMENT) for size in range(ALIGNMENT)]
 LARGEST_READ = 1 << 30  # Linux reads under 2 GB in one call
 NUMBER_TYPES = {
     name: np.dtype(name) for name in "|b1 |i1 |u1 <i2 <u2 <f2 <i4 <u4 <f4 <i8 <u8 <f8".split()
@@ -50,12 +51,13 @@ class Frame(NamedTuple):
 
 def pack_record(record: Record, compress: bool = True) -> bytes:
     """One frame. Safe to call on worker threads."""
-    layout = [(name, TYPE_NAMES[a.dtype], a.shape) for name, a in record.arrays.items()]
+    layout = []
+    parts = []
+    for name, array in record.arrays.items():
+        layout.append((name, TYPE_NAMES[array.dtype], array.shape))
+        parts += array.tobytes(), PADDING[array.nbytes % ALIGNMENT]
     text = COMPACT_JSON.encode([record.facts, layout]).encode()
-    parts = [struct.pack("<Q", len(text))]
-    for part in (text, *(array.tobytes() for array in record.arrays.values())):
-        parts += [part, bytes(-len(part) % ALIGNMENT)]
-    plain = b"".join(parts)
+    plain = b"".join([struct.pack("<Q", len(text)), text, PADDING[len(text) % ALIGNMENT], *parts])
     # ISA-L is faster, but its bytes vary with the CPU and even with memory addresses.
     stored = zlib.compress(plain, 1, wbits=-15) if compress and len(plain) > SMALL_BYTES else plain
     stored = stored if len(stored) < len(plain) else plain

@@ -202,17 +202,3 @@ def add_sequence_evidence(junctions: Junctions, flanks: Bytes, model: SpliceMode
     if model:
         strengths = model.strengths(splice_sites.on_own_strand(flanks, junctions.strands))
         evidence.donor_strength[:], evidence.acceptor_strength[:] = strengths.T
-
-
-@jit(allocates=False)
-def put_on_edges(
-    starts: Int64s, lengths: Int64s, edges: Int32s, evidence: Float32s, table: Float32s
-) -> None:
-    """Copy the junctions' `evidence` [junctions, fields] into a graph's `table` [fields, edges]."""
-    junction = 0
-    for edge in range(len(edges)):
-        source, target = edges[edge, 0], edges[edge, 1]
-        if starts[source] + lengths[source] != starts[target]:
-            for field in range(len(table)):
-                table[field, edge] = evidence[junction, field]
-            junction += 1

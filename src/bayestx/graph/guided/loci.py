@@ -13,7 +13,7 @@ from bayestx.formats.stored.graphs import Graph
 from bayestx.graph.edges import components
 from bayestx.graph.finish import NO_SEQUENCE, finish_graph
 from bayestx.graph.guided import junctions as judge
-from bayestx.graph.guided.ends import measure_ends
+from bayestx.graph.guided.evidence import add_evidence
 from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.guided.guide import Known, gene_names_of, guide_extents
 from bayestx.graph.guided.islands import Coverage, fill_gaps, island_at, mate_gaps
@@ -240,13 +240,16 @@ def _finish(component: Component, covered: Int64s, setting: Setting) -> Graph:
         known=[(k.name, k.exons) for k in component.known],
     )
     graph.known_genes = gene_names_of(component.known)
-    graph.junction_evidence = neutral_junctions(len(graph.edges))
-    graph.end_evidence = neutral_ends(len(graph.starts))
-    skeleton = graph.starts, graph.lengths, graph.edges
-    judge.put_on_edges(*skeleton, component.junction_evidence, graph.junction_evidence)
-    measure_ends(
-        *skeleton, component.placements, component.fragment_evidence, covered, graph.end_evidence
+    tables = neutral_junctions(len(graph.edges)), neutral_ends(len(graph.starts))
+    add_evidence(
+        (graph.starts, graph.lengths, graph.edges),
+        component.placements,
+        component.fragment_evidence,
+        component.junction_evidence,
+        covered,
+        tables,
     )
+    graph.junction_evidence, graph.end_evidence = tables
     graph.starts &= POSITION_MASK
     return graph
 

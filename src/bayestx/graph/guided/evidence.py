@@ -1,4 +1,4 @@
-"""Evidence that a transcript ends, or does not, at the edge of a segment."""
+"""A finished graph's evidence: for its junctions, and for an end at each edge of a segment."""
 
 from bayestx.core.arrays import Float32s, Int8s, Int32s, Int64s
 from bayestx.core.jit import jit
@@ -55,20 +55,27 @@ def _measure_gaps(starts: Int64s, lengths: Int64s, covered: Int64s, out: EndEvid
 
 
 @jit
-def measure_ends(
-    starts: Int64s,
-    lengths: Int64s,
-    edges: Int32s,
+def add_evidence(
+    graph: tuple[Int64s, Int64s, Int32s],
     placed: Placements,
-    evidence: Int8s,
+    of_fragments: Int8s,
+    of_junctions: Float32s,
     covered: Int64s,
-    table: Float32s,
+    tables: tuple[Float32s, Float32s],
 ) -> None:
-    """Fill a `table` of `neutral_ends`, given the `evidence` of each placed fragment."""
-    ends = end_fields(table)
-    _count_tails(starts, lengths, placed, evidence, ends)
+    """Fill a graph's neutral `tables` of junctions and ends, given its starts, lengths and edges.
+
+    `of_junctions` is [junctions, fields], in order of position.
+    """
+    starts, lengths, edges = graph
+    ends = end_fields(tables[1])
+    _count_tails(starts, lengths, placed, of_fragments, ends)
     _measure_gaps(starts, lengths, covered, ends)
+    junction = 0
     for edge in range(len(edges)):
-        ends.clearance[edges[edge, 1], LEFT] = ends.clearance[edges[edge, 0], RIGHT] = (
-            FULL_CLEARANCE
-        )
+        source, target = edges[edge, 0], edges[edge, 1]
+        ends.clearance[target, LEFT] = ends.clearance[source, RIGHT] = FULL_CLEARANCE
+        if starts[source] + lengths[source] != starts[target]:
+            for field in range(len(tables[0])):
+                tables[0][field, edge] = of_junctions[junction, field]
+            junction += 1
