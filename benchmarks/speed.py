@@ -1,9 +1,9 @@
 """Time whole commands on two threads, beside their peers and one thread, and print a table.
 
-A data set is a folder with A1_1.fq.gz, A1_2.fq.gz, A1.bam and transcripts.fa, from a dUTP library.
-The job `together` takes the BAMs of its alignments.csv, and `long` its A1.long.bam. Sets that are
-not given are simulated into the work folder. Needs stringtie, samtools, kmc, kallisto, salmon,
-rnaspades and GNU time on PATH, and an otherwise idle machine.
+A data set is a folder with A1_1.fq.gz, A1_2.fq.gz, A1.bam and transcripts.fa, from a dUTP library;
+the job `unstranded` is `guided` for any other. `together` takes the BAMs of its alignments.csv, and
+`long` its A1.long.bam. Sets that are not given are simulated into the work folder. Needs stringtie,
+samtools, kmc, kallisto, salmon, rnaspades and GNU time on PATH, and an otherwise idle machine.
 """
 
 import argparse
@@ -29,7 +29,8 @@ DEFAULT_JOBS = (
     "denovo:base kmerize:wide plain:wide quantify:complex"
 ).split()
 TOO_SLOW_FOR_PEER = {("denovo", "wide"), ("denovo", "deep")}  # rnaSPAdes would take hours
-INPUTS = {"guided": "A1.bam", "together": "*.bam", "long": "A1.long.bam"}  # or else the FASTQ files
+# Other jobs read the FASTQ files.
+INPUTS = {"guided": "A1.bam", "unstranded": "A1.bam", "together": "*.bam", "long": "A1.long.bam"}
 BAYESTX = [sys.executable, "-m", "bayestx"]
 
 
@@ -66,6 +67,11 @@ def jobs_for(data, threads):
             [ours("buildgraph", "--bam", data / "A1.bam", "-o", "x.graphs"), *infer],
             "StringTie",
             [*stringtie, "--rf", data / "A1.bam"],
+        ),
+        "unstranded": Job(
+            [ours("buildgraph", "--bam", data / "A1.bam", "-o", "x.graphs"), *infer],
+            "StringTie",
+            [*stringtie, data / "A1.bam"],
         ),
         "together": Job(
             [ours("buildgraph", "--samples", data / "alignments.csv", "-o", "x.graphs"), *infer],

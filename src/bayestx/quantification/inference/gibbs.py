@@ -68,9 +68,12 @@ def new_chains(
 ) -> list[Chain]:
     """One for each stream of random numbers, from the counts in `start`."""
     n, classes = len(block.targets), len(block.counts)
-    by_transcript = np.argsort(block.members, kind="stable")
+    is_counted = (block.counts > 0).repeat(np.diff(block.offsets))
+    by_transcript = np.lexsort((~is_counted, block.members))
+    offsets = offsets_of(np.bincount(block.members, minlength=n))
     columns = (
-        offsets_of(np.bincount(block.members, minlength=n)),
+        offsets,
+        offsets[:-1] + np.bincount(block.members[is_counted], minlength=n),
         np.repeat(np.arange(classes, dtype=np.uint32), np.diff(block.offsets))[by_transcript],
         block.weights[by_transcript],
     )
@@ -91,6 +94,8 @@ def new_chains(
                 totals=np.zeros(classes),
                 pulls=np.zeros(classes),
                 changes=np.zeros(classes),
+                touched=np.empty(classes + 1, np.uint32),
+                proposal=np.empty((3, classes + 1)),
             )
         )
     return chains

@@ -21,6 +21,8 @@ RARE = 0.2  # expected fragments
 EXCHANGES = 2  # for each transcript in a sweep
 OFF = 0.25  # a lower rate is in the prior's spike at zero, where small steps get nowhere
 LEAST_RATE = 1e-290  # a Gamma variate of tiny shape can underflow
+COUNT, TOTAL, CHANGE = range(3)
+ONE = np.uint64(1)
 
 
 class Chain(NamedTuple):
@@ -29,6 +31,7 @@ class Chain(NamedTuple):
     random: UInt64s
     rates: Float64s  # float64[transcripts]
     column_offsets: Int64s  # the block's entries again, by transcript
+    column_counted: Int64s  # where each one's classes with a count end; the rest only name rivals
     column_classes: UInt32s
     column_weights: Floats
     allocated: Float64s  # float64[transcripts]; it and the rest are scratch
@@ -36,12 +39,19 @@ class Chain(NamedTuple):
     totals: Float64s  # float64[classes]: their rates
     pulls: Float64s  # float64[classes]: their counts over their rates
     changes: Float64s  # float64[classes], zero between steps
+    touched: UInt32s  # [classes + 1]: those that an exchange would change
+    proposal: Float64s  # [3, classes + 1]: the COUNT, TOTAL and CHANGE of each of those
 
 
 @jit(inline=True, internal=True, allocates=False)
 def _entries(offsets: Int64s, row: int) -> range:
     # Unsigned indices spare the test for a negative one.
     return range(np.uint64(offsets[np.uint64(row)]), np.uint64(offsets[np.uint64(row + 1)]))
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _counted(chain: Chain, t: int) -> range:
+    return range(np.uint64(chain.column_offsets[t]), np.uint64(chain.column_counted[t]))
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -65,7 +75,19 @@ def _sum(b: Block, c: int, values: Floats, extra: float, skip: int) -> float:
 
 
 @jit(inline=True, internal=True, allocates=False)
-def _allocate(b: Block, chain: Chain, c: int) -> None:
+def _allocate_few(b: Block, chain: Chain, c: int) -> None:
+    mass = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+    for i in _entries(b.offsets, c):
+        chain.by_entry[i] = 0
+    for _ in range(b.counts[c]):
+        i = _pick(b, c, chain.rates, 0.0, -1, uniform(chain.random) * mass)
+        if i >= 0:
+            chain.by_entry[i] += 1
+            chain.allocated[b.members[i]] += 1.0
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _allocate_many(b: Block, chain: Chain, c: int) -> None:
     left, mass = b.counts[c], b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
     for i in _entries(b.offsets, c):
         weight, taken = b.weights[i] * chain.rates[np.uint32(b.members[i])], 0
@@ -104,43 +126,66 @@ def _reallocate_collapsed(b: Block, chain: Chain, c: int) -> None:
             chain.allocated[b.members[i]] += 1.0
 
 
-@jit(inline=True, fast=True, internal=True, allocates=False)
+@jit(inline=True, internal=True, allocates=False)
 def _slope(chain: Chain, t: int) -> float:
+    """Two sums overlap their additions. A `fast` one would use gathers, which are slower."""
+    weights, classes = chain.column_weights, chain.column_classes
+    at, past = np.uint64(chain.column_offsets[t]), np.uint64(chain.column_counted[t])
+    even = odd = 0.0
+    while at + ONE < past:
+        even += weights[at] * chain.pulls[classes[at]]
+        odd += weights[at + ONE] * chain.pulls[classes[at + ONE]]
+        at += ONE + ONE
+    if at < past:
+        even += weights[at] * chain.pulls[classes[at]]
+    return even + odd
+
+
+@jit(inline=True, internal=True, allocates=False)
+def _list_changes(b: Block, chain: Chain, one: int, two: int, moved: float) -> int:
+    """Fill `touched` and `proposal` with the classes of either transcript. Returns their number."""
+    classes, changes, proposal = chain.column_classes, chain.changes, chain.proposal
+    size = np.uint64(0)
+    for i in _counted(chain, two):
+        changes[classes[i]] = -moved * chain.column_weights[i]
+    for side in range(2):
+        gained = 0.0 if side else moved
+        for i in _counted(chain, two if side else one):
+            c = classes[i]
+            change = changes[c] + gained * chain.column_weights[i]
+            changes[c] = 0.0
+            chain.touched[size] = c
+            proposal[COUNT, size] = b.counts[c]
+            proposal[TOTAL, size] = chain.totals[c]
+            proposal[CHANGE, size] = change
+            size += np.uint64(change != 0.0)
+    return int(np.int64(size))
+
+
+@jit(fast=True, internal=True, allocates=False)
+def _log_ratio(proposal: Float64s, size: int) -> float:
     total = 0.0
-    for i in _entries(chain.column_offsets, t):
-        total += chain.column_weights[i] * chain.pulls[chain.column_classes[i]]
+    for at in range(np.uint64(size)):
+        ratio = max(1.0 + proposal[CHANGE, at] / proposal[TOTAL, at], 1e-300)
+        total += proposal[COUNT, at] * quick_log(ratio)
     return total
 
 
 @jit(internal=True, allocates=False)
 def _try_exchange(b: Block, chain: Chain, one: int, two: int, rate: float, odds: float) -> None:
     """Give `one` this rate at the cost of `two`, if log `odds` and the likelihood allow it."""
-    moved, classes, changes = rate - chain.rates[one], chain.column_classes, chain.changes
+    moved = rate - chain.rates[one]
     bar = math.log(uniform(chain.random))
     # The log likelihood is concave, so its tangent refuses most bad moves at little cost.
     if odds + moved * (_slope(chain, one) - _slope(chain, two)) <= bar:
         return
-    for side in range(2):
-        t = two if side else one
-        for i in _entries(chain.column_offsets, t):
-            changes[classes[i]] += chain.column_weights[i] * (-moved if side else moved)
-    for side in range(2):
-        t = two if side else one
-        for i in _entries(chain.column_offsets, t):
-            c = classes[i]
-            if changes[c] != 0.0:
-                odds += b.counts[c] * quick_log(max(1.0 + changes[c] / chain.totals[c], 1e-300))
-                changes[c] = 0.0
-    if odds > bar:
+    size = _list_changes(b, chain, one, two, moved)
+    if odds + _log_ratio(chain.proposal, size) > bar:
         chain.rates[one], chain.rates[two] = rate, max(chain.rates[two] - moved, LEAST_RATE)
-        for side in range(2):
-            t = two if side else one
-            for i in _entries(chain.column_offsets, t):
-                changed = chain.totals[classes[i]] + chain.column_weights[i] * (
-                    -moved if side else moved
-                )
-                chain.totals[classes[i]] = changed
-                chain.pulls[classes[i]] = b.counts[classes[i]] / changed
+        for at in range(np.uint64(size)):
+            total = chain.proposal[TOTAL, at] + chain.proposal[CHANGE, at]
+            chain.totals[chain.touched[at]] = total
+            chain.pulls[chain.touched[at]] = chain.proposal[COUNT, at] / total
 
 
 @jit(inline=True, internal=True, allocates=False)
@@ -201,14 +246,18 @@ def run_chain(
         for sweep in range(-burn_in * thin, len(kept) * thin):
             if last - first > 1:
                 for c in range(first_class, last_class):
-                    chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
-                    chain.pulls[c] = b.counts[c] / chain.totals[c]
+                    if b.counts[c]:
+                        chain.totals[c] = b.background[c] + _sum(b, c, chain.rates, 0.0, -1)
+                        chain.pulls[c] = b.counts[c] / chain.totals[c]
                 for step in range(EXCHANGES * (last - first)):
                     _exchange(b, chain, first + step % (last - first))
             for t in range(first, last):
                 chain.allocated[t] = 0.0
             for c in range(first_class, last_class):
-                _allocate(b, chain, c)
+                if b.counts[c] > FEW_FRAGMENTS:
+                    _allocate_many(b, chain, c)
+                elif b.counts[c]:
+                    _allocate_few(b, chain, c)
             for c in range(first_class, last_class):
                 _reallocate_collapsed(b, chain, c)
             for t in range(first, last):
