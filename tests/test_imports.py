@@ -82,6 +82,19 @@ def test_no_circle_between_folders():
     assert not found, "\n".join(found)
 
 
+def test_only_the_compiler_imports_numba_at_its_top():
+    """Any other would bring back most of a command's start."""
+
+    def loads_numba(path):
+        nodes = ast.parse(path.read_text(encoding="utf-8")).body
+        names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+        names += [a.name for node in nodes if isinstance(node, ast.Import) for a in node.names]
+        return any(name.split(".")[0] == "numba" or ".numba_" in name for name in names)
+
+    found = {path.stem for path in MODULES.values() if loads_numba(path)}
+    assert found == {"numba_lowering", "numba_pipeline", "numba_private"}
+
+
 def test_imports_point_one_way():
     def layer(module):
         return LAYERS.index(module.split(".")[1])

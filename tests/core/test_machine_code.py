@@ -59,6 +59,40 @@ def test_a_later_job_needs_no_numba_until_it_meets_new_types(tmp_path):
     assert run() == [True, [*FIRST, 3, 5, 8]]
 
 
+INTERRUPTED = """
+import signal, sys
+import numpy as np
+from bayestx.core.jit import jit
+from bayestx.core.ragged import Paths
+
+@jit
+def slow(turns):
+    state = 1
+    for turn in range(turns):
+        state = state * state + turn
+    return Paths(np.full(1, state), np.zeros(1, np.int32))
+
+slow(1)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.01)
+try:
+    while True:
+        slow(30_000_000)
+except KeyboardInterrupt:
+    print("numba" in sys.modules)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere numba always loads the kernels")
+def test_an_interrupt_during_a_kernel_is_raised_when_it_returns(tmp_path):
+    (tmp_path / "job.py").write_text(INTERRUPTED)
+    variables = os.environ | {"BAYESTX_CACHE": str(tmp_path / "cache")}
+    for _ in range(2):  # the first compiles
+        command = [sys.executable, tmp_path / "job.py"]
+        job = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
+    assert (job.returncode, job.stdout, job.stderr) == (0, "False\n", "")
+
+
 def test_values_are_of_one_kind_just_if_numba_gives_them_one_type():
     square = np.zeros((4, 4))
     frozen = square.copy()

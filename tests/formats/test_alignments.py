@@ -206,6 +206,16 @@ def test_disorder_is_named(tmp_path):
         rows_of(write_bam(tmp_path / "x", records), batch_bytes=1, require_sorted=True)
 
 
+@pytest.mark.parametrize("held", [1, bgzf.HEADROOM, bgzf.HEADROOM + 1])
+def test_the_start_of_a_cut_record_is_put_before_the_next_group(bam, held):
+    group = next(bgzf.pending(bgzf.file_pieces(bam), 1))()
+    rest = np.random.default_rng(1).integers(256, size=held, dtype=np.uint8)
+    expected = np.concatenate((rest, group))
+    for plain in group.copy(), group:
+        assert np.array_equal(bgzf.joined(rest, plain), expected)
+    assert np.shares_memory(bgzf.joined(rest, group), group) == (held <= bgzf.HEADROOM)
+
+
 def test_broken_files_are_refused(bam):
     whole, text = bam.read_bytes(), bam.with_suffix(".text").read_bytes()
     cases = [

@@ -52,7 +52,9 @@ def exact_moments(weights, counts, background, prior):
 @pytest.mark.parametrize("effort", [FOR_DRAWS, FOR_ESTIMATES])
 @pytest.mark.parametrize(("prior", "background"), [(1.0, 0.0), (0.05, 0.0), (0.05, 0.1)])
 def test_the_sampler_matches_the_exact_posterior(effort, prior, background):
-    weights, counts = [[0.5, 0.4, 0.2], [0.3, 0, 0.5], [0, 0.5, 0.05]], [6, 2, 1]
+    # Thinning leaves many a class with no whole count, and such a class must weigh nothing.
+    weights = [[0.5, 0.4, 0.2], [0.1, 0.7, 0], [0.3, 0, 0.5], [0, 0.5, 0.05]]
+    counts = [6, 0, 2, 1]
     (block,) = blocks_of(weights, counts, background)
     mean, variance = exact_moments(weights, counts, background, prior)
     posterior = sample_block(block, prior, np.ones(3), 80_000, replace(effort, kept=20_000), 1)

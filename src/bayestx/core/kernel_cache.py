@@ -25,7 +25,8 @@ import llvmlite.binding
 
 PACKAGE = Path(__file__).resolve().parent.parent
 BAKED = PACKAGE / "compiled"  # filled by `bayestx compile --portable`
-COMPILER = str(PACKAGE / "core" / "numba_pipeline.py")  # it sets how kernels call each other
+# With what they import, these set how kernels call each other, and what an entry holds.
+COMPILER = [str(PACKAGE / "core" / f"numba_{name}.py") for name in ("pipeline", "private")]
 IMPORT = re.compile(rb"^from (bayestx[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No kernel uses their code or constants, so a change to them leaves every kernel as it is.
 NOT_COMPILED = {
@@ -74,7 +75,7 @@ def entry_name(function: Callable[..., Any], variant: Any) -> str:
     """The file of a kernel. `variant` has all else that its code depends on, in its `repr`."""
     ingredients = (
         (_stamp_of(function.__code__.co_filename), function.__code__.co_firstlineno),
-        (_stamp_of(COMPILER), llvmlite.__version__, sys.implementation.cache_tag),
+        (*map(_stamp_of, COMPILER), llvmlite.__version__, sys.implementation.cache_tag),
         (sys.platform, platform.machine(), variant),
     )
     digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:24]

@@ -24,11 +24,26 @@ from bayestx.core import kernel_cache
 
 SIGNED = range(-(2**63), 2**63)  # numba takes a larger int as unsigned
 TARGET = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")  # the settings by which kernels are baked
-UNPICKLER = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
+# Each result's class is unpickled by this, and numba's own would import it. No Python may run here:
+# an interrupt that waited for the kernel would be raised where nothing can pass it on.
+UNPICKLE = """
+@bayestx_loads = external global i8
+declare ptr @PyBytes_FromStringAndSize(ptr, i64)
+declare ptr @PyObject_CallFunctionObjArgs(ptr, ...)
+declare void @Py_DecRef(ptr)
+define ptr @bayestx_unpickle(ptr %data, i32 %size, ptr %digest) {
+  %length = zext i32 %size to i64
+  %bytes = call ptr @PyBytes_FromStringAndSize(ptr %data, i64 %length)
+  %value = call ptr (ptr, ...) @PyObject_CallFunctionObjArgs(
+    ptr @bayestx_loads, ptr %bytes, ptr null)
+  call void @Py_DecRef(ptr %bytes)
+  ret ptr %value
+}
+"""
 
 _LINKING = threading.Lock()
-_constants: dict[int, Any] = {}  # by the address of their pickles in the machine code
-_engines: list[Any] = []  # never closed, so that those addresses are never used again
+_loads = cache(pickle.loads)
+_engines: list[Any] = []  # they own the machine code
 
 
 class MachineCode(NamedTuple):
@@ -116,18 +131,26 @@ def _extension(name: str) -> Any:
         return sys.modules[name]
     folder = _numba_folder().joinpath(*name.split(".")[1:-1])
     spec = importlib.machinery.PathFinder.find_spec(name, [str(folder)])
-    assert spec
+    assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
     sys.modules.pop(name, None)
     return module
 
 
-@UNPICKLER
-def _unpickle(address: int, size: int, _digest: int) -> Any:
-    """In place of numba's own, which would import it. Each result's class comes this way."""
-    if address not in _constants:
-        _constants[address] = pickle.loads(ctypes.string_at(address, size))
-    return _constants[address]
+def _engine(module: Any) -> Any:
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    engine = llvm.create_mcjit_compiler(module, target.create_target_machine(opt=0, jit=True))
+    _engines.append(engine)
+    return engine
+
+
+@cache
+def _unpickler() -> int:
+    llvm.add_symbol("bayestx_loads", id(_loads))
+    engine = _engine(llvm.parse_assembly(UNPICKLE))
+    engine.finalize_object()
+    return int(engine.get_function_address("bayestx_unpickle"))
 
 
 @cache
@@ -153,15 +176,12 @@ def _runtime() -> Any:
 
 def _link(code: MachineCode) -> Callable[..., Any]:
     functions = _runtime()
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     ours = llvm.parse_assembly("declare ptr @numba_unpickle(ptr, i32, ptr)")
-    engine = llvm.create_mcjit_compiler(ours, machine)
-    address = ctypes.cast(_unpickle, ctypes.c_void_p).value
-    engine.add_global_mapping(ours.get_function("numba_unpickle"), address)
+    engine = _engine(ours)
+    engine.add_global_mapping(ours.get_function("numba_unpickle"), _unpickler())
     for content in code.objects:
         engine.add_object_file(llvm.ObjectFileRef.from_data(content))
     engine.finalize_object()
-    _engines.append(engine)
     environment = functions.Environment({})
     environment.consts[:] = code.constants
     place = engine.get_global_value_address(code.environment)

@@ -102,8 +102,7 @@ class _KernelCache(NullCache):
         name = self._file_name(signature)
         for folder in kernel_cache.folders_to_read(_cpu_tag(context)):
             if entry := kernel_cache.read_entry(folder / name):
-                # Compiled code needs only numba's runtime. Loading its compiler too, as numba's
-                # cache does, would be a third of a command's start.
+                # Compiled code needs only numba's runtime. numba's cache loads its compiler too.
                 rtsys.initialize(context)
                 callees, *parts = pickle.loads(entry)
                 for callee in callees:

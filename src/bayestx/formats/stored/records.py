@@ -52,7 +52,7 @@ class Frame(NamedTuple):
 def pack_record(record: Record, compress: bool = True) -> bytes:
     """One frame. Safe to call on worker threads."""
     layout = []
-    parts = []
+    parts: list[bytes] = []
     for name, array in record.arrays.items():
         layout.append((name, TYPE_NAMES[array.dtype], array.shape))
         parts += array.tobytes(), PADDING[array.nbytes % ALIGNMENT]

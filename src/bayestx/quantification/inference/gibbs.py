@@ -66,7 +66,10 @@ def with_whole_counts(block: Block, lot: float) -> Block:
 def new_chains(
     block: Block, prior: float, start: Float64s, streams: Sequence[UInt64s], effort: Effort
 ) -> list[Chain]:
-    """One for each stream of random numbers, from the counts in `start`."""
+    """One for each stream of random numbers, from the counts in `start`.
+
+    `block` must be the one that they will run on, with its whole counts.
+    """
     n, classes = len(block.targets), len(block.counts)
     is_counted = (block.counts > 0).repeat(np.diff(block.offsets))
     by_transcript = np.lexsort((~is_counted, block.members))

@@ -47,10 +47,11 @@ def learn_prior(blocks: list[Block], loci: Int64s) -> float:
         ones = np.ones(len(block.targets))
         start = optimise(block, FIRST_PRIOR, ones, limit=ROUGH_ITERATIONS).counts
         stream = random_stream(0, "sparsity", int(block.targets[0]))
-        (chain,) = new_chains(block, FIRST_PRIOR, start, [stream], FOR_DRAWS)
+        whole = with_whole_counts(block, 0.5)
+        (chain,) = new_chains(whole, FIRST_PRIOR, start, [stream], FOR_DRAWS)
         every_component = np.ones(len(block.class_offsets) - 1, np.int64)
         scratch = np.empty((1, len(ones)), np.float32), ones
-        samplers.append((with_whole_counts(block, 0.5), chain, every_component, scratch))
+        samplers.append((whole, chain, every_component, scratch))
     for _ in range(SWEEPS):
         for block, chain, every_component, scratch in samplers:
             run_chain(block, chain._replace(prior=priors[-1]), every_component, 0, *scratch)
