@@ -19,7 +19,8 @@ USUAL_PRIOR = 0.05  # most annotated isoforms are not expressed in any one sampl
 PRIORS = np.geomspace(0.02, 1.0, 41)
 PRIOR_SPREAD = 1.5  # of its logarithm about the usual one, which decides for a tiny input
 FIRST_PRIOR = 0.15
-SWEEPS = 40  # the second half of them count
+# The later half count. Few genes leave the chain's own noise large, and their sweeps are cheap.
+FEWEST_SWEEPS, MOST_SWEEPS = 40, 600
 ROUGH_ITERATIONS = 30
 MOST_ENTRIES = 60_000  # of the blocks that are sampled for this
 
@@ -52,12 +53,14 @@ def learn_prior(blocks: list[Block], loci: Int64s) -> float:
         every_component = np.ones(len(block.class_offsets) - 1, np.int64)
         scratch = np.empty((1, len(ones)), np.float32), ones
         samplers.append((whole, chain, every_component, scratch))
-    for _ in range(SWEEPS):
+    entries = sum(len(block.members) for block in chosen)
+    sweeps = min(max(FEWEST_SWEEPS * MOST_ENTRIES // entries, FEWEST_SWEEPS), MOST_SWEEPS)
+    for _ in range(sweeps):
         for block, chain, every_component, scratch in samplers:
             run_chain(block, chain._replace(prior=priors[-1]), every_component, 0, *scratch)
         counts = np.concatenate([sampler[1].allocated for sampler in samplers])
         priors.append(float(PRIORS[np.argmax(_evidence(counts, genes, PRIORS) + belief)]))
-    return round(float(np.mean(priors[SWEEPS // 2 :])), 3)
+    return round(float(np.mean(priors[sweeps // 2 :])), 3)
 
 
 def variational_prior(prior: float) -> float:
