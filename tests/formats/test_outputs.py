@@ -7,15 +7,21 @@ import pytest
 from faults import KILLED, contents, signalled
 
 from bayestx.core.errors import UsageError
-from bayestx.formats.outputs import output_file, output_folder, summary_beside, write_summary
+from bayestx.formats.outputs import (
+    FINISHED_MARKS,
+    output_file,
+    output_folder,
+    summary_beside,
+    write_summary,
+)
 
 
-def fill(path, names, command="stage", inputs=()):
+def fill(path, names, command="stage", inputs=(), summary="summary.json"):
     with output_folder(path, inputs) as folder:
         for name in names:
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text(" ".join(names))
-        write_summary(folder / "summary.json", command, {})
+        write_summary(folder / summary, command, {})
 
 
 def write(path, text, inputs=()):
@@ -33,6 +39,25 @@ def test_a_rerun_removes_its_stale_files_and_none_of_the_users(tmp_path):
     mine = {"notes": b"mine", "sub/notes": b"mine"}
     assert contents(tmp_path / "out") == contents(tmp_path / "clean") | mine
     assert not (tmp_path / "out" / "gone").exists()
+
+
+def test_new_scores_replace_all_the_earlier_ones(tmp_path):
+    fill(tmp_path / "out", ["a", "stale"], "evaluate assembly", summary="metrics.json")
+    for folder in ("out", "clean"):
+        fill(tmp_path / folder, ["a"], "evaluate quant", summary="metrics.json")
+    assert contents(tmp_path / "out") == contents(tmp_path / "clean")
+
+
+@pytest.mark.parametrize("first, second", [FINISHED_MARKS, FINISHED_MARKS[::-1]])
+def test_scores_may_lie_beside_results_but_neither_replaces_the_other(tmp_path, first, second):
+    fill(tmp_path / "out", ["a"], "earlier", summary=first)
+    before = contents(tmp_path / "out")
+    with pytest.raises(UsageError, match="holds earlier's results"):
+        fill(tmp_path / "out", ["a", "b"], summary=second)
+    assert contents(tmp_path / "out") == before
+    fill(tmp_path / "out", ["b"], summary=second)
+    after = contents(tmp_path / "out")
+    assert before.items() < after.items() and after["b"] == b"b"
 
 
 def test_a_summary_cannot_have_files_outside_its_folder_removed(tmp_path):

@@ -19,7 +19,7 @@ from bayestx.evaluation.matching import (
     match,
 )
 from bayestx.evaluation.plots import draw_diagonal, figure
-from bayestx.formats.outputs import output_folder, write_summary
+from bayestx.formats.outputs import METRICS_NAME, output_folder, write_summary
 from bayestx.formats.sequences.assemblies import Assembly, read_assembly
 from bayestx.formats.sequences.fasta import Sequences
 from bayestx.formats.tables.delimited import write_table
@@ -203,4 +203,4 @@ def evaluate_assembly(
             confidence = assembled.confidence[ranked]
             metrics["calibration_error"] = _write_reliability(folder, confidence, correct[ranked])
         log.info("precision %(precision).3f, recall %(recall).3f, F1 %(f1).3f", metrics)
-        return write_summary(folder / "metrics.json", "evaluate assembly", metrics)
+        return write_summary(folder / METRICS_NAME, "evaluate assembly", metrics)

@@ -1,5 +1,6 @@
 """Score differential-expression calls against the true changes."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -9,10 +10,12 @@ import numpy as np
 from bayestx.core.arrays import Bools, Float64s, Int64s
 from bayestx.core.errors import DataError
 from bayestx.evaluation.plots import draw_diagonal, figure
-from bayestx.formats.outputs import output_folder, write_summary
+from bayestx.formats.outputs import METRICS_NAME, output_folder, write_summary
 from bayestx.formats.tables.delimited import read_table, write_table
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.truth import Truth, read_truth
+
+log = logging.getLogger("bayestx")
 
 FINDABLE = 20  # true fragments, in all samples, that a change needs to count toward recall
 CALL_QVALUE = 0.05
@@ -92,7 +95,8 @@ def evaluate_diffexpr(result: Path, truth: Path, output: Path) -> dict[str, Any]
             "expression_cuts": cuts.tolist(),
             "by_expression": {name: part.metrics() for name, part in parts.items()},
         }
-        return write_summary(folder / "metrics.json", "evaluate diffexpr", facts)
+        log.info("%d of %d calls are true", facts["true_calls"], facts["calls"])
+        return write_summary(folder / METRICS_NAME, "evaluate diffexpr", facts)
 
 
 def _rank(path: Path, truth: Truth) -> Ranking:

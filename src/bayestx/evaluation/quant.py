@@ -1,5 +1,6 @@
 """Score quantifications against the true counts, and against each other."""
 
+import logging
 import os
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,12 +13,14 @@ from bayestx.core.arrays import Float64s, Floats, Int64s, sum_by
 from bayestx.core.errors import DataError, UsageError
 from bayestx.evaluation.plots import draw_diagonal, figure
 from bayestx.formats.alignments.reference_names import examples
-from bayestx.formats.outputs import output_folder, write_summary
+from bayestx.formats.outputs import METRICS_NAME, output_folder, write_summary
 from bayestx.formats.stored.quant_folder import Quantification, read_quantification
 from bayestx.formats.tables.delimited import write_table
 from bayestx.formats.tables.names import match_names
 from bayestx.formats.tables.truth import Truth, read_truth
 from bayestx.formats.tables.tx2gene import read_gene_map
+
+log = logging.getLogger("bayestx")
 
 FINDABLE = 20  # true fragments that a transcript needs for its interval to be judged
 DEEP_GENE = 100  # true fragments that a gene needs to count toward within_gene_error
@@ -197,4 +200,7 @@ def evaluate_quant(
         if len(results) > 1:
             facts["wge_inter"] = _between_replicates(all_counts, genes)
             _plot_replicates(folder, sample_names, all_counts, genes)
-        return write_summary(folder / "metrics.json", "evaluate quant", facts)
+        for measure in ("log_error", "wge_inter"):
+            if facts.get(measure) is not None:
+                log.info("%s is %.3f", measure, facts[measure])
+        return write_summary(folder / METRICS_NAME, "evaluate quant", facts)

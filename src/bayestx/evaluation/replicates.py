@@ -14,7 +14,7 @@ from bayestx.core.threads import thread_count
 from bayestx.evaluation.assembly import MIN_LENGTH
 from bayestx.evaluation.matching import is_spliced_or_sequence, judged_by_rank, match
 from bayestx.evaluation.plots import GREY, draw_diagonal, figure
-from bayestx.formats.outputs import output_folder, write_summary
+from bayestx.formats.outputs import METRICS_NAME, output_folder, write_summary
 from bayestx.formats.sequences.assemblies import Assembly, read_assembly
 from bayestx.formats.tables.delimited import write_table
 
@@ -112,4 +112,4 @@ def evaluate_replicates(
         write_table(folder / "transcripts.tsv", columns)  # type: ignore[arg-type]
         _write_curves(folder, curves)
         log.info("mean Jaccard index %.3f", metrics["mean_jaccard"])
-        return write_summary(folder / "metrics.json", "evaluate replicates", metrics)
+        return write_summary(folder / METRICS_NAME, "evaluate replicates", metrics)

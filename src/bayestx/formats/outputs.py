@@ -10,13 +10,14 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from bayestx import __version__
 from bayestx.core.errors import UsageError
 
 SUMMARY_NAME = "summary.json"
-FINISHED_MARKS = (SUMMARY_NAME, "metrics.json")
+METRICS_NAME = "metrics.json"  # the summary of `evaluate`
+FINISHED_MARKS = (SUMMARY_NAME, METRICS_NAME)
 STAGING_PREFIX = ".partial-"
 STAGED = "new"
 RETIRED_NAME = ".retired-summary.json"
@@ -158,6 +159,23 @@ def remove_empty_folders(removed: Path, top: Path) -> None:
             (top / parent).rmdir()
 
 
+def _refuse_others_results(staged: Path, path: Path, names: list[Path]) -> None:
+    def refuse(summary: Path) -> NoReturn:
+        command = read_summary(summary)["command"]
+        raise UsageError(f"{summary.parent} holds {command}'s results; choose another -o")
+
+    for name in names:
+        if name.name == SUMMARY_NAME:
+            old, new = (read_summary(folder / name).get("command") for folder in (path, staged))
+            if old and old != new:
+                refuse(path / name)
+    # Scores may lie beside what they judge, as long as neither takes a file of the other.
+    written = {path / name for name in names}
+    for summary in (path / mark for mark in FINISHED_MARKS):
+        if summary not in written and written.intersection(files_listed_by(summary)):
+            refuse(summary)
+
+
 def _publish(staged: Path, path: Path, inputs: list[Path | None]) -> None:
     """Move staged files into a folder that exists. Summaries go first and return last."""
     names = _files_under(staged)
@@ -166,12 +184,9 @@ def _publish(staged: Path, path: Path, inputs: list[Path | None]) -> None:
     for name in names:
         if (path / name).is_dir():
             raise UsageError(f"{path / name} is a folder; move it, or choose another -o")
-        if name.name == SUMMARY_NAME:
-            old, new = (read_summary(folder / name).get("command") for folder in (path, staged))
-            if old and old != new:
-                raise UsageError(f"{(path / name).parent} holds {old}'s results; choose another -o")
+    _refuse_others_results(staged, path, names)
     for name in reversed(names):
-        if name.name == SUMMARY_NAME:
+        if name.name in FINISHED_MARKS:
             _retire(path / name, inputs)
         (path / name).unlink(missing_ok=True)
     for name in names:
@@ -219,7 +234,7 @@ def write_summary(path: Path, command: str, facts: Mapping[str, Any]) -> dict[st
     folder can remove those that it does not write again.
     """
     summary = {"command": command, "version": __version__, **facts}
-    if path.name == SUMMARY_NAME and any(part.startswith(STAGING_PREFIX) for part in path.parts):
+    if path.name in FINISHED_MARKS and any(part.startswith(STAGING_PREFIX) for part in path.parts):
         summary["outputs"] = _own_files(path.parent)
     with output_file(path) as partial:
         partial.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
