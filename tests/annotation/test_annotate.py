@@ -66,17 +66,20 @@ def test_shuffled_sequence_seldom_codes(genes, tmp_path):
     assert len(shuffled.keys() & proteins_in(tmp_path / "out/proteins.fa")) < 0.08 * len(shuffled)
 
 
-def test_the_genetic_code_decides_where_a_frame_stops(tmp_path):
+def test_the_genetic_code_decides_where_a_frame_stops(tmp_path, capsys):
     text = f"CCC{'TAAC' * 6}ATG{CODONS * 30}TAA{CODONS * 3}TGA{'TGAC' * 9}"
     fasta = write_fasta(tmp_path / "t.fa", {"t": text})
     for code, length in (1, 211), (6, 233):  # ciliates read TAA as glutamine
         call("annotate", "--transcripts", fasta, "--genetic-code", code, "-o", tmp_path / "out")
         assert len(proteins_in(tmp_path / "out/proteins.fa")["t"]) == length
+    assert "decay" not in capsys.readouterr().err  # it cannot be judged without exons
 
 
 @pytest.mark.parametrize("strand", "+-")
 @pytest.mark.parametrize(("distance", "decay"), [(45, "no"), (60, "yes")])
-def test_a_stop_far_before_the_last_junction_invites_decay(tmp_path, strand, distance, decay):
+def test_a_stop_far_before_the_last_junction_invites_decay(
+    tmp_path, capsys, strand, distance, decay
+):
     first = f"{'TAAC' * 6}ATG{CODONS * 30}TAA{'C' * distance}"
     text = first + "GT" + "C" * 96 + "AG" + "TAAC" * 50
     exons = (0, len(first)), (len(first) + 100, len(text))
@@ -88,6 +91,7 @@ def test_a_stop_far_before_the_last_junction_invites_decay(tmp_path, strand, dis
     call("annotate", "--gtf", tmp_path / "t.gtf", "--genome", genome, "-o", tmp_path / "out")
     row = rows_in(tmp_path / "out")["t"]
     assert (row["cds_start"], row["completeness"], row["nmd"]) == ("25", "complete", decay)
+    assert f"{int(decay == 'yes')} invite" in capsys.readouterr().err
     (written,) = read_annotation(tmp_path / "out/transcripts.gtf")
     assert written.cds == (((24, 660),) if strand == "+" else ((len(text) - 660, len(text) - 24),))
 

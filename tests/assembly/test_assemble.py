@@ -82,6 +82,7 @@ def test_each_sample_has_its_own_counts(experiment, assembly):
             (truth.counts["A1"][true_rows], truth.counts["B1"][true_rows]),
         )
     )
+    # One or two outliers among some 50 set the correlation, so the median is the close check.
     assert np.corrcoef(ours, true)[0, 1] > 0.8 and np.median(np.abs(ours - true)) < 0.1
 
 

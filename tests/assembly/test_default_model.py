@@ -267,6 +267,13 @@ def test_the_library_is_learned_from_single_path_graphs():
     assert library.slope == pytest.approx(0.8, abs=0.15)
 
 
+def test_the_log_says_when_pre_mrna_is_assumed(caplog):
+    caplog.set_level("INFO", "bayestx")
+    graph, _ = graph_of([250] * 8, [list(range(8))], [400])
+    learn_library(graph.length_counts, [])
+    assert "pre-mRNA is not measurable, and taken as 0.50%" in caplog.text
+
+
 def test_other_isoforms_are_not_taken_for_uneven_coverage():
     whole = list(range(10))
     halves = [whole[:5], whole[5:]] * 6

@@ -102,6 +102,17 @@ def test_fragment_lengths_are_measured_or_taken_as_stated(fasta, reads, tmp_path
     assert table.lengths - table.effective_lengths == pytest.approx(149 - OVERHANG, abs=1)
 
 
+def test_a_lone_sample_left_beside_a_sheets_samples_is_kept_with_a_warning(
+    fasta, reads, tmp_path, capsys
+):
+    output, sheet = tmp_path / "out", tmp_path / "sheet.csv"
+    sheet.write_text(f"sample,fastq_1,fastq_2,condition\nA,{reads[1]},{reads[3]},a\n")
+    for inputs, warned in (reads, False), (["--samples", sheet], True):
+        assert run("-o", output, "--transcripts", fasta, *inputs, "--draws", 0) == 0
+        assert ("an earlier run" in capsys.readouterr().err) == warned
+    assert (output / "quant.sf").exists() and (output / "A/quant.sf").exists()
+
+
 def test_unspliced_rna_does_not_switch_on_a_retained_intron(tmp_path):
     rng = np.random.default_rng(2)
     exons = [random_bases(rng, 170) for _ in range(9)]

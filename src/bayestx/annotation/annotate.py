@@ -365,11 +365,10 @@ def _facts(
         "loci_spanning_genes": len(relatives.spanned) if relatives else 0,
     }
     if prediction:
-        log.info(
-            "%(coding)d of %(transcripts)d transcripts code for a protein: %(complete)d are "
-            "complete, and %(nmd)d invite nonsense-mediated decay",
-            facts,
-        )
+        told = "%(coding)d of %(transcripts)d transcripts code for a protein; %(complete)d complete"
+        if columns["nmd"].count("NA") < count:  # without exons, decay cannot be judged
+            told += ", and %(nmd)d invite nonsense-mediated decay"
+        log.info(told, facts)
     if relatives:
         tally = Counter(columns["class_code"])
         facts["class_codes"] = {code: tally[code] for code in CLASS_CODES}

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_output(parser, "OUT", "the folder for the tables")
     parser.add_argument(
-        "--tx2gene", type=Path, metavar="TSV", help="also test genes and isoform usage"
+        "--tx2gene", type=Path, metavar="FILE", help="also test genes and isoform usage"
     )
     add_question(parser.add_argument_group("what to compare"))
     parser.add_argument(

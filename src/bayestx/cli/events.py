@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quant", type=Path, required=True, metavar="DIR", help="holds DIR/<sample>/ for each")
     add("--gtf", type=Path, metavar="GTF", help="the quantified transcripts' exons")
     add("--transcripts", type=Path, metavar="FA", help="or, with no genome, their sequences")
-    add("--tx2gene", type=Path, metavar="TSV", help="their genes (default: as that file has them)")
+    add("--tx2gene", type=Path, metavar="FILE", help="their genes (default: as that file has them)")
     options.add_output(parser, "DIR", "the folder for the tables")
     options.add_question(parser.add_argument_group("what to compare"))
     options.add_common(parser)

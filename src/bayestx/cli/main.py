@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from errno import EACCES, ENOENT
 
 from bayestx import __version__
 from bayestx.cli.interrupts import INTERRUPTED, stop_promptly_on_signals
@@ -91,7 +92,10 @@ def _explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{error.strerror}; check the path, its permissions and the free space"
+        suspect = {ENOENT: "the path", EACCES: "its permissions"}.get(
+            error.errno or 0, "the path, its permissions and the free space"
+        )
+        return f"{where}{error.strerror}; check {suspect}"
     if isinstance(error, MemoryError):
         return "out of memory; give the job more, or use fewer --threads"
     return f"unexpected {type(error).__name__}: {error}; rerun with --debug and report the output"

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="read the index here, or store it if absent; with no reads and no -o, do only that",
     )
     add("--decoys", type=Path, metavar="GENOME", help="drop reads that fit this genome better")
-    add("--tx2gene", type=Path, metavar="TSV", help="also write genes and isoform shares")
+    add("--tx2gene", type=Path, metavar="FILE", help="also write genes and isoform shares")
     options.add_strandedness(parser)
     options.add_read_type(parser)
     add = parser.add_argument_group("model").add_argument

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "references (with none, FASTQ is assembled de novo)"
     ).add_argument
     add("--transcripts", type=Path, metavar="FA", help="quantify these, and assemble nothing")
-    add("--tx2gene", type=Path, metavar="TSV", help="their genes (default: from FASTA headers)")
+    add("--tx2gene", type=Path, metavar="FILE", help="their genes (default: from FASTA headers)")
     add("--genome", type=Path, metavar="FA", help="that of the BAMs, or of --annotation")
     add("--annotation", type=Path, metavar="GTF", help="with --genome, quantify its transcripts")
     add("--guide", type=Path, metavar="GTF", help="known transcripts, to guide an assembly of BAMs")

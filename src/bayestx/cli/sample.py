@@ -12,7 +12,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "candidates", type=Path, metavar="X.candidates", help="what enumerate wrote"
     )
     options.add_output(parser, "DIR", "the folder for the transcripts' table, GTF and FASTA")
-    parser.add_argument("--model", choices=MODELS, default="default", help="default: %(default)s")
+    parser.add_argument(
+        "--model", choices=MODELS, default="default", help="bayestx's own, or a published one"
+    )
     options.add_reporting(parser)
     options.add_shard(parser, "graphs")
     options.add_common(parser, seed=True)

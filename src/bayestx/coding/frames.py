@@ -85,7 +85,7 @@ def predict_frames(
     if learned.examples < FEW_EXAMPLES:
         log.warning(
             "only %d long reading frames to learn codon usage from, so frames are judged mostly "
-            "by their length; annotate all the transcripts together",
+            "by their length; if there are more transcripts, annotate them all together",
             learned.examples,
         )
     if learned.reversed_share >= UNORIENTED_SHARE and not both_strands:

@@ -20,7 +20,7 @@ from bayestx.formats.alignments.read_types import holds_long_reads
 from bayestx.formats.alignments.reader import AlignmentFile
 from bayestx.formats.alignments.reference_names import examples
 from bayestx.formats.fragments import read_fragments
-from bayestx.formats.outputs import SUMMARY_NAME, output_folder, write_summary
+from bayestx.formats.outputs import SUMMARY_NAME, output_folder, read_summary, write_summary
 from bayestx.formats.tables.sheet import Sample, check_files, files_of
 from bayestx.formats.tables.tx2gene import GeneMap, read_gene_map
 from bayestx.quantification.coverage import store_coverage
@@ -281,6 +281,11 @@ def check_options(
         )
 
 
+def _warn_of_lone_sample(output: Path) -> None:
+    if read_summary(output / SUMMARY_NAME).get("command") == "quantify":
+        log.warning("%s has the quant.sf of an earlier run, which is left as it is", output)
+
+
 def quantify(
     transcripts: Path,
     samples: Sequence[Sample],
@@ -329,6 +334,8 @@ def quantify(
         targets, aligner, genes, genome, method, draws, prior, bias, fragment_length, seed, threads
     )
     inputs = [transcripts, index, decoys, genome, tx2gene, *files_of(samples)]
+    if output and per_sample_folders:
+        _warn_of_lone_sample(output)
     summaries = {}
     for sample in samples:
         assert output

@@ -192,4 +192,4 @@ def _test(level: Level, design: Design, threads: int) -> tuple[dict[str, Float64
             half = statistics[f"log2fc{name}"] * math.log(2) / 2
             columns[f"difference{name}"] = np.round(expit(middle + half) - expit(middle - half), 4)
         columns["pplr"] = statistics["pplr"]
-    return columns | {"qvalue": statistics["qvalue"]}, tally("events", statistics)
+    return columns | {"qvalue": statistics["qvalue"]}, tally("inclusion", statistics)

@@ -127,10 +127,12 @@ def learn_library(
     # Rounded, so that the last bits of another machine's logarithms change nothing.
     rates = (round(float(x), 5) for x in (*bias, dispersion, _typical_noise(profiles), *unseen))
     library = LibraryModel(lengths, *rates)
+    shows_noise = any(np.isfinite(profile.noise) for profile in profiles)
     log.info(
         "fragments average %.0f bases; 3' over 5' coverage %.2f; coverage varies by %.0f%% after "
-        "GC correction; pre-mRNA is %.2f%% of mRNA",
-        *(library.mean_length, np.exp(library.slope), 100 * dispersion**0.5, 100 * library.noise),
+        "GC correction; pre-mRNA is %s%.2f%% of mRNA",
+        *(library.mean_length, np.exp(library.slope), 100 * dispersion**0.5),
+        *("" if shows_noise else "not measurable, and taken as ", 100 * library.noise),
     )
     return library
 

@@ -110,7 +110,10 @@ def _write(
             cut_short += capped
         writer.finish(trailer)
     if writer.count:
-        log.info("%d candidates in %d graphs; %d reached the limit", total, writer.count, at_limit)
+        log.info(
+            "%d candidates in %d graphs, of which %d reached --max-candidates",
+            *(total, writer.count, at_limit),
+        )
     else:
         log.warning("%s has no graphs, so there are no candidates", inputs[0])
     if cut_short:

@@ -172,7 +172,10 @@ def learn_read_model(
         density = fragment_lengths.fit_lengths(plain["span"], targets.lengths[plain["transcript"]])
     else:
         assumed = fragment_length or fragment_lengths.DEFAULT_MEAN_AND_SD
-        log.info("%s: too few pairs to measure fragments; taking %g ± %g bases", name, *assumed)
+        amount = "too few" if paired else "no"
+        log.info(
+            "%s: %s pairs to measure fragments by; taking %g ± %g bases", name, amount, *assumed
+        )
         density = fragment_lengths.log_normal(*assumed)
 
     shares = _shape_shares(sample, paired)
