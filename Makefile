@@ -62,7 +62,7 @@ bench-slurm: setup
 
 lock:
 	$(PYTHON) -m venv --clear build/lock
-	build/lock/bin/pip install --quiet '.[dev]'
+	build/lock/bin/pip install --quiet --config-settings kernels=no '.[dev]'
 	build/lock/bin/pip freeze --exclude bayestx >requirements.lock
 
 docker:

@@ -7,6 +7,7 @@ FROM ${BASE} AS build
 ARG PIP_NO_INDEX
 ARG PIP_FIND_LINKS
 COPY pyproject.toml requirements.lock README.md LICENSE containers/install.sh /source/
+COPY backend /source/backend
 COPY tools /source/tools
 COPY src/bayestx /source/src/bayestx
 RUN sh /source/install.sh /source

@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
 # Installs the last commit into clean environments and runs it: from a git URL with the newest
-# releases of its dependencies, and from a wheel with the oldest that pyproject.toml allows.
+# releases of its dependencies, and from a wheel without kernels with the oldest that
+# pyproject.toml allows.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
+export BAYESTX_CACHE=$work/cache
 
 # check NAME ARGUMENT…, with pip's arguments.
 check() {
@@ -23,7 +25,12 @@ check() {
   echo "the $1 dependencies, with $("$1/bin/pip" freeze | grep ^numba=): ran to a report"
 }
 
+any_kernel_cached() { [ -n "$(find cache -type f)" ]; }
+
 check newest "git+file://$project"
-newest/bin/pip wheel --quiet --no-deps --wheel-dir dist "git+file://$project"
+if any_kernel_cached; then echo "kernels were missing from the installation" && exit 1; fi
+
+newest/bin/pip wheel --quiet --no-deps --config-settings kernels=no --wheel-dir dist "git+file://$project"
 sed -n '/^dependencies/,/]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' "$project/pyproject.toml" >oldest.txt
-check oldest --constraint oldest.txt dist/bayestx-*.whl
+check oldest --constraint oldest.txt dist/bayestx-*-none-any.whl
+any_kernel_cached

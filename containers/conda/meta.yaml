@@ -9,7 +9,7 @@ source:
 build:
   noarch: python
   number: 0
-  script: python -m pip install . --no-deps --no-build-isolation
+  script: python -m pip install . --no-deps --no-build-isolation --config-settings kernels=no
   entry_points:
     - bayestx = bayestx.cli.main:main
 
