@@ -47,6 +47,16 @@ def radix_sort(values: Int64s, ignored_bits: int) -> None:
             values[at] = source[at]
 
 
+def sorted_positions(positions: Int64s) -> Int64s:
+    """A sorted copy of values that are not negative.
+
+    On reads' positions numpy's sort is no faster, and on some CPUs several times slower.
+    """
+    ordered = positions.copy()
+    radix_sort(ordered, 0)
+    return ordered
+
+
 def stable_order(keys: Ints) -> Int64s:
     """The stable argsort of fewer than 2**32 integers, each from 0 to 2**32 - 1."""
     pairs = keys.astype(np.int64) << 32

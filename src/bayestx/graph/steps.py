@@ -70,17 +70,20 @@ def _rise_evidence(before: float, left: int, after: float, right: int) -> float:
 
 
 @jit(internal=True, allocates=False)
-def _strongest_rise(cumulative: Float64s, low: int, high: int) -> tuple[int, float]:
+def _strongest_rise(cumulative: Float64s, places: Int64s, low: int, high: int) -> tuple[int, float]:
+    """`places` are the bases with fragment ends, after a first that is before them all."""
     best = -1
     best_evidence = MIN_EVIDENCE
-    for at in range(low + MIN_PIECE, high - MIN_PIECE + 1):
-        if cumulative[at + 1] == cumulative[at]:
-            continue
+    first, last = segment_at(places, low + MIN_PIECE - 1), segment_at(places, high - MIN_PIECE)
+    for at in places[first + 1 : last + 1]:
         for window in WINDOWS:
             left, right = min(window, at - low), min(window, high - at)
             before = cumulative[at] - cumulative[at - left]
             after = cumulative[at + right] - cumulative[at]
-            if after * left > MIN_RATIO * before * right:
+            # Pearson's statistic, shrunk alike, is never below the evidence, and is cheaper.
+            excess, total = after * left - before * right, before + after
+            to_beat = best_evidence * (1.0 + total / SATURATION) * total * left * right
+            if excess * abs(excess) > to_beat and after * left > MIN_RATIO * before * right:
                 evidence = _rise_evidence(before, left, after, right)
                 if evidence > best_evidence:
                     best = at
@@ -98,11 +101,16 @@ def _find_rises(cumulative: Float64s, borders: Int64s) -> Float32s:
     This is binary segmentation: each rise that is found splits its stretch in two.
     """
     evidence = np.zeros(len(cumulative), np.float32)
+    places = np.full(len(cumulative) + 1, -1)
+    count = 1
+    for at in range(len(cumulative) - 1):
+        places[count] = at
+        count += cumulative[at + 1] != cumulative[at]
     for segment in range(len(borders) - 1):
         low = borders[segment]
         high = end = borders[segment + 1]
         while low < end:
-            at, strength = _strongest_rise(cumulative, low, high)
+            at, strength = _strongest_rise(cumulative, places[:count], low, high)
             if at >= 0:
                 evidence[at] = strength
                 high = at

@@ -171,6 +171,17 @@ def _cell(value: Any, number_format: str) -> str:
     return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
 
 
+def _cells(values: Sequence[Any] | NDArray[Any], number_format: str) -> list[str]:
+    """`_cell` of each, but for a column of plain floats or plain text without a call for each."""
+    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    kinds = set(map(type, plain))
+    if kinds == {float}:
+        return ["NA" if value != value else format(value, number_format) for value in plain]
+    if kinds == {int} or (kinds == {str} and not any(map(NEEDS_QUOTES.search, plain))):
+        return list(map(str, plain))
+    return [_cell(value, number_format) for value in plain]
+
+
 def write_table(
     path: Path,
     columns: Mapping[str, Sequence[Any] | NDArray[Any]],
@@ -178,11 +189,7 @@ def write_table(
     header: bool = True,
 ) -> None:
     """Write a TSV file. Floats take their column's entry in `formats`, or `.6g`; NaN is `NA`."""
-    texts = []
-    for name, values in columns.items():
-        number_format = (formats or {}).get(name, ".6g")
-        plain = values.tolist() if isinstance(values, np.ndarray) else values
-        texts.append([_cell(value, number_format) for value in plain])
+    texts = [_cells(values, (formats or {}).get(name, ".6g")) for name, values in columns.items()]
     with open(path, "w", encoding="utf-8", newline="\n") as out:
         if header:
             out.write("\t".join(_cell(name, "") for name in columns) + "\n")

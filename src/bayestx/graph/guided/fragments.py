@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayestx.core.arrays import Bools, Float32s, Int8s, Int32s, Int64s, offsets_of
+from bayestx.core.sorting import sorted_positions
 from bayestx.formats.alignments.batches import Alignments
 from bayestx.formats.stored.graph_evidence import FULL_CLEARANCE
 from bayestx.graph.guided import pairing, pile_ups
@@ -178,8 +179,8 @@ def _after_gaps(starts: Int64s, ends: Int64s) -> Int64s:
 
 def last_gap(starts: Int64s, ends: Int64s, complete: int) -> int:
     """The last start before `complete` that follows a gap, or 0."""
-    starts = np.sort(starts[starts < complete])
-    free = _after_gaps(starts, np.sort(ends))
+    starts = sorted_positions(starts[starts < complete])
+    free = _after_gaps(starts, sorted_positions(ends))
     return int(starts[free[-1]]) if len(free) else 0
 
 
@@ -188,7 +189,7 @@ def find_cut(starts: Int64s, ends: Int64s, complete: int) -> tuple[int, bool]:
 
     A forced cut follows from the fragments alone, and not from where the batches end.
     """
-    starts, ends = np.sort(starts[starts < complete]), np.sort(ends)
+    starts, ends = sorted_positions(starts[starts < complete]), sorted_positions(ends)
     free = _after_gaps(starts, ends)
     borders = np.concatenate(([0], free, [len(starts)]))
     for stretch in np.flatnonzero(np.diff(borders) >= HELD_FRAGMENTS[0]):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayestx.core.arrays import Int64s
+from bayestx.core.sorting import sorted_positions
 from bayestx.graph.guided.fragments import Fragments
 from bayestx.graph.steps import segments_at
 
@@ -15,7 +16,7 @@ class Coverage:
     """Counts the blocks over any interval, from their sorted starts and ends."""
 
     def __init__(self, blocks: Int64s) -> None:
-        self.starts, self.ends = np.sort(blocks[:, 0]), np.sort(blocks[:, 1])
+        self.starts, self.ends = map(sorted_positions, blocks.T)
 
     def overlapping(self, starts: Int64s, ends: Int64s) -> Int64s:
         return self.starts.searchsorted(ends) - self.ends.searchsorted(starts, "right")
