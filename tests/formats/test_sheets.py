@@ -124,6 +124,11 @@ def test_table_round_trip_keeps_text_as_typed(tmp_path):
     np.testing.assert_array_equal(table.numbers("value"), values)
 
 
+def test_a_lone_cell_that_needs_quotes_gets_them(tmp_path):
+    write_table(tmp_path / "t", {"name": ["a", '"q"'], "n": [1, 2], "mixed": [0.1234567, "x"]})
+    assert (tmp_path / "t").read_text().splitlines()[1:] == ["a\t1\t0.123457", '"""q"""\t2\tx']
+
+
 def test_an_ambiguous_number_is_refused(tmp_path):
     with pytest.raises(DataError, match="line 2: n is '1,234'"):
         read_table(saved(tmp_path, "name;n\na;1,234\n")).numbers("n")

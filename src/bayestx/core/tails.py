@@ -8,6 +8,7 @@ NEXTERA = int("1323131330301", 4)  # CTGTCTCTTATAC
 ADAPTER_BASES = 13
 MIN_ADAPTER_BASES = 7  # at a read's very end
 MIN_TAIL, TAIL_MISMATCH = 10, 4  # a run of one base scores its length, less this for each other
+HOPELESS_SCORE = -2 * TAIL_MISMATCH
 A, G, T = 0, 2, 3
 
 
@@ -29,6 +30,13 @@ def before_adapter(read: Bytes, end: int) -> int:
 @jit(internal=True, allocates=False)
 def _run_length(read: Bytes, at: int, step: int, available: int, base: int) -> int:
     """The length of the nearly pure run of `base` that starts at `at`, if it is a tail."""
+    if available < MIN_TAIL:
+        return 0
+    others = 0
+    for taken in range(MIN_TAIL):  # with no branch, this rules out most reads sooner
+        others += read[at + step * taken] != base
+    if MIN_TAIL - (1 + TAIL_MISMATCH) * others < HOPELESS_SCORE:
+        return 0
     score = length = 0
     best = MIN_TAIL - 1
     for taken in range(available):
@@ -36,7 +44,7 @@ def _run_length(read: Bytes, at: int, step: int, available: int, base: int) -> i
         if score > best:
             best = score
             length = taken + 1
-        elif score < -2 * TAIL_MISMATCH:
+        elif score < HOPELESS_SCORE:
             break
     return length
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayestx.core.arrays import Bytes
-from bayestx.core.sequence import N
 from bayestx.formats.sequences.reads import FragmentBatch
 from bayestx.formats.stored.index_file import IndexData, place_mask, slot_offsets
 from bayestx.quantification.mapping.align_kernels import place_fragments
@@ -29,20 +28,15 @@ def _reverse_complement(packed: Bytes) -> Bytes:
 
 
 def _pack_reads(batch: FragmentBatch) -> PackedReads:
-    mates = [trimmed(reads, batch.second is None) for reads in batch if reads is not None]
-    sizes = [len(reads.bases) for reads in mates]
-    padding = np.zeros(-sum(sizes) % 4, np.uint8)
-    bases = np.concatenate([*(reads.bases for reads in mates), padding])
-    qualities = np.concatenate([*(reads.qualities for reads in mates), padding])
-    qualities *= bases < N  # at quality zero, a mismatch costs nothing
+    mates = [reads for reads in batch if reads is not None]
+    bases, qualities, offsets = trimmed(mates)
     forward = pack(bases)
-    second_offsets = [reads.offsets[1:] + sizes[0] for reads in mates[1:]]
     return PackedReads(
         packed=np.concatenate([forward, _reverse_complement(forward), np.zeros(8, np.uint8)]),
         mirror=2 * len(qualities),
         mismatch_penalty=MISMATCH_PENALTY,
         qualities=qualities,
-        offsets=np.concatenate([mates[0].offsets, *second_offsets]),
+        offsets=offsets,
         fragments=batch.size,
         mates=len(mates),
     )

@@ -4,6 +4,7 @@ A first try uses the outermost seed at each end of each mate, and allows only a 
 fragment that it leaves without a good placement gets all seeds, gaps, clipping and mate rescue.
 """
 
+from bayestx.core.intrinsics import trailing_zeros
 from bayestx.core.jit import jit
 from bayestx.quantification.mapping import placements as p
 from bayestx.quantification.mapping.hit_kernels import (
@@ -14,7 +15,7 @@ from bayestx.quantification.mapping.hit_kernels import (
     rescue,
 )
 from bayestx.quantification.mapping.pair_kernels import list_pairs, report
-from bayestx.quantification.mapping.seeds import NOT_A_SEED, K
+from bayestx.quantification.mapping.seeds import NOT_A_SEED, K, seed_at
 from bayestx.quantification.mapping.verify_kernels import MIN_ALIGNED, read_length
 from bayestx.quantification.mapping.workspace import (
     FRAGMENTS_AT_ONCE,
@@ -24,6 +25,7 @@ from bayestx.quantification.mapping.workspace import (
 )
 
 GOOD_PENALTY = 17 * p.NAT  # a worse fragment may well fit better with a gap, or elsewhere
+MARKS = 62  # bits of a positive integer
 OUTER_SEEDS_ONLY, ALL_SEEDS, MATE_RESCUE = range(3)
 
 
@@ -43,10 +45,16 @@ def _look_up_outer_seeds(work: Workspace, first: int, fragments: int) -> None:
 def _look_up_all_seeds(work: Workspace, read: int) -> tuple[int, int]:
     """Returns their rows of `work.seeds`."""
     first = last = OUTER_SEEDS * FRAGMENTS_AT_ONCE
-    offset = next_seed(work, read, 0, 1, last)
-    while offset >= 0:
-        last += 1
-        offset = next_seed(work, read, offset + 1, 1, last)
+    start = work.reads.offsets[read]
+    places = read_length(work.reads, read) - K + 1
+    for group in range(0, places, MARKS):
+        marks = 0  # a branch at each place would be mispredicted at every seed
+        for place in range(min(MARKS, places - group)):
+            marks |= (seed_at(work.reads.packed, start + group + place) != NOT_A_SEED) << place
+        while marks:
+            next_seed(work, read, group + trailing_zeros(marks), 1, last)
+            marks &= marks - 1
+            last += 1
     look_up(work.reference, work.seeds[first:last])
     return first, last
 
