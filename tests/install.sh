@@ -8,6 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 export BAYESTX_CACHE=$work/cache
+mkdir cache
 
 # check NAME ARGUMENT…, with pip's arguments.
 check() {
@@ -30,7 +31,11 @@ any_kernel_cached() { [ -n "$(find cache -type f)" ]; }
 check newest "git+file://$project"
 if any_kernel_cached; then echo "kernels were missing from the installation" && exit 1; fi
 
-newest/bin/pip wheel --quiet --no-deps --config-settings kernels=no --wheel-dir dist "git+file://$project"
+# Without the dependencies no kernel can be compiled, and the build must say so and go on.
+"${PYTHON:-python3}" -m venv bare
+bare/bin/pip install --quiet --upgrade setuptools wheel
+bare/bin/pip wheel --verbose --no-deps --no-build-isolation --wheel-dir dist "git+file://$project" >bare.log 2>&1
+grep 'no kernels' bare.log
 sed -n '/^dependencies/,/]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' "$project/pyproject.toml" >oldest.txt
 check oldest --constraint oldest.txt dist/bayestx-*-none-any.whl
 any_kernel_cached
