@@ -1,6 +1,5 @@
 """The processor instructions and the hash table against plain Python."""
 
-import numba
 import numpy as np
 import pytest
 
@@ -14,6 +13,7 @@ from bayestx.core.intrinsics import (
     scale_hash,
     trailing_zeros,
 )
+from bayestx.core.jit import jit
 
 
 def every_instruction(word, data):
@@ -23,7 +23,7 @@ def every_instruction(word, data):
 
 
 def test_instructions_match_their_python_versions():
-    compiled = numba.njit(every_instruction)
+    compiled = jit(every_instruction)
     data = np.arange(16, dtype=np.uint8)
     words = np.random.default_rng(1).integers(0, 2**64, 50, np.uint64)
     for word in [*words, *np.array([0, 1, 2**63, 2**64 - 1], np.uint64)]:
